@@ -1,0 +1,28 @@
+//! One module for each command. Each turns its flags into typed settings, runs a job and words the answer.
+
+pub mod bench;
+pub mod demo;
+pub mod info;
+pub mod marchenko;
+pub mod prepare;
+pub mod synth;
+
+use std::io::{self, Write};
+
+use redatum_error::{Error, Result};
+use serde_json::Value;
+
+/// What a command prints on standard output, for a program or for a person.
+pub struct Answer {
+    pub json: Value,
+    pub text: String,
+}
+
+impl Answer {
+    pub fn print(self, as_json: bool) -> Result<()> {
+        match writeln!(io::stdout(), "{}", if as_json { self.json.to_string() } else { self.text }) {
+            Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => Err(Error::io("standard output", &cause)),
+            _ => Ok(()),
+        }
+    }
+}

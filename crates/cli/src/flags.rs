@@ -1,0 +1,38 @@
+//! Flags that several commands share.
+
+use std::path::PathBuf;
+
+use bytesize::ByteSize;
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use redatum_job::Memory;
+use redatum_store::Destination;
+
+#[derive(Args)]
+pub struct Output {
+    /// The store to write. Running the same command again resumes it
+    #[arg(long, value_name = "STORE")]
+    out: PathBuf,
+    /// Replace the store, once the new one is complete
+    #[arg(long)]
+    overwrite: bool,
+    /// The most memory to use, such as 4GiB [default: what is free]
+    #[arg(long, value_name = "SIZE")]
+    memory: Option<ByteSize>,
+}
+
+impl Output {
+    pub fn destination(&self) -> Destination {
+        Destination { path: self.out.clone(), overwrite: self.overwrite }
+    }
+
+    pub fn memory(&self) -> Memory {
+        Memory::at_hand(self.memory.map(|size| size.0))
+    }
+}
+
+/// Parses one of `choices` by its name, and lists them in the help.
+pub fn one_of<T: Copy + ToString + Send + Sync + 'static>(choices: &'static [T]) -> impl TypedValueParser<Value = T> {
+    let find = |name: String| *choices.iter().find(|choice| choice.to_string() == name).expect("a possible value");
+    PossibleValuesParser::new(choices.iter().map(T::to_string)).map(find)
+}

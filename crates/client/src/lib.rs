@@ -1,0 +1,39 @@
+//! Multi-dimensional convolution and Marchenko redatuming, at the speed of the hardware.
+//!
+//! From a reflection response `traces[source, receiver, time]` to Green's functions in the subsurface:
+//!
+//! ```
+//! use redatum::ndarray::{Array2, Array3, array};
+//! use redatum::{Engine, Marchenko, Traces, Wavelet};
+//!
+//! # let traces = Array3::<f32>::zeros((9, 9, 100));
+//! # let stations = Array2::from_shape_fn((9, 3), |(at, axis)| [at / 3 * 30, at % 3 * 30, 0][axis] as f64);
+//! let engine = Engine::local();
+//! let kernel = engine.prepare(&Traces::new(traces.view(), stations.view(), stations.view(), 0.004).fmax(60.0))?;
+//! let points = array![[0.0, 0.0, 440.0], [30.0, 0.0, 440.0]];
+//! let greens = engine.marchenko(&kernel, points.view(), &Marchenko::new(2400.0, Wavelet::Ricker(20.0)))?;
+//! assert_eq!(greens.g_minus.dim(), (2, 9, 100)); // [point, station, time]
+//! # Ok::<(), redatum::Error>(())
+//! ```
+//!
+//! Other problems are written as an [`Operator`] and given to [`Engine::solve`].
+//!
+//! Units are metres, seconds and hertz, and z points down. Work runs on rayon's current thread pool.
+
+mod engine;
+mod kernel;
+mod marchenko;
+mod model;
+mod traces;
+
+pub use engine::Engine;
+pub use kernel::Kernel;
+pub use marchenko::{FocusingFunctions, Greens, Marchenko};
+pub use model::LayeredModel;
+pub use ndarray;
+pub use num_complex::Complex32;
+pub use redatum_error::{Error, ErrorKind, Result};
+pub use redatum_ops::solve::{Report, Solution, Solver, SolverSettings, Stop};
+pub use redatum_ops::{Domain, Field, Operator, Space};
+pub use redatum_seismic::Wavelet;
+pub use traces::Traces;

@@ -1,0 +1,155 @@
+//! Marchenko redatuming of arrays in memory.
+
+use ndarray::{Array3, ArrayView2, ArrayView3, s};
+use redatum_error::Result;
+use redatum_job::Memory;
+use redatum_job::marchenko::{Direct, Outcome, Redatuming};
+use redatum_ops::Evaluator;
+use redatum_seismic::marchenko::{self, Settings, Wavefield};
+use redatum_store::Silent;
+
+use crate::traces::positions;
+use crate::{Kernel, Report, SolverSettings, Wavelet};
+
+/// The settings of [`Engine::marchenko`](crate::Engine::marchenko).
+#[derive(Clone, Debug)]
+pub struct Marchenko<'a> {
+    settings: Settings,
+    direct: DirectWaves<'a>,
+    batch: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+enum DirectWaves<'a> {
+    Analytic(Wavelet),
+    Given(ArrayView3<'a, f32>),
+}
+
+/// What Marchenko redatuming gives. Each array is `[point, station, time]`, from t = 0.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Greens {
+    /// The up-going Green's function, muted inside the window.
+    pub g_minus: Array3<f32>,
+    /// The down-going Green's function.
+    pub g_plus: Array3<f32>,
+    /// The up-going field of single scattering, muted inside the window.
+    pub g0_minus: Array3<f32>,
+    /// The direct wave, after the edge taper.
+    pub direct: Array3<f32>,
+    /// If [`Marchenko::focusing_functions`] asked for them.
+    pub focusing: Option<FocusingFunctions>,
+    /// How each point's iteration went.
+    pub reports: Vec<Report>,
+    /// Reasons to doubt the result, such as aliasing or a point that ended above its tolerance.
+    pub warnings: Vec<String>,
+}
+
+/// Each is `[point, station, time]` with 2 nt − 1 samples, of which the middle one is t = 0.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FocusingFunctions {
+    /// Up-going.
+    pub f_minus: Array3<f32>,
+    /// Down-going: the time-reversed direct wave and its coda.
+    pub f_plus: Array3<f32>,
+}
+
+impl<'a> Marchenko<'a> {
+    /// Traveltimes and analytic direct waves in a constant velocity.
+    pub fn new(velocity: f64, wavelet: Wavelet) -> Self {
+        Self { settings: Settings::new(velocity), direct: DirectWaves::Analytic(wavelet), batch: None }
+    }
+
+    /// Traveltimes in a constant velocity, and the caller's own `direct[point, station, time]`.
+    pub fn with_direct(velocity: f64, direct: ArrayView3<'a, f32>) -> Self {
+        Self { settings: Settings::new(velocity), direct: DirectWaves::Given(direct), batch: None }
+    }
+
+    /// The solver and its stop. The default is GMRES, to a relative residual of 0.01 in at most 30 iterations.
+    #[must_use]
+    pub fn solver(mut self, solver: SolverSettings) -> Self {
+        self.settings.solver = solver;
+        self
+    }
+
+    /// The seconds by which the window ends before the traveltime. The default is 0.045.
+    #[must_use]
+    pub fn window_offset(mut self, seconds: f64) -> Self {
+        self.settings.window_offset = seconds;
+        self
+    }
+
+    /// The half-width of the window's edge. The default is 10.
+    #[must_use]
+    pub fn window_taper(mut self, samples: usize) -> Self {
+        self.settings.window_taper = samples;
+        self
+    }
+
+    /// Fades the direct wave over this distance at the survey's edge. The default is 0.
+    #[must_use]
+    pub fn edge_taper(mut self, metres: f64) -> Self {
+        self.settings.edge_taper = metres;
+        self
+    }
+
+    /// Returns the focusing functions too.
+    #[must_use]
+    pub fn focusing_functions(mut self) -> Self {
+        self.settings.save = Wavefield::ALL.to_vec();
+        self
+    }
+
+    /// Points in one pass over the kernel. By default it is chosen from the memory at hand.
+    #[must_use]
+    pub fn batch(mut self, points: usize) -> Self {
+        self.batch = Some(points);
+        self
+    }
+
+    pub(crate) fn run(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        kernel: &Kernel,
+        points: ArrayView2<'_, f64>,
+    ) -> Result<Greens> {
+        let job = self.job(kernel, points)?;
+        let (count, stations, save) = (points.nrows(), kernel.receivers().nrows(), &self.settings.save);
+        let shapes: Vec<_> = save.iter().map(|field| (count, stations, field.samples(kernel.nt()))).collect();
+        let bytes =
+            shapes.iter().map(|shape| 4 * shape.0 as u64 * (shape.1 * shape.2) as u64).fold(0, u64::saturating_add);
+        let memory = Memory::at_hand(None);
+        memory.ensure(bytes, "holding the results", "Ask for fewer points at a time")?;
+        let batch = job.batch_size(self.batch, count, bytes, memory)?;
+
+        let (mut arrays, mut reports): (Vec<_>, _) = (shapes.into_iter().map(Array3::zeros).collect(), Vec::new());
+        for points in Vec::from_iter(0..count).chunks(batch) {
+            let solved = job.solve(evaluator, kernel.spec, points, &mut |_| Ok(()))?;
+            for (array, (_, traces)) in arrays.iter_mut().zip(&solved.wavefields) {
+                array.slice_mut(s![points[0]..points[0] + points.len(), .., ..]).assign(traces);
+            }
+            reports.extend(solved.reports);
+        }
+        let ends: Vec<_> = reports.iter().map(|report| (report.residual(), report.residuals.len())).collect();
+        let warnings =
+            job.warnings().iter().cloned().chain(Outcome::new(&ends, &self.settings.solver).warning).collect();
+        let mut arrays = arrays.into_iter();
+        let [g_minus, g_plus, g0_minus, direct] = std::array::from_fn(|_| arrays.next().expect("always saved"));
+        let focusing = arrays.next().zip(arrays.next()).map(|(f_minus, f_plus)| FocusingFunctions { f_minus, f_plus });
+        Ok(Greens { g_minus, g_plus, g0_minus, direct, focusing, reports, warnings })
+    }
+
+    fn job(&self, kernel: &Kernel, points: ArrayView2<'_, f64>) -> Result<Redatuming<'a>> {
+        let (method, mut placed) =
+            (marchenko::Marchenko::new((*kernel.survey).clone(), self.settings.clone())?, positions(points)?);
+        if points.ncols() == 2 {
+            method.place_under_line(&mut placed)?;
+        }
+        let direct = match &self.direct {
+            DirectWaves::Analytic(wavelet) => Direct::Analytic(wavelet.clone()),
+            DirectWaves::Given(waves) => Direct::Given(Box::new(*waves)),
+        };
+        Redatuming::new(method, placed, direct, &Silent)
+    }
+}

@@ -1,0 +1,11 @@
+//! What a job is, and running it in batches: read, solve, commit.
+//!
+//! This crate is internal: depend on `redatum`. It joins the physics to the stores, and knows no flags or terminal.
+
+pub mod build;
+pub mod marchenko;
+mod memory;
+pub mod prepare;
+pub mod synth;
+
+pub use memory::Memory;

@@ -1,0 +1,111 @@
+//! The direct waves of a job: drawn from a wavelet, or the user's own.
+
+use ndarray::{Array3, ArrayView2, Axis};
+use rayon::prelude::*;
+use redatum_error::{Result, ensure};
+use redatum_seismic::geometry::Position;
+use redatum_seismic::marchenko::Marchenko;
+use redatum_seismic::{DirectWave, Wavelet, ensure_finite};
+use redatum_store::{Gathers, Progress, digest, label};
+use serde_json::Value;
+
+/// Where the direct waves come from.
+pub enum Direct<'a> {
+    /// The wave of a point source with this wavelet, in the constant velocity.
+    Analytic(Wavelet),
+    /// `[point, station, time]`
+    Given(Box<dyn Gathers + 'a>),
+}
+
+/// Each with the text that stands for it in a store's settings.
+pub(super) enum DirectWaves<'a> {
+    Analytic(DirectWave, String),
+    Given(Box<dyn Gathers + 'a>, String),
+}
+
+impl<'a> DirectWaves<'a> {
+    pub fn new(
+        direct: Direct<'a>,
+        marchenko: &Marchenko,
+        points: &[Position],
+        warnings: &mut Vec<String>,
+        progress: &dyn Progress,
+    ) -> Result<Self> {
+        let survey = marchenko.survey();
+        match direct {
+            Direct::Analytic(wavelet) => {
+                let wave =
+                    DirectWave::new(&wavelet, marchenko.settings().velocity, survey.dimensions, &survey.sampling)?;
+                let text = match &wavelet {
+                    Wavelet::Ricker(peak) => format!("ricker:{peak}"),
+                    Wavelet::Samples(samples) => label(samples, "samples"),
+                    other => format!("{other:?}"),
+                };
+                Ok(Self::Analytic(wave, text))
+            }
+            Direct::Given(gathers) => {
+                let digests = inspect(&*gathers, marchenko, points, warnings, progress)?;
+                Ok(Self::Given(gathers, label(&digests, "gathers")))
+            }
+        }
+    }
+
+    pub fn setting(&self) -> (String, Value) {
+        match self {
+            Self::Analytic(_, text) => ("wavelet".into(), text.as_str().into()),
+            Self::Given(_, text) => ("direct".into(), text.as_str().into()),
+        }
+    }
+
+    /// `[point, station, time]` for the points with these indices and `traveltimes[point, station]`.
+    pub fn draw(&self, points: &[usize], traveltimes: ArrayView2<'_, f64>, nt: usize) -> Result<Array3<f32>> {
+        let mut waves = Array3::zeros((points.len(), traveltimes.ncols(), nt));
+        for ((mut traces, traveltimes), &point) in waves.outer_iter_mut().zip(traveltimes.rows()).zip(points) {
+            match self {
+                Self::Analytic(wave, _) => wave.add(1.0, traveltimes.as_slice().expect("standard order"), traces),
+                Self::Given(gathers, _) => traces.assign(&gathers.read(point..point + 1)?.index_axis(Axis(0), 0)),
+            }
+        }
+        Ok(waves)
+    }
+}
+
+/// Reads the user's waves once before any work, so that a bad one is not found hours in. Returns their digests.
+fn inspect(
+    gathers: &dyn Gathers,
+    marchenko: &Marchenko,
+    points: &[Position],
+    warnings: &mut Vec<String>,
+    progress: &dyn Progress,
+) -> Result<Vec<u64>> {
+    let (survey, name) = (marchenko.survey(), gathers.name());
+    let (given, wanted) = (gathers.shape(), [points.len(), survey.receivers.len(), survey.sampling.nt]);
+    ensure!(
+        given == wanted,
+        "{name}: the direct waves have the shape {given:?}, but [point, station, time] is {wanted:?} here. Give a trace \
+         for each station of the kernel, from t = 0, at its dt of {} s",
+        survey.sampling.dt
+    );
+    progress.begin("checking direct waves", points.len() as u64, 0);
+    let look_at = |(index, &point): (usize, &Position)| {
+        let traces = gathers.read(index..index + 1)?.index_axis_move(Axis(0), 0);
+        ensure_finite(traces.view(), |station| format!("point {index}, station {station}"))
+            .map_err(|error| error.within(&name))?;
+        progress.advance(1);
+        Ok((
+            digest(traces.as_slice().expect("standard order")),
+            marchenko.mistiming(traces.view(), &marchenko.traveltimes(point)),
+        ))
+    };
+    let (digests, delays): (Vec<_>, Vec<_>) = points.par_iter().enumerate().map(look_at).collect::<Result<_>>()?;
+    if let Some((first, delay)) = delays.iter().enumerate().find_map(|(index, delay)| Some((index, (*delay)?))) {
+        warnings.push(format!(
+            "{name}: the direct waves of {} point(s) do not arrive at the traveltimes; that of point {first} is {:.3} s too \
+             {}. The window is then wrong. Check the velocity, dt, and that the wavelet's centre is at the arrival",
+            delays.iter().flatten().count(),
+            delay.abs(),
+            if delay > 0.0 { "late" } else { "early" }
+        ));
+    }
+    Ok(digests)
+}

@@ -1,0 +1,153 @@
+//! Marchenko redatuming of any number of focal points, in batches.
+
+mod direct;
+mod local;
+mod outcome;
+
+use ndarray::{Array2, Axis};
+use redatum_error::{Result, ensure};
+use redatum_ops::solve::{Observer, ensure_stable};
+use redatum_ops::{Evaluator, KernelSpec};
+use redatum_seismic::geometry::{Position, show};
+use redatum_seismic::marchenko::{Batch, Marchenko};
+use redatum_store::greens::GreensPoints;
+use redatum_store::{Destination, Progress, Writer, attributes, label};
+use serde_json::json;
+
+pub use direct::Direct;
+pub use local::{Run, Summary};
+pub use outcome::Outcome;
+
+use crate::Memory;
+use crate::build::SMALLER_KERNEL;
+use direct::DirectWaves;
+
+/// Focal points with their direct waves, all checked against the survey.
+pub struct Redatuming<'a> {
+    marchenko: Marchenko,
+    points: Vec<Position>,
+    direct: DirectWaves<'a>,
+    bytes_per_point: u64,
+    warnings: Vec<String>,
+}
+
+impl<'a> Redatuming<'a> {
+    /// Checks everything that can be checked without the kernel's values.
+    ///
+    /// # Errors
+    /// If a point is out of the record's reach, or the direct waves do not fit.
+    pub fn new(
+        marchenko: Marchenko,
+        points: Vec<Position>,
+        direct: Direct<'a>,
+        progress: &dyn Progress,
+    ) -> Result<Self> {
+        let arrivals = marchenko.check_points(&points)?;
+        let mut warnings = arrivals.warnings;
+        let direct = DirectWaves::new(direct, &marchenko, &points, &mut warnings, progress)?;
+        let bytes_per_point = marchenko.bytes_per_point(arrivals.latest)?;
+        let mut job = Self { marchenko, points, direct, bytes_per_point, warnings };
+        let first = job.direct.draw(&[0], job.traveltimes(&[0]).view(), job.marchenko.survey().sampling.nt)?;
+        job.warnings.extend(job.marchenko.check_band(first.index_axis(Axis(0), 0)));
+        Ok(job)
+    }
+
+    /// The survey and the settings.
+    pub fn marchenko(&self) -> &Marchenko {
+        &self.marchenko
+    }
+
+    /// The focal points.
+    pub fn points(&self) -> &[Position] {
+        &self.points
+    }
+
+    /// What the user should know before trusting the result.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The most memory that a point of a batch takes, with the Krylov basis at its largest.
+    pub fn bytes_per_point(&self) -> u64 {
+        self.bytes_per_point
+    }
+
+    /// Points in a batch: as `requested`, or what fits beside `resident` bytes and still makes a pass faster.
+    ///
+    /// # Errors
+    /// If the requested batch, or a single point, does not fit.
+    pub fn batch_size(&self, requested: Option<usize>, points: usize, resident: u64, memory: Memory) -> Result<usize> {
+        ensure!(requested != Some(0), "a batch needs at least one point");
+        let needed = |batch: usize| self.bytes_per_point.saturating_mul(batch as u64).saturating_add(resident);
+        if resident > memory.usable() {
+            memory.ensure(needed(1), "the kernel, with one focal point,", SMALLER_KERNEL)?;
+        }
+        memory.ensure(
+            needed(1),
+            "solving for one focal point",
+            "Allow more, or ask for fewer iterations or for cgls",
+        )?;
+        let fitting = ((memory.usable() - resident) / self.bytes_per_point) as usize;
+        if let Some(batch) = requested.map(|batch| batch.min(points)) {
+            memory.ensure(
+                needed(batch),
+                &format!("a batch of {batch} points"),
+                &format!("Use a batch of at most {fitting}"),
+            )?;
+            return Ok(batch);
+        }
+        // Beyond this a pass is bound by arithmetic, and a larger batch only costs memory and work lost to a kill.
+        let most = fitting.min((2 * rayon::current_num_threads()).clamp(20, 64));
+        Ok(points.div_ceil(points.div_ceil(most)).next_multiple_of(4).min(most).min(points))
+    }
+
+    /// Solves for the points with these indices.
+    ///
+    /// # Errors
+    /// If a point diverges, a product fails, or the observer stops the solve.
+    pub fn solve(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        kernel: KernelSpec,
+        points: &[usize],
+        observer: Observer<'_>,
+    ) -> Result<Batch> {
+        let traveltimes = self.traveltimes(points);
+        let direct = self.direct.draw(points, traveltimes.view(), self.marchenko.survey().sampling.nt)?;
+        let batch = self.marchenko.solve(evaluator, kernel, traveltimes.view(), direct, observer)?;
+        let name = |column: usize| format!("focal point {} at {}", points[column], show(self.points[points[column]]));
+        ensure_stable(self.marchenko.settings().solver.solver, &batch.reports, name)?;
+        Ok(batch)
+    }
+
+    /// Begins or resumes the store of the results, for the kernel with this fingerprint.
+    ///
+    /// # Errors
+    /// If the destination holds something else, is being written, or lacks the space.
+    pub fn open_store(&self, destination: &Destination, kernel: &str, progress: &dyn Progress) -> Result<Writer> {
+        let settings = self.marchenko.settings();
+        let mut recipe = attributes(json!({
+            "command": "marchenko",
+            "kernel": kernel,
+            "points": label(&self.points, "points"),
+            "velocity": settings.velocity,
+            "solver": settings.solver.solver.to_string(),
+            "iterations": settings.solver.max_iterations(),
+            "tolerance": settings.solver.target(),
+            "damping": settings.solver.damping,
+            "window_offset": settings.window_offset,
+            "window_taper": settings.window_taper,
+            "edge_taper": settings.edge_taper,
+            "save": settings.save.iter().map(|field| field.name()).collect::<Vec<_>>(),
+        }));
+        recipe.extend([self.direct.setting()]);
+        GreensPoints::create(destination, &self.marchenko, &self.points, recipe, progress)
+    }
+
+    /// `[point, station]`
+    fn traveltimes(&self, points: &[usize]) -> Array2<f64> {
+        let times = points.iter().flat_map(|&point| self.marchenko.traveltimes(self.points[point])).collect();
+        Array2::from_shape_vec((points.len(), self.marchenko.survey().receivers.len()), times)
+            .expect("a time for each station")
+    }
+}

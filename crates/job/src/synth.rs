@@ -1,0 +1,61 @@
+//! The exact kernel of a layered model.
+
+use std::ops::Range;
+
+use ndarray::{ArrayViewMut3, Axis};
+use num_complex::Complex32;
+use rayon::prelude::*;
+use redatum_error::Result;
+use redatum_seismic::Survey;
+use redatum_seismic::layered::{Model, Reflection};
+use redatum_store::{Attributes, attributes};
+use serde_json::json;
+
+use crate::build::Rows;
+
+/// A layered model as the rows of a kernel.
+pub struct Synthesis {
+    model: Model,
+    survey: Survey,
+}
+
+impl Synthesis {
+    /// Checks the model.
+    ///
+    /// # Errors
+    /// If a value is out of range.
+    pub fn new(model: Model) -> Result<Self> {
+        let survey = model.survey()?;
+        Reflection::new(&model, &survey)?;
+        Ok(Self { model, survey })
+    }
+
+    /// The model.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+}
+
+impl Rows for Synthesis {
+    fn survey(&self) -> &Survey {
+        &self.survey
+    }
+
+    fn settings(&self) -> Attributes {
+        let mut settings = attributes(json!({"command": "synth"}));
+        settings.extend(attributes(json!(self.model)));
+        settings.shift_remove("survey");
+        settings.extend(attributes(json!(self.model.survey)));
+        settings.insert("fft_length".into(), self.survey.sampling.fft_length.into());
+        settings
+    }
+
+    fn fill(&self, sources: Range<usize>, mut rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
+        let reflection = Reflection::new(&self.model, &self.survey)?;
+        rows.axis_iter_mut(Axis(1))
+            .into_par_iter()
+            .zip(sources.clone())
+            .for_each(|(row, source)| reflection.row(source, row));
+        self.digest(sources)
+    }
+}

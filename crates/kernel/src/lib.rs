@@ -1,0 +1,17 @@
+//! Frequency slices in RAM, and their product with a block of columns.
+//!
+//! This crate is internal: depend on `redatum`. All of the project's `unsafe` code is in its `simd` module.
+
+mod buffer;
+mod isa;
+mod pass;
+mod plain;
+#[allow(unsafe_code)]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod simd;
+mod slices;
+
+pub use buffer::Buffer;
+pub use isa::Isa;
+pub use pass::{Columns, Pass};
+pub use slices::{Shape, SliceMut, Slices};

@@ -1,0 +1,207 @@
+//! Blocks a task for the caches, packs its columns and runs the tiles.
+
+use std::cell::RefCell;
+use std::ops::Range;
+
+use ndarray::{ArrayView2, Axis};
+use num_complex::Complex32;
+
+use super::Simd;
+use super::tiles::{Ahead, LINE, TERMS, inner_products, outer_products, transpose_square};
+use crate::pass::{Part, Task};
+use crate::slices::{PANEL, STEP, Slice};
+
+/// Columns in a register tile.
+const GROUP: usize = 4;
+/// Panels that are read together. Both directions use a stripe before the next, so memory is read once.
+const STRIPE: usize = 4;
+/// Terms of a sum that stay in registers at a time.
+const DEPTH: usize = STRIPE * PANEL;
+/// With up to this many columns, the transposed product is made of inner products.
+const FEW: usize = 2;
+
+/// Lends this thread's scratch space, which grows to fit the largest task and is then reused.
+pub(super) fn with_scratch(work: impl FnOnce(&mut Vec<f32>)) {
+    thread_local!(static SCRATCH: RefCell<Vec<f32>> = const { RefCell::new(Vec::new()) });
+    SCRATCH.with_borrow_mut(work);
+}
+
+#[inline(always)]
+pub(super) fn multiply<S: Simd, const VECTORS: usize>(simd: S, task: Task<'_>, scratch: &mut Vec<f32>) {
+    let Task { slice, mut forward, mut transposed } = task;
+    let (padded_sources, receivers) = (slice.panels() * PANEL, transposed.output.ncols());
+    let (forward_columns, columns) = (forward.input.nrows(), transposed.input.nrows());
+    let few = columns <= FEW;
+    let [forward_terms, forward_sums, packed, sums, square] = carve(
+        scratch,
+        [
+            forward_columns * slice.receivers * TERMS,
+            forward_columns * STEP,
+            columns * padded_sources * TERMS,
+            columns * if few { receivers * 2 * S::LANES } else { receivers.div_ceil(PANEL) * STEP },
+            DEPTH * STEP,
+        ],
+    );
+    pack_terms(forward.input, slice.receivers, forward_terms);
+    if few {
+        pack_panels(transposed.input, packed);
+    } else {
+        pack_terms(transposed.input, padded_sources, packed);
+    }
+    sums.fill(0.0);
+
+    let forward_panels = forward.first / PANEL..(forward.first + forward.output.ncols()).div_ceil(PANEL);
+    for first in (0..slice.panels()).step_by(STRIPE) {
+        let stripe = first..slice.panels().min(first + STRIPE);
+        for panel in stripe.start.max(forward_panels.start)..stripe.end.min(forward_panels.end) {
+            forward_panel::<S, VECTORS>(simd, slice.panel(panel), forward_terms, forward_sums);
+            let first_trace = panel * PANEL - forward.first;
+            unpack_panel(forward_sums, &mut forward, first_trace);
+        }
+        match columns {
+            0 => {}
+            1 => inner_stripe::<S, 1>(simd, slice, stripe, transposed.first, packed, sums),
+            2 => inner_stripe::<S, 2>(simd, slice, stripe, transposed.first, packed, sums),
+            _ => outer_stripe::<S, VECTORS>(simd, slice, stripe, &transposed, packed, square, sums),
+        }
+    }
+
+    if few {
+        for ((column, receiver), value) in transposed.output.indexed_iter_mut() {
+            let sum = &sums[(receiver * columns + column) * 2 * S::LANES..];
+            *value = Complex32::new(simd.add_lanes(simd.load(sum)), simd.add_lanes(simd.load(&sum[S::LANES..])));
+        }
+    } else {
+        for (block, sums) in sums.chunks_exact(columns * STEP).enumerate() {
+            unpack_panel(sums, &mut transposed, block * PANEL);
+        }
+    }
+}
+
+#[inline(always)]
+fn forward_panel<S: Simd, const VECTORS: usize>(simd: S, panel: &[f32], terms: &[f32], sums: &mut [f32]) {
+    sums.fill(0.0);
+    for (block, steps) in panel.chunks(DEPTH * STEP).enumerate() {
+        let next = Ahead { start: steps.as_ptr_range().end, advance: LINE, spread: PANEL * STEP };
+        all_groups::<S, VECTORS>(simd, steps, terms, block * DEPTH, sums, next);
+    }
+}
+
+/// The transposed product of many columns: each square of the stripe is transposed once, for all of them.
+#[inline(always)]
+fn outer_stripe<S: Simd, const VECTORS: usize>(
+    simd: S,
+    slice: Slice<'_>,
+    stripe: Range<usize>,
+    part: &Part<'_>,
+    terms: &[f32],
+    square: &mut [f32],
+    sums: &mut [f32],
+) {
+    let steps = &mut square[..stripe.len() * PANEL * STEP];
+    for (block, sums) in sums.chunks_exact_mut(part.input.nrows() * STEP).enumerate() {
+        let start = (part.first + block * PANEL) * STEP;
+        let end = slice.floats_per_panel().min(start + PANEL * STEP);
+        for (panel, to) in stripe.clone().zip(steps.chunks_exact_mut(PANEL * STEP)) {
+            transpose_square(simd, &slice.panel(panel)[start..end], to);
+        }
+        let to_next_stripe = if end == slice.floats_per_panel() { (STRIPE - 1) * end } else { 0 };
+        let start = slice.panel(stripe.start).as_ptr().wrapping_add(end + to_next_stripe);
+        let next = Ahead { start, advance: LINE, spread: slice.floats_per_panel() };
+        all_groups::<S, VECTORS>(simd, steps, terms, stripe.start * PANEL, sums, next);
+    }
+}
+
+#[inline(always)]
+fn inner_stripe<S: Simd, const COLUMNS: usize>(
+    simd: S,
+    slice: Slice<'_>,
+    stripe: Range<usize>,
+    first_receiver: usize,
+    values: &[f32],
+    sums: &mut [f32],
+) {
+    let panel = |index: usize| &slice.panel(index)[first_receiver * STEP..];
+    if stripe.len() == STRIPE {
+        let panels = std::array::from_fn(|index| panel(stripe.start + index));
+        inner_products::<S, STRIPE, COLUMNS>(simd, panels, &values[stripe.start * COLUMNS * STEP..], sums);
+    } else {
+        for index in stripe {
+            inner_products::<S, 1, COLUMNS>(simd, [panel(index)], &values[index * COLUMNS * STEP..], sums);
+        }
+    }
+}
+
+/// Runs `steps`, which begin at input trace `first`, against every group of columns, while the four parts of the
+/// `next` block arrive from memory.
+#[inline(always)]
+fn all_groups<S: Simd, const VECTORS: usize>(
+    simd: S,
+    steps: &[f32],
+    terms: &[f32],
+    first: usize,
+    sums: &mut [f32],
+    next: Ahead,
+) {
+    let columns = sums.len() / STEP;
+    let (length, many) = (terms.len() / columns, columns >= STRIPE * GROUP);
+    for (group, (terms, sums)) in terms.chunks(GROUP * length).zip(sums.chunks_mut(GROUP * STEP)).enumerate() {
+        let width = sums.len() / STEP;
+        let terms = &terms[first * width * TERMS..];
+        let one_part = Ahead { start: next.start.wrapping_add(group * next.spread), ..next };
+        match (width, many, group) {
+            (1, ..) => outer_products::<S, VECTORS, 1, 4>(simd, steps, terms, sums, next),
+            (2, ..) => outer_products::<S, VECTORS, 2, 4>(simd, steps, terms, sums, next),
+            (3, ..) => outer_products::<S, VECTORS, 3, 4>(simd, steps, terms, sums, next),
+            (_, false, 0) => outer_products::<S, VECTORS, GROUP, 4>(simd, steps, terms, sums, next),
+            (_, true, ..STRIPE) => outer_products::<S, VECTORS, GROUP, 1>(simd, steps, terms, sums, one_part),
+            _ => outer_products::<S, VECTORS, GROUP, 0>(simd, steps, terms, sums, next),
+        }
+    }
+}
+
+/// Writes `input[column, trace]` as `terms[group][trace][column][term]`, with zeros up to `length` traces.
+#[inline(always)]
+fn pack_terms(input: ArrayView2<'_, Complex32>, length: usize, terms: &mut [f32]) {
+    for (group, terms) in input.axis_chunks_iter(Axis(0), GROUP).zip(terms.chunks_mut(GROUP * length * TERMS)) {
+        let width = group.nrows() * TERMS;
+        for (column, values) in group.rows().into_iter().enumerate() {
+            for (terms, value) in terms.chunks_exact_mut(width).zip(values.as_slice().expect("adjacent traces")) {
+                terms[column * TERMS..][..TERMS].copy_from_slice(&[value.re, value.im - value.re, value.re + value.im]);
+            }
+        }
+        terms[input.ncols() * width..].fill(0.0);
+    }
+}
+
+/// Writes `input[column, source]` as `values[panel][column][re | im]`.
+#[inline(always)]
+fn pack_panels(input: ArrayView2<'_, Complex32>, values: &mut [f32]) {
+    values.fill(0.0);
+    for ((column, source), value) in input.indexed_iter() {
+        let at = (source / PANEL * input.nrows() + column) * STEP + source % PANEL;
+        (values[at], values[at + PANEL]) = (value.re, value.im);
+    }
+}
+
+/// Copies `sums[column][re | im]` to the output traces from `first` on.
+#[inline(always)]
+fn unpack_panel(sums: &[f32], part: &mut Part<'_>, first: usize) {
+    for (mut output, sums) in part.output.rows_mut().into_iter().zip(sums.chunks_exact(STEP)) {
+        let output = &mut output.as_slice_mut().expect("adjacent traces")[first..];
+        for (value, (&re, &im)) in output.iter_mut().zip(sums[..PANEL].iter().zip(&sums[PANEL..])) {
+            *value = Complex32::new(re, im);
+        }
+    }
+}
+
+/// Cuts pieces of these lengths from the scratch space, each starting on a cache line.
+fn carve<const PIECES: usize>(scratch: &mut Vec<f32>, lengths: [usize; PIECES]) -> [&mut [f32]; PIECES] {
+    let needed = LINE + lengths.iter().map(|length| length.next_multiple_of(LINE)).sum::<usize>();
+    if scratch.len() < needed {
+        *scratch = vec![0.0; needed];
+    }
+    let skip = scratch.as_ptr().align_offset(LINE * size_of::<f32>()).min(LINE);
+    let mut rest = &mut scratch[skip..];
+    lengths.map(|length| &mut rest.split_off_mut(..length.next_multiple_of(LINE)).expect("sized above")[..length])
+}

@@ -1,0 +1,168 @@
+//! The innermost loops. Each is inlined into a function that is compiled for its instruction set.
+#![allow(clippy::needless_range_loop, reason = "constant indices are what keeps the sums in registers")]
+
+use super::Simd;
+use crate::slices::{PANEL, STEP};
+
+/// Floats in a cache line.
+pub(super) const LINE: usize = 16;
+/// Floats that the three-multiplication product keeps for an input value: re, im − re and re + im.
+pub(super) const TERMS: usize = 3;
+
+/// Memory to ask for while a tile is at work: at step k, `start + k * advance`, and more lines `spread` apart.
+#[derive(Clone, Copy)]
+pub(super) struct Ahead {
+    pub start: *const f32,
+    pub advance: usize,
+    pub spread: usize,
+}
+
+impl Ahead {
+    #[inline(always)]
+    fn fetch<S: Simd, const LINES: usize>(&mut self, simd: S) {
+        for line in 0..LINES {
+            simd.prefetch(self.start.wrapping_add(line * self.spread));
+        }
+        self.start = self.start.wrapping_add(self.advance);
+    }
+}
+
+/// `sums[column][re | im] += Σₖ steps[k][re | im] terms[k][column]`, for 32 outputs.
+///
+/// Gauss's identity takes three real multiplications for a complex one: with t = (a + ib)(c + id),
+/// Re t = (a + b) c − b (c + d) and Im t = (a + b) c + a (d − c).
+#[inline(always)]
+pub(super) fn outer_products<S: Simd, const VECTORS: usize, const COLUMNS: usize, const LINES: usize>(
+    simd: S,
+    steps: &[f32],
+    terms: &[f32],
+    sums: &mut [f32],
+    ahead: Ahead,
+) {
+    let sums = &mut sums[..COLUMNS * STEP];
+    for tile in 0..PANEL / (VECTORS * S::LANES) {
+        let (lane, mut ahead) = (tile * VECTORS * S::LANES, ahead);
+        let mut partial = [[[simd.splat(0.0); TERMS]; VECTORS]; COLUMNS];
+        for (step, terms) in steps.chunks_exact(STEP).zip(terms.chunks_exact(COLUMNS * TERMS)) {
+            ahead.fetch::<S, LINES>(simd);
+            let mut entries = [[simd.splat(0.0); TERMS]; VECTORS];
+            for vector in 0..VECTORS {
+                let at = lane + vector * S::LANES;
+                let (re, im) = (simd.load(&step[at..]), simd.load(&step[PANEL + at..]));
+                entries[vector] = [simd.add(re, im), re, im];
+            }
+            for term in [1, 2, 0] {
+                for column in 0..COLUMNS {
+                    let factor = simd.splat(terms[column * TERMS + term]);
+                    for vector in 0..VECTORS {
+                        let sum = &mut partial[column][vector][term];
+                        *sum = simd.mul_add(entries[vector][term], factor, *sum);
+                    }
+                }
+            }
+        }
+        for column in 0..COLUMNS {
+            for vector in 0..VECTORS {
+                let ([shared, plus, minus], at) = (partial[column][vector], column * STEP + lane + vector * S::LANES);
+                add_to(simd, &mut sums[at..], simd.sub(shared, minus));
+                add_to(simd, &mut sums[PANEL + at..], simd.add(shared, plus));
+            }
+        }
+    }
+}
+
+/// `sums[receiver][column][re | im][lane] += Σₚ panels[p][receiver][re | im] values[p][column][re | im]`.
+///
+/// The transposed product of few columns, which must keep up with memory and so cannot afford to transpose.
+#[inline(always)]
+pub(super) fn inner_products<S: Simd, const PANELS: usize, const COLUMNS: usize>(
+    simd: S,
+    panels: [&[f32]; PANELS],
+    values: &[f32],
+    sums: &mut [f32],
+) {
+    const DISTANCE: usize = 8 * STEP;
+    let values = &values[..PANELS * COLUMNS * STEP];
+    for (receiver, sums) in sums.chunks_exact_mut(COLUMNS * 2 * S::LANES).enumerate() {
+        let mut partial = [[simd.splat(0.0); 4]; COLUMNS];
+        for panel in 0..PANELS {
+            let step = &panels[panel][receiver * STEP..][..STEP];
+            Ahead { start: step.as_ptr().wrapping_add(DISTANCE), advance: 0, spread: LINE }.fetch::<S, 4>(simd);
+            for vector in 0..PANEL / S::LANES {
+                let at = vector * S::LANES;
+                let (a, b) = (simd.load(&step[at..]), simd.load(&step[PANEL + at..]));
+                for column in 0..COLUMNS {
+                    let value = &values[(panel * COLUMNS + column) * STEP + at..];
+                    let (c, d, [ac, bd, ad, bc]) = (simd.load(value), simd.load(&value[PANEL..]), partial[column]);
+                    partial[column] = [
+                        simd.mul_add(a, c, ac),
+                        simd.mul_add(b, d, bd),
+                        simd.mul_add(a, d, ad),
+                        simd.mul_add(b, c, bc),
+                    ];
+                }
+            }
+        }
+        for column in 0..COLUMNS {
+            let [ac, bd, ad, bc] = partial[column];
+            add_to(simd, &mut sums[2 * column * S::LANES..], simd.sub(ac, bd));
+            add_to(simd, &mut sums[(2 * column + 1) * S::LANES..], simd.add(ad, bc));
+        }
+    }
+}
+
+/// Turns `from[receiver][re | im][source]` into `to[source][re | im][receiver]`, for up to 32 receivers.
+#[inline(always)]
+pub(super) fn transpose_square<S: Simd>(simd: S, from: &[f32], to: &mut [f32]) {
+    let mut padded;
+    let from = if from.len() < PANEL * STEP {
+        padded = [0.0; PANEL * STEP];
+        padded[..from.len()].copy_from_slice(from);
+        &padded
+    } else {
+        from
+    };
+    for receiver in (0..PANEL).step_by(S::LANES) {
+        for part in [0, PANEL] {
+            for source in (0..PANEL).step_by(S::LANES) {
+                let to = &mut to[source * STEP + part + receiver..];
+                simd.transpose(&from[receiver * STEP + part + source..], STEP, to, STEP);
+            }
+        }
+    }
+}
+
+/// Turns 32 `rows[source][receiver][re | im]` into a panel, but for the last few receivers. Returns how many it did.
+#[inline(always)]
+pub(super) fn fill_panel<S: Simd>(simd: S, rows: &[f32], panel: &mut [f32]) -> usize {
+    let width = rows.len() / PANEL;
+    let whole = width - width % S::LANES;
+    for float in (0..whole).step_by(S::LANES) {
+        for source in (0..PANEL).step_by(S::LANES) {
+            simd.transpose(&rows[source * width + float..], width, &mut panel[float * PANEL + source..], PANEL);
+        }
+    }
+    whole / 2
+}
+
+/// Adds up whole steps, walking through `streams` parts of them side by side.
+#[inline(always)]
+pub(super) fn sum<S: Simd>(simd: S, values: &[f32], streams: usize) -> f32 {
+    let (part, mut partial) = (values.len() / STEP / streams * STEP, [simd.splat(0.0); 4]);
+    for at in (0..part).step_by(STEP) {
+        for stream in 0..streams {
+            let step = &values[stream * part + at..][..STEP];
+            for vector in 0..STEP / S::LANES {
+                partial[vector % 4] = simd.add(partial[vector % 4], simd.load(&step[vector * S::LANES..]));
+            }
+        }
+    }
+    let whole = simd.add(simd.add(partial[0], partial[1]), simd.add(partial[2], partial[3]));
+    simd.add_lanes(whole) + values[streams * part..].iter().sum::<f32>()
+}
+
+#[inline(always)]
+fn add_to<S: Simd>(simd: S, sum: &mut [f32], value: S::Vector) {
+    let value = simd.add(simd.load(sum), value);
+    simd.store(sum, value);
+}

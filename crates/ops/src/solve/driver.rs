@@ -1,0 +1,193 @@
+//! The one loop around every method: scaling, stopping, progress and cancelling.
+
+use rayon::prelude::*;
+use redatum_error::{Error, ErrorKind, Result};
+use redatum_kernel::Buffer;
+
+use super::{Solver, SolverSettings};
+use crate::{Evaluator, Plan, Port, vector};
+
+/// A new direction that is this much shorter than its kind is only rounding.
+pub(super) const ROUNDING: f64 = f32::EPSILON as f64;
+
+/// Why a column stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// Its residual reached the tolerance, or its data was all zeros.
+    Converged,
+    /// It ran all its iterations.
+    IterationLimit,
+    /// No further iteration could improve it in single precision.
+    Exhausted,
+    /// Its residual kept growing, or overflowed.
+    Diverged,
+}
+
+/// How one column's iteration went.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// The relative residual after each iteration.
+    pub residuals: Vec<f32>,
+    /// Why it stopped.
+    pub stop: Stop,
+}
+
+impl Report {
+    #[doc(hidden)]
+    pub fn new(residuals: Vec<f32>, stop: Stop) -> Self {
+        Self { residuals, stop }
+    }
+
+    /// The last relative residual; zero for data that was all zeros.
+    pub fn residual(&self) -> f32 {
+        self.residuals.last().copied().unwrap_or(0.0)
+    }
+}
+
+/// The state of a solve after an iteration.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Iteration {
+    /// Iterations done, from 1.
+    pub number: usize,
+    /// The largest relative residual of the columns that took part.
+    pub residual: f64,
+    /// Columns that go on.
+    pub active_columns: usize,
+}
+
+impl Iteration {
+    #[doc(hidden)]
+    pub fn new(number: usize, residual: f64, active_columns: usize) -> Self {
+        Self { number, residual, active_columns }
+    }
+}
+
+/// Hears of each iteration. An error from it ends the solve.
+pub type Observer<'a> = &'a mut dyn FnMut(Iteration) -> Result<()>;
+
+/// Turns the first diverged column, as `name` calls it, into an error.
+///
+/// # Errors
+/// If a column diverged.
+pub fn ensure_stable(solver: Solver, reports: &[Report], name: impl Fn(usize) -> String) -> Result<()> {
+    let Some(column) = reports.iter().position(|report| report.stop == Stop::Diverged) else { return Ok(()) };
+    let (name, report) = (name(column), &reports[column]);
+    let message = if solver == Solver::Neumann {
+        format!(
+            "the Neumann series diverges for {name}: its relative residual is {:.3e} after {} iterations. Strong \
+             contrasts or too large a scale do this. Use the solver gmres, cgls or lsqr instead",
+            report.residual(),
+            report.residuals.len()
+        )
+    } else {
+        format!("{solver} overflowed single precision for {name}. Check the scale of the kernel and of the data")
+    };
+    Err(Error::new(ErrorKind::Diverged, message))
+}
+
+/// One column of a solve.
+pub(super) struct Lane<State> {
+    pub state: State,
+    /// The relative residual, which each step sets.
+    pub residual: f64,
+    /// Set by a step that found nothing left to gain.
+    pub exhausted: bool,
+    column: usize,
+    scale: f64,
+    history: Vec<f32>,
+    stop: Option<Stop>,
+}
+
+/// A method takes single steps, for data of unit length.
+pub(super) trait Method: Sync {
+    type State: Send;
+
+    fn start(&self, data: Buffer<f32>) -> Result<Self::State>;
+    fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<Self::State>]) -> Result<()>;
+    fn solution(&self, state: Self::State) -> Result<Buffer<f32>>;
+}
+
+/// Runs a plan from one vector of each lane to another.
+pub(super) fn apply<State: Send>(
+    evaluator: &mut Evaluator<'_>,
+    plan: &Plan,
+    lanes: &mut [Lane<State>],
+    vectors: impl Fn(&mut State) -> (&[f32], &mut [f32]) + Sync,
+) -> Result<()> {
+    evaluator.run(plan, lanes, |lane| {
+        let (input, output) = vectors(&mut lane.state);
+        Port { column: lane.column, input, output }
+    })
+}
+
+pub(super) struct Run<'a, 'k, 'o> {
+    pub evaluator: &'a mut Evaluator<'k>,
+    pub settings: SolverSettings,
+    pub data: Vec<Buffer<f32>>,
+    pub observer: Observer<'o>,
+}
+
+impl Run<'_, '_, '_> {
+    pub fn drive<M: Method>(self, method: &M) -> Result<(Vec<Buffer<f32>>, Vec<Report>)> {
+        let Self { evaluator, settings, data, observer } = self;
+        let start = |(column, mut data): (usize, Buffer<f32>)| {
+            // Data of unit length keeps every vector far from overflow, and from slow subnormal numbers.
+            let scale = vector::normalise(&mut data);
+            let stop = if scale.is_finite() { (scale == 0.0).then_some(Stop::Converged) } else { Some(Stop::Diverged) };
+            let history = Vec::with_capacity(settings.max_iterations());
+            Ok(Lane { state: method.start(data)?, residual: 1.0, exhausted: false, column, scale, history, stop })
+        };
+        let mut lanes = data.into_par_iter().enumerate().map(start).collect::<Result<Vec<_>>>()?;
+
+        // Columns that have stopped move to the back, and cost nothing in later passes.
+        let gather_active = |lanes: &mut [Lane<M::State>]| {
+            lanes.sort_unstable_by_key(|lane| (lane.stop.is_some(), lane.column));
+            lanes.partition_point(|lane| lane.stop.is_none())
+        };
+        let (mut active, mut number) = (gather_active(&mut lanes), 0);
+        while active > 0 {
+            method.step(evaluator, &mut lanes[..active])?;
+            let mut residual: f64 = 0.0;
+            for lane in &mut lanes[..active] {
+                lane.history.push(lane.residual as f32);
+                lane.stop = verdict(&settings, &lane.history, lane.exhausted);
+                residual = residual.max(lane.residual);
+            }
+            (active, number) = (gather_active(&mut lanes), number + 1);
+            observer(Iteration { number, residual, active_columns: active })?;
+        }
+
+        lanes.sort_unstable_by_key(|lane| lane.column);
+        let finish = |lane: Lane<M::State>| {
+            let mut solution = method.solution(lane.state)?;
+            vector::scale(&mut solution, lane.scale);
+            let stop = lane.stop.filter(|_| vector::norm(&solution).is_finite()).unwrap_or(Stop::Diverged);
+            Ok((solution, Report { residuals: lane.history, stop }))
+        };
+        lanes.into_par_iter().map(finish).collect()
+    }
+}
+
+fn verdict(settings: &SolverSettings, history: &[f32], exhausted: bool) -> Option<Stop> {
+    let (residual, last) = (history[history.len() - 1], history.len() == settings.max_iterations());
+    if !residual.is_finite() || (settings.solver == Solver::Neumann && is_diverging(history, last)) {
+        Some(Stop::Diverged)
+    } else if settings.target().is_some_and(|tolerance| f64::from(residual) <= tolerance) {
+        Some(Stop::Converged)
+    } else if last {
+        Some(Stop::IterationLimit)
+    } else {
+        exhausted.then_some(Stop::Exhausted)
+    }
+}
+
+/// A series may grow for a step or two and still converge. It diverges if it has grown three times in a row to
+/// twice its best, or if it ends worse than it began.
+fn is_diverging(history: &[f32], last: bool) -> bool {
+    let (residual, best) = (history[history.len() - 1], history.iter().copied().fold(1.0, f32::min));
+    let rising = history.last_chunk::<4>().is_some_and(|recent| recent.is_sorted_by(|a, b| a < b));
+    (rising && residual > 2.0 * best) || (last && residual > 1.0)
+}

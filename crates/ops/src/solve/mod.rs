@@ -1,0 +1,131 @@
+//! Iterative solvers. Each column has its own scalars and its own stop, so a batch cannot change an answer.
+
+mod cgls;
+mod driver;
+mod gmres;
+mod lsqr;
+mod neumann;
+mod settings;
+
+use redatum_error::{Result, ensure};
+use redatum_kernel::Buffer;
+
+pub use driver::{Iteration, Observer, Report, Stop, ensure_stable};
+pub use gmres::PairedSystem;
+pub use settings::{MAX_ITERATIONS, Solver, SolverSettings};
+
+use crate::space::describe;
+use crate::{Evaluator, Field, Layout, Operator, Plan};
+
+/// The answer to A x = b.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution {
+    /// x: one field for each space of the operator's domain.
+    pub fields: Vec<Field>,
+    /// How each column's iteration went.
+    pub reports: Vec<Report>,
+}
+
+/// A x = b, planned for one solver, with vectors that hold only the samples that its iteration can reach.
+pub struct System {
+    settings: SolverSettings,
+    given: Layout,
+    unknown: Layout,
+    forward: Plan,
+    adjoint: Option<Plan>,
+}
+
+impl System {
+    /// Plans the solve for data stored as `given`.
+    ///
+    /// # Errors
+    /// If the settings are out of range, or the solver needs a square operator and this is none.
+    pub fn new(operator: &Operator, given: &Layout, settings: SolverSettings) -> Result<Self> {
+        settings.check()?;
+        let (domain, range) = (operator.domain()?, operator.range()?);
+        ensure!(
+            settings.solver.is_least_squares() || domain == range,
+            "{} needs a square operator, but this takes {} and gives {}; use cgls or lsqr",
+            settings.solver,
+            describe(domain),
+            describe(range)
+        );
+        let mut data = given.clone();
+        loop {
+            let adjoint =
+                settings.solver.is_least_squares().then(|| Plan::new(&operator.adjoint(), &data)).transpose()?;
+            let unknown = adjoint.as_ref().map_or(&data, Plan::output).clone();
+            let forward = Plan::new(operator, &unknown)?;
+            let reached = data.union(forward.output());
+            if reached == data {
+                return Ok(Self {
+                    settings,
+                    given: given.clone(),
+                    unknown,
+                    forward: forward.with_output(&data),
+                    adjoint,
+                });
+            }
+            data = reached;
+        }
+    }
+
+    /// How a solution is stored.
+    pub fn unknown(&self) -> &Layout {
+        &self.unknown
+    }
+
+    /// Bytes that each column takes during the solve, its data included.
+    pub fn bytes_per_column(&self) -> u64 {
+        let (unknowns, data) = match self.settings.solver {
+            Solver::Cgls => (3, 2),
+            Solver::Lsqr => (4, 2),
+            Solver::Neumann => (1, 2),
+            Solver::Gmres => (1, self.settings.max_iterations() as u64 + 2),
+        };
+        let floats = unknowns * self.unknown.floats() as u64 + data * self.forward.output().floats() as u64;
+        4 * floats + self.forward.bytes_per_column().max(self.adjoint.as_ref().map_or(0, Plan::bytes_per_column))
+    }
+
+    /// Solves for each column of `data`.
+    ///
+    /// # Errors
+    /// If a product fails, memory is refused, or the observer stops it.
+    pub fn solve(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        data: Vec<Buffer<f32>>,
+        observer: Observer<'_>,
+    ) -> Result<(Vec<Buffer<f32>>, Vec<Report>)> {
+        let (forward, unknowns, damping) = (&self.forward, self.unknown.floats(), self.settings.damping);
+        let data = data.into_iter().map(|column| self.given.widen(column, forward.output())).collect::<Result<_>>()?;
+        let run = driver::Run { evaluator, settings: self.settings, data, observer };
+        match (self.settings.solver, &self.adjoint) {
+            (Solver::Cgls, Some(adjoint)) => run.drive(&cgls::Cgls { forward, adjoint, unknowns, damping }),
+            (Solver::Lsqr, Some(adjoint)) => run.drive(&lsqr::Lsqr { forward, adjoint, unknowns, damping }),
+            (Solver::Neumann, _) => run.drive(&neumann::Neumann { forward }),
+            _ => run.drive(&gmres::Gmres::plain(forward, self.settings.max_iterations())),
+        }
+    }
+}
+
+impl Evaluator<'_> {
+    /// Solves A x = b for a caller's fields.
+    ///
+    /// # Errors
+    /// If the data does not fit the operator, a column diverges, or as [`System::new`] and [`System::solve`].
+    pub fn solve(
+        &mut self,
+        operator: &Operator,
+        data: &[Field],
+        settings: SolverSettings,
+        observer: Observer<'_>,
+    ) -> Result<Solution> {
+        let (layout, data) = Layout::pack(data, operator.range()?, operator.columns()?)?;
+        let system = System::new(operator, &layout, settings)?;
+        let (columns, reports) = system.solve(self, data, observer)?;
+        ensure_stable(settings.solver, &reports, |column| format!("column {column}"))?;
+        Ok(Solution { fields: system.unknown.unpack(&columns), reports })
+    }
+}

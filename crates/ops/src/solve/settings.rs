@@ -1,0 +1,119 @@
+//! Which solver, and when it stops.
+
+use std::fmt;
+
+use redatum_error::{Result, ensure, ensure_not_negative};
+
+/// The most iterations that can be asked for.
+pub const MAX_ITERATIONS: usize = 10_000;
+const DEFAULT_ITERATIONS: usize = 30;
+const DEFAULT_TOLERANCE: f64 = 0.01;
+
+/// An iterative method for A x = b, starting from zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Solver {
+    /// The least residual in the Krylov space of a square operator. It needs no adjoint, and keeps a vector for
+    /// each iteration.
+    #[default]
+    Gmres,
+    /// Least squares by conjugate gradients.
+    Cgls,
+    /// Least squares by bidiagonalisation: the iterates of CGLS, with other rounding.
+    Lsqr,
+    /// The series Σ (I − A)ᵏ b of a square operator. It diverges unless I − A shrinks what it acts on.
+    Neumann,
+}
+
+impl Solver {
+    #[doc(hidden)]
+    pub const ALL: [Self; 4] = [Self::Gmres, Self::Cgls, Self::Lsqr, Self::Neumann];
+
+    pub(super) fn is_least_squares(self) -> bool {
+        matches!(self, Self::Cgls | Self::Lsqr)
+    }
+}
+
+impl fmt::Display for Solver {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Gmres => "gmres",
+            Self::Cgls => "cgls",
+            Self::Lsqr => "lsqr",
+            Self::Neumann => "neumann",
+        })
+    }
+}
+
+/// A solver and its stop.
+///
+/// With `iterations` alone it runs exactly that many. Otherwise a column stops at its `tolerance` (0.01 unless
+/// given), or after `iterations` (30 unless given).
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SolverSettings {
+    /// The method.
+    pub solver: Solver,
+    /// The most iterations, up to 10,000.
+    pub iterations: Option<usize>,
+    /// The relative residual ‖b − A x‖ / ‖b‖ at which a column stops.
+    pub tolerance: Option<f64>,
+    /// λ in ‖b − A x‖² + λ² ‖x‖², for CGLS and LSQR.
+    pub damping: f64,
+}
+
+impl SolverSettings {
+    /// A solver with the default stop.
+    pub fn new(solver: Solver) -> Self {
+        Self { solver, ..Self::default() }
+    }
+
+    /// Sets the most iterations.
+    #[must_use]
+    pub fn iterations(self, iterations: usize) -> Self {
+        Self { iterations: Some(iterations), ..self }
+    }
+
+    /// Sets the relative residual at which a column stops.
+    #[must_use]
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// Sets the damping.
+    #[must_use]
+    pub fn damping(self, damping: f64) -> Self {
+        Self { damping, ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn max_iterations(&self) -> usize {
+        self.iterations.unwrap_or(DEFAULT_ITERATIONS)
+    }
+
+    /// The tolerance in force, if any.
+    #[doc(hidden)]
+    pub fn target(&self) -> Option<f64> {
+        self.tolerance.or(self.iterations.is_none().then_some(DEFAULT_TOLERANCE))
+    }
+
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<()> {
+        let (iterations, tolerance) = (self.max_iterations(), self.tolerance.unwrap_or(0.0));
+        ensure!(
+            (1..=MAX_ITERATIONS).contains(&iterations),
+            "iterations is {iterations}; it must be 1 to {MAX_ITERATIONS}"
+        );
+        ensure!(
+            (0.0..1.0).contains(&tolerance),
+            "tolerance is {tolerance}; a relative residual is at least 0 and below 1"
+        );
+        ensure_not_negative("damping", self.damping)?;
+        ensure!(
+            self.damping == 0.0 || self.solver.is_least_squares(),
+            "{} has no damping; use cgls or lsqr",
+            self.solver
+        );
+        Ok(())
+    }
+}

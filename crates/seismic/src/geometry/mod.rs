@@ -1,0 +1,71 @@
+//! Stations and focal points: where they are, what area each stands for, and how near the survey's edge it lies.
+
+mod footprint;
+mod grid;
+mod voronoi;
+
+use std::collections::HashMap;
+
+use redatum_error::{Result, bad_input, ensure};
+use redatum_ops::MAX_TRACES;
+
+pub use footprint::{Dimensions, Footprint};
+pub use grid::Grid;
+
+/// (x, y, z) in metres, with z down.
+pub type Position = [f64; 3];
+
+/// Closer than this, two positions are the same.
+pub(crate) const SAME_PLACE: f64 = 1e-3;
+/// No map projection reaches this far, and products of such coordinates stay exact enough.
+const FARTHEST: f64 = 1e9;
+
+/// The length of the straight line between two positions.
+pub fn distance(a: Position, b: Position) -> f64 {
+    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2) + (a[2] - b[2]).powi(2)).sqrt()
+}
+
+/// A position as messages show it.
+pub fn show([x, y, z]: Position) -> String {
+    format!("({x}, {y}, {z})")
+}
+
+/// Refuses an empty or endless list, and coordinates that are no place on Earth.
+///
+/// # Errors
+/// Naming the first bad position by its `role` and index.
+pub fn check_positions(positions: &[Position], role: &str) -> Result<()> {
+    let count = positions.len();
+    ensure!((1..=MAX_TRACES).contains(&count), "there are {count} {role}s; 1 to {MAX_TRACES} are allowed");
+    match positions.iter().position(|position| !position.iter().all(|value| value.abs() <= FARTHEST)) {
+        Some(index) => {
+            Err(bad_input!("{role} {index} is at {}; coordinates are finite metres", show(positions[index])))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Refuses two positions within a millimetre of each other.
+pub(crate) fn ensure_distinct(positions: &[Position], role: &str) -> Result<()> {
+    // Two such positions share a cell of at least one of the eight grids that are shifted by half a cell.
+    let mut seen = HashMap::new();
+    for (index, &position) in positions.iter().enumerate() {
+        for grid in 0..8 {
+            let cell = [0, 1, 2]
+                .map(|axis| (position[axis] / (2.0 * SAME_PLACE) + f64::from(grid >> axis & 1) / 2.0).floor() as i64);
+            if let Some(earlier) = seen.insert((grid, cell), index) {
+                return Err(bad_input!(
+                    "{role}s {earlier} and {index}, counting from 0, are duplicates: both are at {}. Correct the \
+                     coordinates, or remove one of them with its traces",
+                    show(position)
+                ));
+            }
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied().unwrap_or(0.0)
+}

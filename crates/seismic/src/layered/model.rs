@@ -1,0 +1,113 @@
+//! A layered model and its survey, as `MODEL.toml` states them.
+
+use redatum_error::{Result, ensure, ensure_positive};
+use redatum_ops::MAX_TRACES;
+use serde::{Deserialize, Serialize};
+
+use crate::geometry::{Position, show};
+use crate::{Sampling, Survey};
+
+/// Parallel layers of one velocity.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Model {
+    /// Metres a second.
+    pub velocity: f64,
+    /// Of the interfaces, along their normal through the origin.
+    pub depths: Vec<f64>,
+    /// One more than depths.
+    pub densities: Vec<f64>,
+    /// Degrees; the layers deepen towards +x.
+    #[serde(default)]
+    pub dip: f64,
+    /// What is recorded.
+    pub survey: SurveyGrid,
+}
+
+/// Co-located sources and receivers on a grid at z = 0, centred on the origin, with y running fastest.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SurveyGrid {
+    /// Stations along x.
+    pub nx: usize,
+    /// Stations along y.
+    pub ny: usize,
+    /// Metres between them.
+    pub spacing: f64,
+    /// Keeps the first of every so many stations.
+    #[serde(default = "every_station")]
+    pub keep_every: usize,
+    /// Samples in a trace.
+    pub nt: usize,
+    /// Seconds between samples.
+    pub dt: f64,
+    /// The highest frequency kept.
+    pub fmax: f64,
+    /// Defaults to a fast length of at least 2 nt − 1.
+    pub fft_length: Option<usize>,
+}
+
+fn every_station() -> usize {
+    1
+}
+
+impl Model {
+    /// Checks the model, and lays out its stations.
+    ///
+    /// # Errors
+    /// If a value is out of range, or the first interface comes up through the survey.
+    pub fn survey(&self) -> Result<Survey> {
+        self.check_layers()?;
+        let SurveyGrid { nx, ny, spacing, keep_every, nt, dt, fmax, fft_length } = self.survey;
+        ensure_positive("spacing", spacing)?;
+        ensure!(keep_every > 0, "keep_every is 0; 1 keeps every station");
+        ensure!(
+            nx.min(ny) >= 2,
+            "the survey is {nx} by {ny} stations; the model is 3D, so nx and ny must be at least 2"
+        );
+        ensure!(nx.saturating_mul(ny) <= MAX_TRACES, "the survey has {nx} by {ny} stations; the limit is {MAX_TRACES}");
+        let centred = |index: usize, count: usize| (index as f64 - (count - 1) as f64 / 2.0) * spacing;
+        let stations =
+            (0..nx * ny).step_by(keep_every).map(|index| [centred(index / ny, nx), centred(index % ny, ny), 0.0]);
+        let stations: Vec<_> = stations.collect();
+        for &station in &stations {
+            ensure!(
+                self.depths.first().is_none_or(|&first| self.depth_of(station) < first),
+                "the first interface comes up through the survey at {}; make it deeper, or the dip smaller",
+                show(station)
+            );
+        }
+        Survey::new(stations.clone(), stations, None, Sampling::new(dt, nt, fft_length, fmax)?)
+    }
+
+    fn check_layers(&self) -> Result<()> {
+        let (depths, densities) = (self.depths.len(), self.densities.len());
+        ensure_positive("velocity", self.velocity)?;
+        ensure!(densities == depths + 1, "{depths} depths need {} densities, but there are {densities}", depths + 1);
+        self.densities.iter().try_for_each(|&density| ensure_positive("a density", density))?;
+        self.depths.iter().try_for_each(|&depth| ensure_positive("a depth", depth))?;
+        ensure!(self.depths.is_sorted_by(|above, below| above < below), "the depths {:?} must increase", self.depths);
+        ensure!(self.dip.abs() < 90.0, "dip is {}; it must lie between -90 and 90 degrees", self.dip);
+        Ok(())
+    }
+
+    pub(super) fn normal(&self) -> Position {
+        let (sine, cosine) = self.dip.to_radians().sin_cos();
+        [-sine, 0.0, cosine]
+    }
+
+    /// Depth along the layers' normal.
+    pub(super) fn depth_of(&self, position: Position) -> f64 {
+        self.normal().iter().zip(position).map(|(normal, position)| normal * position).sum()
+    }
+
+    pub(super) fn top(&self, layer: usize) -> f64 {
+        layer.checked_sub(1).map_or(0.0, |interface| self.depths[interface])
+    }
+
+    /// The reflection coefficient for a wave from above.
+    pub(super) fn coefficient(&self, interface: usize) -> f64 {
+        let (above, below) = (self.densities[interface], self.densities[interface + 1]);
+        (below - above) / (below + above)
+    }
+}

@@ -1,0 +1,14 @@
+//! Geometry, direct waves, layered models, and Marchenko redatuming in the operator algebra.
+//!
+//! This crate is internal: depend on `redatum`. It does no I/O. Units are metres, seconds and hertz; z points down.
+
+mod direct;
+pub mod geometry;
+pub mod layered;
+pub mod marchenko;
+mod sampling;
+mod survey;
+
+pub use direct::{DirectWave, Wavelet};
+pub use sampling::{Sampling, ensure_finite};
+pub use survey::Survey;

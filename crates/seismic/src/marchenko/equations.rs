@@ -1,0 +1,190 @@
+//! The Marchenko equations in the operator algebra.
+//!
+//! With R the convolution, R* the correlation, Θ the window, d the direct wave and f⁺ = d(−t) + f_coda:
+//!
+//! ```text
+//! [  I    −ΘR ] [ f⁻     ]   [ ΘR d(−t) ]        g⁻     = (1 − Θ) (R f⁺ − f⁻)
+//! [ −ΘR*   I  ] [ f_coda ] = [    0     ]        g⁺(−t) = f⁺ − R* f⁻
+//! ```
+//!
+//! R* is R between two time reversals. So in terms of h = f_coda(−t) and the response U f = FFT(R f(−t)), all of it
+//! is U acting on d, f⁻ or h. Every solver ends in f⁻, h, U f⁻ and U h, from which the rest needs no kernel.
+
+use std::sync::Arc;
+
+use ndarray::Array3;
+use redatum_error::Result;
+use redatum_kernel::Buffer;
+use redatum_ops::solve::{Observer, PairedSystem, Report, Solver, System};
+use redatum_ops::{Evaluator, Expression, KernelSpec, Layout, Operator, Plan, Port, Space, Support, Window};
+
+use super::{Batch, Settings, Wavefield};
+
+pub(super) struct Equations<'a> {
+    settings: &'a Settings,
+    kernel: KernelSpec,
+    nt: usize,
+    time: Space,
+    frequency: Space,
+    theta: Operator,
+    mute: Operator,
+    reverse: Operator,
+    to_time: Operator,
+    /// U
+    response: Operator,
+    /// How fields are stored: from t = 0 for the length of the record, inside Θ, and as spectra.
+    recorded: Layout,
+    windowed: Layout,
+    spectral: Layout,
+}
+
+/// The solve, from U d to (f⁻, h, U f⁻, U h).
+enum Focusing {
+    Paired { data: Plan, system: PairedSystem },
+    General { data: Plan, system: Box<System>, responses: Plan },
+}
+
+impl<'a> Equations<'a> {
+    pub fn new(kernel: KernelSpec, window: Window, nt: usize, settings: &'a Settings) -> Self {
+        let (stations, length) = (kernel.shape.receivers, kernel.fft_length);
+        let (time, frequency) = (Space::time(stations, length), Space::frequency(stations, kernel.shape.frequencies));
+        let (reverse, fft) = (Operator::time_reversal(time), kernel.fft(stations));
+        Self {
+            settings,
+            kernel,
+            nt,
+            time,
+            frequency,
+            recorded: Layout::new([(time, Support::new(nt, 0, length))]),
+            windowed: Layout::new([(time, window.support())]),
+            spectral: Layout::full(&[frequency]),
+            mute: Operator::new(Expression::Window(Arc::new(Window { inverted: true, ..window.clone() }))),
+            theta: Operator::new(Expression::Window(Arc::new(window))),
+            response: kernel.product() * &fft * &reverse,
+            to_time: fft.adjoint(),
+            reverse,
+        }
+    }
+
+    pub fn bytes_per_point(&self) -> Result<u64> {
+        let solving = match self.focusing()? {
+            Focusing::Paired { system, .. } => system.bytes_per_column(),
+            Focusing::General { system, responses, .. } => system.bytes_per_column() + responses.bytes_per_column(),
+        };
+        let saved: usize = self.settings.save.iter().map(|field| self.time.traces * field.samples(self.nt)).sum();
+        Ok(solving + 4 * (self.state().floats() + saved) as u64)
+    }
+
+    pub fn solve(&self, evaluator: &mut Evaluator<'_>, direct: Array3<f32>, observer: Observer<'_>) -> Result<Batch> {
+        let direct: Vec<_> = direct.as_slice().expect("standard order").chunks(self.recorded.floats()).collect();
+        let single_scattering = evaluator.map(&Plan::new(&self.response, &self.recorded)?, &direct)?;
+        let (focused, reports) = self.focus(evaluator, &single_scattering, observer)?;
+
+        let mut wavefields = Vec::new();
+        for &field in &self.settings.save {
+            let traces = Array3::zeros((direct.len(), self.time.traces, field.samples(self.nt)));
+            wavefields.push((field, traces, self.plan_of(field)?));
+        }
+        let mut state = Vec::new();
+        for (column, focused) in focused.into_iter().enumerate() {
+            state.clear();
+            [direct[column], &single_scattering[column], &focused]
+                .iter()
+                .for_each(|part| state.extend_from_slice(part));
+            for (_, traces, plan) in &mut wavefields {
+                let output = traces.index_axis_mut(ndarray::Axis(0), column).into_slice().expect("standard order");
+                evaluator.run(plan, &mut [(&state, output)], |(input, output)| Port { column, input, output })?;
+            }
+        }
+        Ok(Batch { wavefields: wavefields.into_iter().map(|(field, traces, _)| (field, traces)).collect(), reports })
+    }
+
+    fn focus(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        single_scattering: &[Buffer<f32>],
+        observer: Observer<'_>,
+    ) -> Result<(Vec<Buffer<f32>>, Vec<Report>)> {
+        match self.focusing()? {
+            Focusing::Paired { data, system } => {
+                let data = evaluator.map(&data, single_scattering)?;
+                system.solve(evaluator, data, observer)
+            }
+            Focusing::General { data, system, responses } => {
+                let data = evaluator.map(&data, single_scattering)?;
+                let (unknowns, reports) = system.solve(evaluator, data, observer)?;
+                Ok((evaluator.map(&responses, &unknowns)?, reports))
+            }
+        }
+    }
+
+    fn focusing(&self) -> Result<Focusing> {
+        let Self { theta, reverse, response, time, .. } = self;
+        let (solver, window_in_time) = (self.settings.solver, theta * &self.to_time);
+        let (identity, zero) = (Operator::identity(*time), Operator::zero(*time, *time));
+        let (data, system, f_minus, reversed_coda) = match solver.solver {
+            Solver::Gmres => {
+                let data = Plan::new(&window_in_time, &self.spectral)?.with_output(&self.windowed);
+                let system = PairedSystem::new(&window_in_time, response, &self.windowed, solver)?;
+                return Ok(Focusing::Paired { data, system });
+            }
+            // With h = A f⁻ put into the first row, an iteration is the classic pair of R* and R.
+            Solver::Neumann => {
+                let a = &window_in_time * response;
+                (window_in_time, &identity - &a * &a, identity, a)
+            }
+            _ => {
+                let (r, r_star) = (self.kernel.convolution(), self.kernel.correlation());
+                let coupled = Operator::blocks([[identity.clone(), -(theta * r)], [-(theta * r_star), identity]]);
+                let up = Operator::blocks([[theta.clone(), zero.clone()]]);
+                let down = Operator::blocks([[zero, theta.clone()]]);
+                let data = stack([window_in_time, Operator::zero(self.frequency, *time)]);
+                (data, coupled * stack([up.clone(), down.clone()]), up, reverse * down)
+            }
+        };
+        let data = Plan::new(&data, &self.spectral)?;
+        let system = Box::new(System::new(&system, data.output(), solver)?);
+        let responses = stack([f_minus.clone(), reversed_coda.clone(), response * f_minus, response * reversed_coda]);
+        let responses = Plan::new(&responses, system.unknown())?.with_output(&self.focused());
+        Ok(Focusing::General { data, system, responses })
+    }
+
+    /// A wavefield, from a point's [`Equations::state`].
+    fn plan_of(&self, field: Wavefield) -> Result<Plan> {
+        let Self { mute, reverse, to_time, time, frequency, nt, .. } = self;
+        let spaces = [*time, *frequency, *time, *time, *frequency, *frequency];
+        let [d, u_d, f_minus, h, u_f_minus, u_h] = std::array::from_fn(|part| {
+            let pick = |(index, &space)| {
+                if index == part { Operator::identity(space) } else { Operator::zero(space, spaces[part]) }
+            };
+            Operator::blocks([spaces.iter().enumerate().map(pick)])
+        });
+        let centred =
+            Operator::restrict_samples(*time, (1..2 * nt).map(|step| (time.samples + step - nt) % time.samples));
+        let operator = match field {
+            Wavefield::GMinus => mute * (to_time * (u_d + u_h) - f_minus),
+            Wavefield::GPlus => d + h - to_time * u_f_minus,
+            Wavefield::G0Minus => mute * to_time * u_d,
+            Wavefield::Direct => d,
+            Wavefield::FMinus => centred * f_minus,
+            Wavefield::FPlus => centred * reverse * (d + h),
+        };
+        let output = if field.is_two_sided() { &Layout::full(operator.range()?) } else { &self.recorded };
+        Ok(Plan::new(&operator, &self.state())?.with_output(output))
+    }
+
+    /// f⁻, h, U f⁻, U h
+    fn focused(&self) -> Layout {
+        Layout::join(&[&self.windowed, &self.windowed, &self.spectral, &self.spectral])
+    }
+
+    /// d, U d, f⁻, h, U f⁻, U h
+    fn state(&self) -> Layout {
+        Layout::join(&[&self.recorded, &self.spectral, &self.focused()])
+    }
+}
+
+/// Operators on one input, one above the other.
+fn stack(operators: impl IntoIterator<Item = Operator>) -> Operator {
+    Operator::blocks(operators.into_iter().map(|operator| [operator]))
+}

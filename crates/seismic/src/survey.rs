@@ -1,0 +1,80 @@
+//! What a kernel was recorded with.
+
+use redatum_error::{Result, bad_input, ensure};
+use redatum_kernel::Shape;
+
+use crate::Sampling;
+use crate::geometry::{Dimensions, Footprint, Position, check_positions, distance, ensure_distinct, show};
+
+/// Everything about a kernel but its values.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Survey {
+    /// In the user's order.
+    pub sources: Vec<Position>,
+    /// In the user's order.
+    pub receivers: Vec<Position>,
+    /// Whether the receivers form a line or cover an area.
+    pub dimensions: Dimensions,
+    /// The length or area that each receiver stands for.
+    pub weights: Vec<f64>,
+    /// The time axis.
+    pub sampling: Sampling,
+}
+
+impl Survey {
+    /// Checks the stations. The weights default to the receivers' Voronoi cells.
+    ///
+    /// # Errors
+    /// If stations are missing, not finite or doubled, or the weights do not fit them.
+    pub fn new(
+        sources: Vec<Position>,
+        receivers: Vec<Position>,
+        weights: Option<Vec<f64>>,
+        sampling: Sampling,
+    ) -> Result<Self> {
+        for (stations, role) in [(&sources, "source"), (&receivers, "receiver")] {
+            check_positions(stations, role)?;
+            ensure_distinct(stations, role)?;
+        }
+        let dimensions = Dimensions::of(&receivers);
+        let weights = match weights {
+            Some(weights) => weights,
+            None => Footprint::new(&receivers, dimensions)?.weights(&receivers)?,
+        };
+        let (given, wanted) = (weights.len(), receivers.len());
+        ensure!(given == wanted, "there are {given} weights for {wanted} receivers; give one for each");
+        if let Some(index) = weights.iter().position(|weight| !(weight.is_finite() && *weight >= 0.0)) {
+            return Err(bad_input!(
+                "the weight of receiver {index} is {}; a length or area is zero or above",
+                weights[index]
+            ));
+        }
+        Ok(Self { sources, receivers, dimensions, weights, sampling })
+    }
+
+    /// The size of its kernel.
+    pub fn shape(&self) -> Shape {
+        Shape { frequencies: self.sampling.frequencies, sources: self.sources.len(), receivers: self.receivers.len() }
+    }
+
+    /// Refuses a survey unless source i lies within `tolerance` metres of receiver i.
+    pub(crate) fn ensure_colocated(&self, tolerance: f64) -> Result<()> {
+        const NEED: &str = "Marchenko needs co-located sources and receivers, in the same order";
+        let Shape { sources, receivers, .. } = self.shape();
+        ensure!(
+            sources == receivers,
+            "{NEED}, but the kernel has {sources} sources and {receivers} receivers. Prepare it from the stations that \
+             have both"
+        );
+        for (index, (&source, &receiver)) in self.sources.iter().zip(&self.receivers).enumerate() {
+            ensure!(
+                distance(source, receiver) <= tolerance,
+                "{NEED}, but source {index} is at {} and receiver {index} at {}, more than {tolerance:.2} m apart. Sort or \
+                 regularise the survey, and prepare it again",
+                show(source),
+                show(receiver)
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,13 @@
+//! Short stand-ins for large inputs, by which a resumed run knows that it has the same ones.
+
+use bytemuck::Pod;
+
+/// XXH3 of the values' bytes. Stores hold these, so the function must never change.
+pub fn digest<T: Pod>(values: &[T]) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(bytemuck::cast_slice(values))
+}
+
+/// A list as a store's settings name it, such as "195 stations, digest 1f…".
+pub fn label<T: Pod>(values: &[T], what: &str) -> String {
+    format!("{} {what}, digest {:016x}", values.len(), digest(values))
+}

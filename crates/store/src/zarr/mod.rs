@@ -1,0 +1,16 @@
+//! What all stores share: a Zarr v3 group whose chunks carry checksums, with a record of what is complete.
+//!
+//! A store is written in units: a block of sources, or a focal point. A unit's entry in the array `done` is written
+//! after its data. Readers never take a missing chunk for zeros.
+
+mod array;
+mod folder;
+mod health;
+mod store;
+mod writer;
+
+pub(crate) use array::{ArraySpec, Chunked, Fixed};
+pub use health::Health;
+pub use store::{Attributes, FORMAT_VERSION, Kind, Store, attributes};
+pub(crate) use writer::Blueprint;
+pub use writer::{Destination, Writer};
