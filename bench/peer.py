@@ -61,16 +61,16 @@ def marchenko(kernel: np.ndarray, length: int, greens: xarray.Dataset, repeats: 
     nt, points = greens.sizes["time"], greens.sizes["point"]
     theta, f_direct = window_of(greens, length), np.zeros((length, greens.sizes["station"], points), np.float32)
     f_direct[-np.arange(nt)] = greens["direct"].values.T
-    # A saved transpose doubles the memory, and measured no faster.
-    options = {"twosided": False, "fftengine": "scipy", "usematmul": True, "prescaled": True, "saveGt": False}
+    # Without a saved transpose, its adjoint of one column misses BLAS and takes 20 times as long.
+    options = {"twosided": False, "fftengine": "scipy", "usematmul": True, "prescaled": True, "saveGt": True}
     r, r_star = (
         pylops.waveeqprocessing.MDC(kernel, length, points, conj=conj, workers=THREADS, **options)
         for conj in (False, True)
     )
     window, identity = pylops.Diagonal(theta.ravel(), dtype="float32"), pylops.Identity(theta.size, dtype="float32")
-    both = pylops.BlockDiag([window, window])
+    both = pylops.BlockDiag([window, window], forceflat=True)
     minus = np.float32(-1)
-    system = pylops.Block([[identity, minus * window * r], [minus * window * r_star, identity]]) * both
+    system = pylops.Block([[identity, minus * window * r], [minus * window * r_star, identity]], forceflat=True) * both
     found: dict[str, Any] = {}
 
     def solve() -> None:

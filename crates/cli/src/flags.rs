@@ -1,10 +1,11 @@
 //! Flags that several commands share.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use bytesize::ByteSize;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use redatum_error::{Result, ensure};
 use redatum_job::Memory;
 use redatum_store::Destination;
 
@@ -24,6 +25,13 @@ pub struct Output {
 impl Output {
     pub fn destination(&self) -> Destination {
         Destination { path: self.out.clone(), overwrite: self.overwrite }
+    }
+
+    /// Refuses an output that is the store that is read.
+    pub fn ensure_apart_from(&self, input: &Path) -> Result<()> {
+        let same = input.canonicalize().is_ok_and(|input| self.out.canonicalize().is_ok_and(|out| input == out));
+        ensure!(!same, "{} is an input of this run; choose another output", self.out.display());
+        Ok(())
     }
 
     pub fn memory(&self) -> Memory {

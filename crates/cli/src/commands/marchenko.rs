@@ -71,6 +71,7 @@ pub struct Flags {
 
 pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     let store = KernelStore::open(&flags.kernel)?;
+    flags.output.ensure_apart_from(&flags.kernel)?;
     let marchenko = Marchenko::new(store.survey().clone(), flags.settings())?;
     let Positions { mut positions, has_y } = match (&flags.points, &flags.grid) {
         (Some(file), _) => read_positions(file)?,

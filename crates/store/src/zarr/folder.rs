@@ -66,12 +66,12 @@ impl Folder {
 
     /// Where the replacement of the store at `path` grows until it is complete.
     pub fn replacement_of(path: &Path) -> Result<PathBuf> {
-        sibling(path, ".replacement")
+        sibling(path, ".redatum-new")
     }
 
     /// Finishes a swap that was killed half-way, and removes what it left.
     pub fn recover(path: &Path) -> Result<()> {
-        let (Ok(replacement), Ok(replaced)) = (Self::replacement_of(path), sibling(path, ".replaced")) else {
+        let (Ok(replacement), Ok(replaced)) = (Self::replacement_of(path), sibling(path, ".redatum-old")) else {
             return Ok(());
         };
         if replaced.join(DONE).join(LOCK).exists() {
@@ -130,7 +130,7 @@ impl Folder {
     /// Takes the place of `old`, and deletes that.
     pub fn replace(mut self, mut old: Self) -> Result<()> {
         old.ensure_only_store()?;
-        let (target, replaced) = (sibling(&old.path, "")?, sibling(&old.path, ".replaced")?);
+        let (target, replaced) = (sibling(&old.path, "")?, sibling(&old.path, ".redatum-old")?);
         let swap = fs::rename(&target, &replaced).and_then(|()| fs::rename(&self.path, &target));
         swap.map_err(|cause| {
             Error::io(format_args!("moving the finished {} to {}", self.path.display(), target.display()), &cause)

@@ -1,0 +1,26 @@
+//! Stores of each released format version, in `tests/stores`. They are never made again.
+
+use std::path::Path;
+
+use redatum_seismic::marchenko::Wavefield;
+
+use crate::workspace::*;
+
+#[test]
+fn stores_of_format_1_open_resume_and_give_the_same_answer() {
+    let workspace = Workspace::new();
+    for (name, bytes) in files_below(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/stores/format-1")) {
+        workspace.write(name.to_str().unwrap(), bytes);
+    }
+    for store in ["kernel", "greens"] {
+        assert_eq!(workspace.ok(&format!("info {store}"))["complete"], true);
+    }
+    assert_eq!(workspace.ok("synth model.toml --out kernel")["sources_resumed"], 6);
+    let solve = "marchenko kernel --grid 0,0,120 --velocity 2000 --wavelet ricker:10 --window-offset 0.01 --window-taper 2 \
+                 --iterations 3 --save g_minus,g_plus,f_plus";
+    assert_eq!(workspace.ok(&format!("{solve} --out greens"))["points_resumed"], 1);
+    workspace.ok(&format!("{solve} --out again"));
+    for field in [Wavefield::GMinus, Wavefield::GPlus, Wavefield::FPlus] {
+        assert!(error(&workspace.read("again", field, 0), &workspace.read("greens", field, 0)) < 1e-5);
+    }
+}

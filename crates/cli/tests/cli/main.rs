@@ -1,0 +1,7 @@
+//! The `redatum` binary, run as users run it.
+
+mod bad_input;
+mod commands;
+mod compatibility;
+mod resuming;
+mod workspace;

@@ -1,0 +1,66 @@
+//! Direct waves and layered models against closed forms.
+
+use std::f64::consts::{PI, TAU};
+
+use ndarray::Array2;
+use num_complex::Complex64;
+use redatum_seismic::geometry::Dimensions;
+use redatum_seismic::layered::{Model, Reflection, SurveyGrid};
+use redatum_seismic::{DirectWave, Sampling, Wavelet};
+
+const DT: f64 = 0.002;
+
+fn ricker(time: f64) -> f64 {
+    let square = (PI * 20.0 * time).powi(2);
+    (1.0 - 2.0 * square) * (-square).exp()
+}
+
+fn slope(time: f64) -> f64 {
+    (ricker(time + 1e-6) - ricker(time - 1e-6)) / 2e-6
+}
+
+fn assert_wave(dimensions: Dimensions, wanted: impl Fn(f64) -> f64) {
+    // The peak is off the middle of the samples, and negative.
+    let samples = Wavelet::Samples((-50..90).map(|step| -ricker(f64::from(step) * DT) as f32).collect());
+    let wanted = Array2::from_shape_fn((1, 300), |(_, sample)| wanted(sample as f64 * DT) as f32);
+    for (wavelet, sign) in [(Wavelet::Ricker(20.0), 1.0), (samples, -1.0)] {
+        let mut found = Array2::zeros((1, 300));
+        let wave = DirectWave::new(&wavelet, 2000.0, dimensions, &Sampling::new(DT, 300, None, 90.0).unwrap()).unwrap();
+        wave.add(sign, &[0.2503], found.view_mut());
+        let error = ((found - &wanted).pow2().sum() / wanted.pow2().sum()).sqrt();
+        assert!(error < 1e-4, "{error} with the sign {sign}");
+    }
+}
+
+#[test]
+fn the_3d_wave_is_the_wavelets_derivative_over_4_pi_r() {
+    assert_wave(Dimensions::Three, |time| slope(time - 0.2503) / (4.0 * PI * 500.6));
+}
+
+#[test]
+fn the_2d_wave_is_the_sum_of_a_line_of_3d_sources() {
+    let at = |y: i32, time: f64| {
+        let distance = 500.6_f64.hypot(f64::from(y) * 2.0);
+        2.0 * slope(time - distance / 2000.0) / (4.0 * PI * distance)
+    };
+    assert_wave(Dimensions::Two, |time| (-1000..=1000).map(|y| at(y, time)).sum());
+}
+
+#[test]
+fn two_interfaces_give_their_primaries_and_multiples_at_zero_offset() {
+    let survey =
+        SurveyGrid { nx: 2, ny: 2, spacing: 10.0, keep_every: 1, nt: 140, dt: DT, fmax: 200.0, fft_length: None };
+    let model =
+        Model { velocity: 2000.0, depths: vec![100.0, 200.0], densities: vec![1.0, 3.0, 1.0], dip: 0.0, survey };
+    let survey = model.survey().unwrap();
+    let mut row = Array2::zeros((survey.sampling.frequencies, 4));
+    Reflection::new(&model, &survey).unwrap().row(0, row.view_mut());
+    for (index, found) in row.column(0).iter().enumerate() {
+        let k = TAU * survey.sampling.frequency(index) / 2000.0;
+        let event =
+            |(r, amplitude): (f64, f64)| amplitude * Complex64::new(1.0 / r, k) * Complex64::cis(-k * r) / (TAU * r);
+        let wanted: Complex64 = [(200.0, 0.5), (400.0, -0.375), (600.0, -0.09375)].map(event).iter().sum();
+        let found = Complex64::new(found.re.into(), found.im.into()) / 100.0;
+        assert!((found - wanted).norm() < 1e-4 * event((200.0, 0.5)).norm(), "frequency {index}");
+    }
+}

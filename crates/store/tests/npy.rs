@@ -1,0 +1,85 @@
+//! Arrays as NumPy saves them.
+
+use ndarray::{Array3, s};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use redatum_store::table::read_positions;
+use redatum_store::{Gathers, Npy};
+use tempfile::NamedTempFile;
+
+fn save(descr: &str, fortran: bool, shape: &str, data: &[u8]) -> NamedTempFile {
+    let order = if fortran { "True" } else { "False" };
+    let header = format!("{{'descr': {descr}, 'fortran_order': {order}, 'shape': {shape}, }}\n");
+    let file = NamedTempFile::new().unwrap();
+    std::fs::write(
+        &file,
+        [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), data].concat(),
+    )
+    .unwrap();
+    file
+}
+
+fn encode(descr: &str, value: f32) -> Vec<u8> {
+    let mut bytes = match &descr[1..] {
+        "f2" => half::f16::from_f32(value).to_le_bytes().to_vec(),
+        "f4" => value.to_le_bytes().to_vec(),
+        "f8" => f64::from(value).to_le_bytes().to_vec(),
+        _ => (value as i16).to_le_bytes().to_vec(),
+    };
+    if descr.starts_with('>') {
+        bytes.reverse();
+    }
+    bytes
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 150, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn any_order_type_and_axes_give_the_same_gathers(
+        shape in prop_oneof![9 => [1..9usize, 1..9usize, 1..9usize], 1 => [5..7usize, 90..99usize, 400..800usize]],
+        axes in Just(vec![0, 1, 2]).prop_shuffle(),
+        descr in prop::sample::select(vec!["<f2", "<f4", ">f4", "<f8", ">f8", ">i2"]),
+        fortran: bool,
+        keep_every in 1..4usize,
+        first in 0..9usize,
+    ) {
+        let saved = Array3::from_shape_fn(shape, |(a, b, c)| ((a * 131 + b * 17 + c) % 1999) as f32 - 900.0);
+        let in_file_order = if fortran { saved.t() } else { saved.view() };
+        let data: Vec<_> = in_file_order.iter().flat_map(|&value| encode(descr, value)).collect();
+        let file = save(&format!("'{descr}'"), fortran, &format!("{:?}", saved.dim()), &data);
+        let axes = [axes[0], axes[1], axes[2]];
+        let gathers = Npy::open(file.path()).unwrap().into_gathers(axes, keep_every).unwrap();
+        let wanted = saved.permuted_axes(axes).slice_move(s![..;keep_every, ..;keep_every, ..]);
+        let (first, count) = (first % wanted.dim().0, wanted.dim().0);
+        prop_assert_eq!(&gathers.shape()[..], wanted.shape());
+        prop_assert_eq!(gathers.read(first..count).unwrap(), wanted.slice(s![first.., .., ..]));
+    }
+}
+
+#[test]
+fn bad_files_are_refused_by_their_header() {
+    let nested = format!("{}1{}", "(".repeat(1000), ",)".repeat(1000));
+    let cases = [
+        ("'<f4'", "(2, 3, 4)", "cut short"),
+        ("'<f4'", "(4000000000, 4000000000, 4000000000)", "cut short"),
+        ("'<f4'", "(0, 3)", "no values"),
+        ("'<c8'", "(1,)", "not real numbers"),
+        ("'|O'", "(1,)", "not real numbers"),
+        ("'<f4'", &nested, "header"),
+        ("'<f4", "(1,)", "header"),
+    ];
+    for (descr, shape, words) in cases {
+        let error = Npy::open(save(descr, false, shape, &[0; 16]).path()).unwrap_err().to_string();
+        assert!(error.contains(words), "{error}");
+    }
+}
+
+#[test]
+fn positions_may_be_rows_or_columns() {
+    let data: Vec<_> = (0..8).flat_map(|value| encode("<f8", value as f32)).collect();
+    let second = |shape| read_positions(save("'<f8'", false, shape, &data).path()).unwrap().positions[1];
+    assert_eq!((second("(4, 2)"), second("(2, 4)")), ([2.0, 0.0, 3.0], [1.0, 0.0, 5.0]));
+}
