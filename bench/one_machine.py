@@ -57,7 +57,9 @@ def memory_and_loading(folder: Path, kernel_bytes: int) -> None:
         report(f"GB of memory beyond the kernel, {points} point(s)", measured, max(extra), most=limit)
         loads += [kernel_bytes / 1e9 / run["load_seconds"] for run in runs]
     loads.sort()
-    report("Loading a cached kernel, median GB/s", f"{loads[0]:.1f} to {loads[-1]:.1f}", loads[len(loads) // 2], least=2)
+    report(
+        "Loading a cached kernel, median GB/s", f"{loads[0]:.1f} to {loads[-1]:.1f}", loads[len(loads) // 2], least=2
+    )
 
 
 def prepare(folder: Path) -> None:

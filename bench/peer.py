@@ -19,7 +19,7 @@ ITERATIONS = 10
 
 
 def open_store(path: Path) -> xarray.Dataset:
-    return xarray.open_zarr(path, chunks=None)
+    return xarray.open_dataset(path, engine="zarr")
 
 
 def best_seconds(work: Callable[[], object], repeats: int) -> float:
@@ -61,7 +61,6 @@ def marchenko(kernel: np.ndarray, length: int, greens: xarray.Dataset, repeats: 
     nt, points = greens.sizes["time"], greens.sizes["point"]
     theta, f_direct = window_of(greens, length), np.zeros((length, greens.sizes["station"], points), np.float32)
     f_direct[-np.arange(nt)] = greens["direct"].values.T
-    # Without a saved transpose, its adjoint of one column misses BLAS and takes 20 times as long.
     options = {"twosided": False, "fftengine": "scipy", "usematmul": True, "prescaled": True, "saveGt": True}
     r, r_star = (
         pylops.waveeqprocessing.MDC(kernel, length, points, conj=conj, workers=THREADS, **options)
@@ -69,8 +68,9 @@ def marchenko(kernel: np.ndarray, length: int, greens: xarray.Dataset, repeats: 
     )
     window, identity = pylops.Diagonal(theta.ravel(), dtype="float32"), pylops.Identity(theta.size, dtype="float32")
     both = pylops.BlockDiag([window, window], forceflat=True)
-    minus = np.float32(-1)
-    system = pylops.Block([[identity, minus * window * r], [minus * window * r_star, identity]], forceflat=True) * both
+    # A scalar factor would take its adjoint to double precision, and make it ten times slower.
+    negated = pylops.Diagonal(-theta.ravel(), dtype="float32")
+    system = pylops.Block([[identity, negated * r], [negated * r_star, identity]], forceflat=True) * both
     found: dict[str, Any] = {}
 
     def solve() -> None:
@@ -82,9 +82,9 @@ def marchenko(kernel: np.ndarray, length: int, greens: xarray.Dataset, repeats: 
         found["g_minus"] = (1 - theta[:nt]) * (r.matvec(f_plus) - f_minus).reshape(theta.shape)[:nt]
         found["g_plus"] = (f_plus - r_star.matvec(f_minus)).reshape(theta.shape)[-np.arange(nt)]
         found["residual"] = residuals[-1] / residuals[0]
-        if {single.dtype, unknown.dtype, found["g_plus"].dtype} != {np.dtype("float32")}:
-            raise TypeError("PyLops left single precision, which would make the comparison unfair")
 
+    if {apply(theta.ravel()).dtype.name for apply in ((negated * r).matvec, (negated * r).rmatvec)} != {"float32"}:
+        raise TypeError("PyLops left single precision, which would make the comparison unfair")
     seconds, ours = best_seconds(solve, repeats), greens["g_minus"].values.T
     difference = np.linalg.norm(found["g_minus"] - ours) / np.linalg.norm(ours)
     return {"seconds": seconds, "residual": float(found["residual"]), "difference": float(difference)}

@@ -8,9 +8,11 @@ use redatum::{
 
 const SOLVERS: [Solver; 4] = [Solver::Gmres, Solver::Cgls, Solver::Lsqr, Solver::Neumann];
 
-fn model(densities: &str, side: usize) -> LayeredModel {
-    let survey = format!("survey = {{ nx = {side}, ny = {side}, spacing = 32.0, nt = 70, dt = 0.008, fmax = 46.0 }}");
-    format!("velocity = 2000.0\ndepths = [50.0, 170.0, 420.0]\ndensities = [{densities}]\n{survey}").parse().unwrap()
+fn model() -> LayeredModel {
+    let survey = "survey = { nx = 11, ny = 11, spacing = 32.0, nt = 70, dt = 0.008, fmax = 46.0 }";
+    format!("velocity = 2000.0\ndepths = [50.0, 170.0, 420.0]\ndensities = [1.0, 2.0, 1.0, 1.6]\n{survey}")
+        .parse()
+        .unwrap()
 }
 
 fn settings() -> Marchenko<'static> {
@@ -19,7 +21,7 @@ fn settings() -> Marchenko<'static> {
 
 fn small() -> (Engine, Kernel) {
     let engine = Engine::local();
-    let kernel = engine.synth(&model("1.0, 2.0, 1.0, 1.6", 11)).unwrap();
+    let kernel = engine.synth(&model()).unwrap();
     (engine, kernel)
 }
 
@@ -44,11 +46,15 @@ fn assert_same(found: &Greens, wanted: &Greens, tolerance: f32) {
 
 #[test]
 fn marchenko_comes_near_the_exact_field_at_true_amplitude() {
-    let (engine, model) = (Engine::local(), model("1.0, 2.6, 1.0, 1.6", 27));
+    // The demo's layers, under fewer stations and with fewer frequencies.
+    let model = "velocity = 2400.0\ndepths = [80.0, 280.0, 640.0, 760.0]\ndensities = [1.0, 2.6, 1.0, 1.6, 1.0]\n\
+                 survey = { nx = 31, ny = 31, spacing = 40.0, nt = 90, dt = 0.008, fmax = 52.0 }";
+    let (engine, model) = (Engine::local(), model.parse::<LayeredModel>().unwrap());
     let kernel = engine.synth(&model).unwrap();
-    let greens = engine.marchenko(&kernel, array![[0.0, 0.0, 280.0]].view(), &settings().edge_taper(190.0)).unwrap();
-    let (up, down) = model.exact_greens([0.0, 0.0, 280.0], 17.0).unwrap();
-    let middle = |traces: ArrayView2<'_, f32>| traces.slice(s![362..367, ..55]).to_owned();
+    let settings = Marchenko::new(2400.0, Wavelet::Ricker(20.0)).window_offset(0.04).window_taper(2).edge_taper(300.0);
+    let greens = engine.marchenko(&kernel, array![[0.0, 0.0, 440.0]].view(), &settings).unwrap();
+    let (up, down) = model.exact_greens([0.0, 0.0, 440.0], 20.0).unwrap();
+    let middle = |traces: ArrayView2<'_, f32>| traces.slice(s![477..484, ..75]).to_owned();
     let [g_minus, g_plus, g0_minus] =
         [&greens.g_minus, &greens.g_plus, &greens.g0_minus].map(|field| middle(field.index_axis(Axis(0), 0)));
     let errors = [
@@ -161,7 +167,7 @@ fn over_scaled_data_makes_neumann_diverge_and_not_the_others() {
 #[test]
 fn a_saved_kernel_loads_as_it_was() {
     let (folder, (engine, kernel)) = (tempfile::tempdir().unwrap(), small());
-    model("1.0, 2.0, 1.0, 1.6", 11).save_kernel(folder.path()).unwrap();
+    model().save_kernel(folder.path()).unwrap();
     let loaded = engine.load(folder.path()).unwrap();
     let solve = |kernel| engine.marchenko(kernel, points(1).view(), &settings());
     assert_eq!(solve(&loaded).unwrap().g_minus, solve(&kernel).unwrap().g_minus);

@@ -107,3 +107,9 @@ fn an_impossible_size_is_an_error() {
     let error = Slices::zeros(Shape { frequencies: 1 << 30, sources: 1 << 30, receivers: 1 << 30 }).unwrap_err();
     assert_eq!(error.kind(), redatum_error::ErrorKind::Resources);
 }
+
+#[test]
+#[cfg(target_arch = "aarch64")]
+fn arm_takes_the_neon_path() {
+    assert_eq!(Isa::best().to_string(), "NEON");
+}

@@ -31,6 +31,7 @@ fn every_spelling_gives_the_clean_table() {
         ",x,y,z\n0,-1234.5,20,0\n1,30,40.25,5\n",
         "-1234.5, 20, 0\n\n30, 40.25, 5\n",
         "My stations\n-1234.5,20,0\n30,40.25,5\n",
+        "x,y,z\n(m),(m),(m)\n-1234.5,20,0\n30,40.25,5\n",
         "-1234,5 20 0\n30 40,25 5\n",
         "x,y,z\n-1234.5,20,0\nx,y,z\n30,40.25,5\n",
     ];
@@ -74,6 +75,8 @@ fn what_could_mean_two_things_is_refused_with_its_cause() {
         ("lat,lon,z\n1,2,3\n", "line 1"),
         ("1,2,3o\n4,5,6\n", "line 1"),
         ("1,2,3,4\n", "4 column(s)"),
+        ("x,y,z\n1,2,3\n#DIV/0!,2,3\n", "line 3"),
+        ("name,x,y,z\na,1,2,3\nTotal,1,2,3\n", "row of totals"),
         ("PK\x03\x04", "workbook"),
     ];
     for (text, words) in cases {
@@ -85,9 +88,17 @@ fn what_could_mean_two_things_is_refused_with_its_cause() {
 #[test]
 fn a_list_is_the_only_column_or_the_named_one() {
     let list = |text: &str| read(text, |path| read_column(path, &["weight"]));
-    for text in ["1.5\n2\n", "w\n1.5\n2\n", "Weight\n1,5\n2\n", "w\n1,5\n2\n", "x,weight (m2)\n9,1.5\n8,2\n"] {
+    for text in [
+        "1.5\n2\n",
+        "w\n1.5\n2\n",
+        "Weight\n1,5\n2\n",
+        "w\n1,5\n2\n",
+        "weight,\n1.5,\n2,\n",
+        "x,weight (m2)\n9,1.5\n8,2\n",
+    ] {
         assert_eq!(list(text), Ok(vec![1.5, 2.0]), "{text}");
     }
+    assert!(list("weight\n1\n\"\"\n2\n").unwrap_err().to_string().contains("line 3"));
     assert!(list("1,5\n2,5\n").unwrap_err().to_string().contains("2 column(s)"));
 }
 

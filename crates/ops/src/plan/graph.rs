@@ -133,11 +133,12 @@ impl Graph {
 
     fn unfold_blocks(&mut self, rows: &[Vec<Operator>], adjoint: bool, inputs: &[Value]) -> Result<Vec<Value>> {
         let (height, width) = if adjoint { (rows[0].len(), rows.len()) } else { (rows.len(), rows[0].len()) };
+        let block_at = |row: usize, column: usize| if adjoint { &rows[column][row] } else { &rows[row][column] };
         let mut outputs = Vec::new();
         for row in 0..height {
             let (mut terms, mut rest) = (Vec::new(), inputs);
             for column in 0..width {
-                let block = if adjoint { &rows[column][row] } else { &rows[row][column] };
+                let block = block_at(row, column);
                 let taken;
                 (taken, rest) = rest.split_at(if adjoint { block.range()? } else { block.domain()? }.len());
                 terms.push(self.unfold(block, adjoint, taken)?);

@@ -131,7 +131,7 @@ fn an_observer_can_end_a_solve() {
     let problem = Problem::new(0.7);
     let mut evaluator = Evaluator::new(&problem.kernels);
     let settings = SolverSettings::new(Solver::Gmres).iterations(9);
-    let result = evaluator.solve(&problem.operator, &[problem.data.clone()], settings, &mut |iteration| {
+    let result = evaluator.solve(&problem.operator, std::slice::from_ref(&problem.data), settings, &mut |iteration| {
         if iteration.number == 2 { Err(bad_input!("enough")) } else { Ok(()) }
     });
     assert_eq!((result.unwrap_err().to_string(), evaluator.passes()), ("enough".into(), 2));

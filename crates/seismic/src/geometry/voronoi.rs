@@ -141,15 +141,13 @@ impl Diagram {
 
     /// The mean depth of the cells that touch a side, less twice the mean inset of their stations.
     fn margin(&self, side: Side, cells: &[Vec<Plan>]) -> f64 {
-        let (tangent, mut excess, mut length) = ([-side.normal[1], side.normal[0]], 0.0, 0.0);
-        for (cell, &site) in cells.iter().zip(&self.sites) {
-            if cell.iter().any(|&corner| side.inset(corner) < SAME_PLACE) {
-                let ends = cell.iter().map(|&corner| along(tangent, corner));
-                let width = ends.clone().fold(f64::MIN, f64::max) - ends.fold(f64::MAX, f64::min);
-                (excess, length) = (excess + area(cell) - 2.0 * side.inset(site) * width, length + width);
-            }
-        }
-        (excess / length).max(0.0)
+        let touches = |(cell, _): &(&Vec<Plan>, &Plan)| cell.iter().any(|&corner| side.inset(corner) < SAME_PLACE);
+        let touching: Vec<_> = cells.iter().zip(&self.sites).filter(touches).collect();
+        let ends = touching.iter().flat_map(|(cell, _)| *cell).map(|&at| along([-side.normal[1], side.normal[0]], at));
+        let length = ends.clone().fold(f64::MIN, f64::max) - ends.fold(f64::MAX, f64::min);
+        let depth = touching.iter().map(|(cell, _)| area(cell)).sum::<f64>() / length;
+        let inset = touching.iter().map(|(_, site)| side.inset(**site)).sum::<f64>() / touching.len() as f64;
+        (depth - 2.0 * inset).max(0.0)
     }
 }
 

@@ -40,8 +40,8 @@ pub(super) struct Equations<'a> {
 
 /// The solve, from U d to (f⁻, h, U f⁻, U h).
 enum Focusing {
-    Paired { data: Plan, system: PairedSystem },
-    General { data: Plan, system: Box<System>, responses: Plan },
+    Paired { data: Plan, system: Box<PairedSystem> },
+    General { data: Plan, system: Box<System>, responses: Box<Plan> },
 }
 
 impl<'a> Equations<'a> {
@@ -125,7 +125,7 @@ impl<'a> Equations<'a> {
         let (data, system, f_minus, reversed_coda) = match solver.solver {
             Solver::Gmres => {
                 let data = Plan::new(&window_in_time, &self.spectral)?.with_output(&self.windowed);
-                let system = PairedSystem::new(&window_in_time, response, &self.windowed, solver)?;
+                let system = Box::new(PairedSystem::new(&window_in_time, response, &self.windowed, solver)?);
                 return Ok(Focusing::Paired { data, system });
             }
             // With h = A f⁻ put into the first row, an iteration is the classic pair of R* and R.
@@ -145,7 +145,7 @@ impl<'a> Equations<'a> {
         let data = Plan::new(&data, &self.spectral)?;
         let system = Box::new(System::new(&system, data.output(), solver)?);
         let responses = stack([f_minus.clone(), reversed_coda.clone(), response * f_minus, response * reversed_coda]);
-        let responses = Plan::new(&responses, system.unknown())?.with_output(&self.focused());
+        let responses = Box::new(Plan::new(&responses, system.unknown())?.with_output(&self.focused()));
         Ok(Focusing::General { data, system, responses })
     }
 

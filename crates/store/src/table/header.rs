@@ -6,7 +6,10 @@ const X: &[&str] = &["x", "easting", "east"];
 const Y: &[&str] = &["y", "northing", "north"];
 /// Not elevation, which points up.
 const Z: &[&str] = &["z", "depth"];
-const METRES: &[&str] = &["m", "metre", "metres", "meter", "meters"];
+
+pub(super) fn is_metres(unit: &str) -> bool {
+    ["m", "metre", "metres", "meter", "meters"].contains(&unit)
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Wanted<'a> {
@@ -45,10 +48,7 @@ impl Wanted<'_> {
         let places: Vec<_> = places.into_iter().flatten().collect();
         for &place in &places {
             let (cell, unit) = (&cells[place], name_and_unit(&cells[place]).1);
-            ensure!(
-                unit.is_empty() || METRES.contains(&unit.as_str()),
-                "the column {cell:?} is not in metres; convert it"
-            );
+            ensure!(unit.is_empty() || is_metres(&unit), "the column {cell:?} is not in metres; convert it");
         }
         // A y column under an unknown name would otherwise turn a 3D table into a 2D one.
         let unknown_y =
@@ -75,7 +75,7 @@ fn name_and_unit(cell: &str) -> (String, String) {
     let name = words.next().unwrap_or_default().to_owned();
     let rest: Vec<_> =
         words.filter(|word| !["in", "coord", "coordinate", "pos", "position", "utm"].contains(word)).collect();
-    let is_unit = |word: &str| METRES.contains(&word) || ["km", "cm", "mm", "ft", "feet", "m2", "m²"].contains(&word);
+    let is_unit = |word: &str| is_metres(word) || ["km", "cm", "mm", "ft", "feet", "m2", "m²"].contains(&word);
     match rest[..] {
         [] => (name, String::new()),
         [unit] if is_unit(unit) => (name, unit.to_owned()),

@@ -2,7 +2,7 @@
 
 use redatum_error::{Result, bad_input, ensure};
 
-use super::header::Wanted;
+use super::header::{Wanted, is_metres};
 use super::number::{Decimal, is_number};
 
 /// In order of trust. A space stands for any run of blanks.
@@ -27,9 +27,18 @@ pub(super) fn parse(text: &str, wanted: Wanted<'_>) -> Result<Vec<Vec<f64>>> {
     let mut rows = Vec::new();
     for (line, mut cells) in records(&lines[form.first_line..], form.delimiter) {
         let line = form.first_line + line + 1;
-        if cells.is_empty() || cells == form.header {
+        ensure!(
+            form.width > 1 || lines[line - 1].trim() != "\"\"",
+            "line {line} holds an empty value; fill or remove it"
+        );
+        let is_unit =
+            |&column: &usize| cells.get(column).is_some_and(|cell| is_metres(cell.trim_matches(['(', ')', '[', ']'])));
+        if cells.is_empty() || cells == form.header || (rows.is_empty() && form.columns.iter().all(is_unit)) {
             continue;
         }
+        let is_total =
+            ["total", "totals", "sum", "mean", "average"].iter().any(|word| cells[0].eq_ignore_ascii_case(word));
+        ensure!(!is_total, "line {line} is a row of totals, {:?}; remove it", cells[0]);
         // Short rows are safe only where a delimiter marks each empty cell.
         let least =
             if form.delimiter == b' ' { form.width } else { form.columns.iter().max().map_or(0, |last| last + 1) };
@@ -140,7 +149,10 @@ fn starts_like_number(cell: &str) -> bool {
 }
 
 fn is_blank(line: &str) -> bool {
-    line.trim().is_empty() || line.trim_start().starts_with(['#', '%'])
+    // What a spreadsheet writes for a failed formula starts like a comment, but stands for a value.
+    const FAILED: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
+    let line = line.trim();
+    line.is_empty() || (line.starts_with(['#', '%']) && !FAILED.iter().any(|code| line.starts_with(code)))
 }
 
 fn shorten(text: &str) -> String {
@@ -173,5 +185,7 @@ fn records(lines: &[&str], delimiter: u8) -> Vec<(usize, Vec<String>)> {
 }
 
 fn tidy(cell: &str) -> String {
-    cell.trim_matches(|letter: char| letter.is_whitespace() || ['"', '\u{200b}'].contains(&letter)).to_owned()
+    cell.trim_matches(|letter: char| letter.is_whitespace() || ['"', '\u{200b}'].contains(&letter))
+        .trim_end_matches(',')
+        .to_owned()
 }
