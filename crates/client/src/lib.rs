@@ -37,3 +37,9 @@ pub use redatum_ops::solve::{Report, Solution, Solver, SolverSettings, Stop};
 pub use redatum_ops::{Domain, Field, Operator, Space};
 pub use redatum_seismic::Wavelet;
 pub use traces::Traces;
+
+/// Compiles the examples of the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../library.md")]
+struct Manual;

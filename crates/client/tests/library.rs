@@ -46,15 +46,14 @@ fn assert_same(found: &Greens, wanted: &Greens, tolerance: f32) {
 
 #[test]
 fn marchenko_comes_near_the_exact_field_at_true_amplitude() {
-    // The demo's layers, under fewer stations and with fewer frequencies.
     let model = "velocity = 2400.0\ndepths = [80.0, 280.0, 640.0, 760.0]\ndensities = [1.0, 2.6, 1.0, 1.6, 1.0]\n\
-                 survey = { nx = 31, ny = 31, spacing = 40.0, nt = 90, dt = 0.008, fmax = 52.0 }";
+                 survey = { nx = 41, ny = 41, spacing = 30.0, nt = 220, dt = 0.004, fmax = 58.0 }";
     let (engine, model) = (Engine::local(), model.parse::<LayeredModel>().unwrap());
     let kernel = engine.synth(&model).unwrap();
-    let settings = Marchenko::new(2400.0, Wavelet::Ricker(20.0)).window_offset(0.04).window_taper(2).edge_taper(300.0);
+    let settings = Marchenko::new(2400.0, Wavelet::Ricker(20.0)).window_offset(0.04).window_taper(3).edge_taper(300.0);
     let greens = engine.marchenko(&kernel, array![[0.0, 0.0, 440.0]].view(), &settings).unwrap();
     let (up, down) = model.exact_greens([0.0, 0.0, 440.0], 20.0).unwrap();
-    let middle = |traces: ArrayView2<'_, f32>| traces.slice(s![477..484, ..75]).to_owned();
+    let middle = |traces: ArrayView2<'_, f32>| traces.slice(s![835..846, ..150]).to_owned();
     let [g_minus, g_plus, g0_minus] =
         [&greens.g_minus, &greens.g_plus, &greens.g0_minus].map(|field| middle(field.index_axis(Axis(0), 0)));
     let errors = [
@@ -62,8 +61,8 @@ fn marchenko_comes_near_the_exact_field_at_true_amplitude() {
         error(&g_plus, &middle(down.view())),
         error(&g0_minus, &middle(up.view())),
     ];
-    // What is left comes of the small aperture.
-    assert!(errors[0] < 0.3 && errors[1] < 0.1 && errors[2] > 2.5 * errors[0], "{errors:?}");
+    // What is left comes of the finite aperture.
+    assert!(errors[0] < 0.15 && errors[1] < 0.06 && errors[2] > 0.6, "{errors:?}");
     assert_eq!(greens.warnings, [""; 0]);
 }
 
