@@ -23,7 +23,7 @@ def products(folder: Path) -> int:
     for product in ours["products"]:
         work, speed = f"Product, {product['columns']} column(s), {product['direction']}", product["gb_per_second"]
         if product["columns"] <= 2:
-            report(work, f"{speed:.1f} GB/s; memory reads at {read:.1f}", speed / read, least=0.85)
+            report(work, f"{speed:.1f} GB/s; memory reads at {read:.1f}", product["of_reading"], least=0.85)
         else:
             ratio = peer[product["direction"]] / product["seconds"]
             report(work, f"{product['gflops']:.0f} GFLOP/s; OpenBLAS {product['gflops'] / ratio:.0f}", ratio, least=1)

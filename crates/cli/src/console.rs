@@ -15,8 +15,19 @@ use tracing_subscriber::registry::LookupSpan;
 /// The least time between two lines of progress in a log.
 const LINE_INTERVAL: Duration = Duration::from_secs(5);
 
-#[derive(Clone, Default)]
-pub struct Console(Arc<Mutex<Option<Task>>>);
+#[derive(Clone, Copy)]
+pub struct Format {
+    /// Of standard output.
+    pub json: bool,
+    pub log_json: bool,
+    pub timestamps: bool,
+}
+
+#[derive(Clone)]
+pub struct Console {
+    pub format: Format,
+    task: Arc<Mutex<Option<Task>>>,
+}
 
 struct Task {
     name: String,
@@ -30,15 +41,21 @@ struct Task {
     end: Option<Instant>,
     note: String,
     bar: Option<ProgressBar>,
+    as_json: bool,
 }
 
 impl Console {
     /// Takes over the log.
-    pub fn start() -> Self {
-        let console = Self::default();
+    pub fn start(format: Format) -> Self {
+        let console = Self { format, task: Arc::default() };
         let writer = console.clone();
         let log = tracing_subscriber::fmt().with_max_level(Level::INFO).log_internal_errors(false);
-        log.event_format(Plain).with_writer(move || writer.clone()).init();
+        match format {
+            // Progress is a part of this log, and never draws a bar.
+            Format { log_json: true, .. } => log.json().flatten_event(true).with_writer(io::stderr).init(),
+            Format { timestamps: true, .. } => log.with_target(false).with_writer(io::stderr).init(),
+            _ => log.event_format(Plain).with_writer(move || writer.clone()).init(),
+        }
         console
     }
 
@@ -54,14 +71,14 @@ impl Console {
     }
 
     fn task(&self) -> MutexGuard<'_, Option<Task>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.task.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Progress for Console {
     fn begin(&self, name: &str, total: u64, done: u64) {
         self.finish(true);
-        let bar = io::stderr().is_terminal().then(|| {
+        let bar = (io::stderr().is_terminal() && !self.format.log_json).then(|| {
             let style =
                 ProgressStyle::with_template("{prefix} {bar:24} {pos}/{len} {wide_msg}").expect("a valid template");
             ProgressBar::new(total).with_style(style).with_prefix(name.to_owned()).with_position(done)
@@ -76,6 +93,7 @@ impl Progress for Console {
             last_line: now,
             end: None,
             note: String::new(),
+            as_json: self.format.log_json,
             bar,
         };
         match &task.bar {
@@ -117,6 +135,9 @@ impl Task {
     }
 
     fn print(&self, status: &str) {
+        if self.as_json {
+            return tracing::info!(task = self.name, done = self.done, total = self.total, "{status}");
+        }
         // Work goes on even if nobody reads its log.
         let _ = writeln!(io::stderr(), "{}: {}/{}, {status}", self.name, self.done, self.total);
     }

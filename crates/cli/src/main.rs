@@ -1,6 +1,7 @@
 //! The `redatum` command: flags in, progress and figures out. It holds no physics.
 
 mod commands;
+mod connection;
 mod console;
 mod figure;
 mod flags;
@@ -10,8 +11,8 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use redatum_error::{Error, ErrorKind, Result};
 
-use commands::{Answer, bench, demo, info, marchenko, prepare, synth};
-use console::Console;
+use commands::{Answer, bench, cluster, daemons, demo, info, marchenko, prepare, status, synth};
+use console::{Console, Format};
 
 /// Marchenko redatuming of seismic data. Units are metres, seconds and hertz; z points down.
 #[derive(Parser)]
@@ -22,6 +23,9 @@ struct Arguments {
     /// Print one JSON object on standard output
     #[arg(long, global = true, help_heading = "General")]
     json: bool,
+    /// Write the log on standard error as JSON lines
+    #[arg(long, global = true, help_heading = "General")]
+    log_json: bool,
     /// Threads to use [default: every core]
     #[arg(long, global = true, help_heading = "General", value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     threads: Option<u16>,
@@ -41,23 +45,36 @@ enum Command {
     Info(info::Flags),
     /// Time the product of a kernel and columns against this machine's memory
     Bench(bench::Flags),
+    /// Run a cluster's scheduler
+    Scheduler(daemons::SchedulerFlags),
+    /// Run a worker of a cluster
+    Worker(daemons::WorkerFlags),
+    /// Start a whole cluster
+    #[command(subcommand)]
+    Cluster(cluster::Target),
+    /// List a cluster's workers and jobs
+    Status(status::StatusFlags),
+    /// Cancel a job. What it has committed stays
+    Cancel(status::CancelFlags),
 }
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    let console = Console::start();
+    let is_daemon = matches!(arguments.command, Command::Scheduler(_) | Command::Worker(_) | Command::Cluster(_));
+    let console = Console::start(Format { json: arguments.json, log_json: arguments.log_json, timestamps: is_daemon });
     let answer = run(arguments.command, arguments.threads, &console);
     console.finish(answer.is_ok());
-    match answer.and_then(|answer| answer.print(arguments.json)) {
+    match answer.and_then(|answer| answer.map_or(Ok(()), |answer| answer.print(arguments.json))) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             tracing::error!("{error}");
-            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+            ExitCode::from(if matches!(error.kind(), ErrorKind::Input | ErrorKind::Denied) { 2 } else { 1 })
         }
     }
 }
 
-fn run(command: Command, threads: Option<u16>, console: &Console) -> Result<Answer> {
+/// A daemon prints its answer when it starts, and so returns none.
+fn run(command: Command, threads: Option<u16>, console: &Console) -> Result<Option<Answer>> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).build_global();
     pool.map_err(|cause| {
         Error::new(ErrorKind::Resources, format!("threads cannot be started ({cause}); pass fewer with --threads"))
@@ -69,5 +86,11 @@ fn run(command: Command, threads: Option<u16>, console: &Console) -> Result<Answ
         Command::Marchenko(flags) => marchenko::run(flags, console),
         Command::Info(flags) => info::run(flags, console),
         Command::Bench(flags) => bench::run(flags, console),
+        Command::Status(flags) => status::status(&flags),
+        Command::Cancel(flags) => status::cancel(&flags),
+        Command::Scheduler(flags) => return daemons::scheduler(&flags, console).map(|()| None),
+        Command::Worker(flags) => return daemons::worker(&flags, console).map(|()| None),
+        Command::Cluster(target) => return cluster::run(&target, console).map(|()| None),
     }
+    .map(Some)
 }

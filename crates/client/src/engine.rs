@@ -1,66 +1,68 @@
 //! Where kernels live and operators run.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use ndarray::ArrayView2;
+use pollster::block_on;
 use redatum_error::Result;
-use redatum_job::Memory;
-use redatum_job::build::{self, Rows, SMALLER_KERNEL};
-use redatum_kernel::Slices;
-use redatum_ops::{Evaluator, LocalKernels};
-use redatum_seismic::Survey;
-use redatum_store::Silent;
-use redatum_store::kernel::KernelStore;
 
-use crate::{Field, Greens, Kernel, LayeredModel, Marchenko, Operator, Solution, SolverSettings, Traces};
+use crate::backend::Backend;
+use crate::{
+    AsyncEngine, Cluster, Field, Greens, Iteration, Kernel, LayeredModel, Marchenko, Operator, Solution,
+    SolverSettings, Traces,
+};
 
-/// Holds kernels in RAM, and runs operators and solves on them. Clones share their kernels.
+/// Holds kernels in RAM, here or on a cluster, and runs operators and solves on them. Clones share their kernels.
 #[derive(Clone, Debug)]
-pub struct Engine {
-    kernels: Arc<LocalKernels>,
-}
+pub struct Engine(AsyncEngine);
 
 impl Engine {
     /// An engine in this process.
     pub fn local() -> Self {
-        Self { kernels: Arc::default() }
+        Self(AsyncEngine(Backend::local(true)))
     }
 
-    /// Loads a kernel from a store. It stays until [`Engine::release`], or until the engine is dropped.
+    /// An engine on a cluster. Its calls wait in the scheduler's queue, and outlast lost workers and a restart of
+    /// the scheduler.
+    ///
+    /// # Errors
+    /// If the scheduler cannot be reached, or refuses the token.
+    pub fn connect(cluster: impl Into<Cluster>) -> Result<Self> {
+        block_on(AsyncEngine::connect(cluster)).map(Self)
+    }
+
+    /// Loads a kernel from a store. It stays until [`Engine::release`], or until a local engine is dropped.
+    ///
+    /// On a cluster, workers must see the store at the same path, and this waits until they have the memory.
     ///
     /// # Errors
     /// If the store is unfinished or damaged, or the kernel does not fit in memory.
     pub fn load(&self, path: impl AsRef<Path>) -> Result<Kernel> {
-        let store = KernelStore::open(path.as_ref())?;
-        let shape = store.survey().shape();
-        Memory::at_hand(None).ensure(shape.bytes_in_memory(), "the kernel", SMALLER_KERNEL)?;
-        Ok(self.keep(store.load(0..shape.frequencies, &Silent)?, store.survey()))
+        block_on(self.0.load(path))
     }
 
-    /// Transforms traces into a kernel, with no store.
+    /// Transforms traces into a kernel, with no store. Only a local engine can.
     ///
     /// # Errors
     /// If the traces are not finite or disagree with their stations, or the kernel does not fit in memory.
     pub fn prepare(&self, traces: &Traces<'_>) -> Result<Kernel> {
-        self.build(&traces.preparation()?)
+        self.0.0.build(&traces.preparation()?)
     }
 
-    /// Computes the exact kernel of a layered model, with no store.
+    /// Computes the exact kernel of a layered model, with no store. Only a local engine can.
     ///
     /// # Errors
     /// If the kernel does not fit in memory.
     pub fn synth(&self, model: &LayeredModel) -> Result<Kernel> {
-        self.build(model.synthesis())
+        self.0.0.build(model.synthesis())
     }
 
     /// Frees a kernel's memory. Operators that use it fail from then on.
     ///
     /// # Errors
-    /// None in this process.
+    /// If the scheduler cannot be reached.
     pub fn release(&self, kernel: Kernel) -> Result<()> {
-        self.kernels.release(kernel.spec.id);
-        Ok(())
+        block_on(self.0.release(kernel))
     }
 
     /// Green's functions at `points[point, (x, y, z)]`, or `[point, (x, z)]` under a 2D line along x.
@@ -71,7 +73,7 @@ impl Engine {
     /// If sources and receivers are not co-located, a point is out of the record's reach, memory is short, or the
     /// Neumann series diverges.
     pub fn marchenko(&self, kernel: &Kernel, points: ArrayView2<'_, f64>, settings: &Marchenko<'_>) -> Result<Greens> {
-        settings.run(&mut self.evaluator(), kernel, points)
+        block_on(self.0.marchenko(kernel, points, settings))
     }
 
     /// A x, where `fields` has one field for each space of the operator's domain.
@@ -79,7 +81,7 @@ impl Engine {
     /// # Errors
     /// If the operator's parts do not fit together, or the fields do not fit it or are not finite.
     pub fn apply(&self, operator: &Operator, fields: &[Field]) -> Result<Vec<Field>> {
-        self.evaluator().apply(operator, fields)
+        block_on(self.0.apply(operator, fields))
     }
 
     /// Aᴴ y, where `fields` has one field for each space of the operator's range.
@@ -97,7 +99,7 @@ impl Engine {
     /// # Errors
     /// If the operator's parts do not fit together.
     pub fn dot_test(&self, operator: &Operator, seed: u64) -> Result<f64> {
-        self.evaluator().dot_test(operator, seed)
+        block_on(self.0.dot_test(operator, seed))
     }
 
     /// Solves A x = b for each column of `data`. A column that ends above its tolerance is returned with its report.
@@ -105,18 +107,21 @@ impl Engine {
     /// # Errors
     /// As [`Engine::apply`], or if the solver does not suit the operator or diverges.
     pub fn solve(&self, operator: &Operator, data: &[Field], settings: SolverSettings) -> Result<Solution> {
-        self.evaluator().solve(operator, data, settings, &mut |_| Ok(()))
+        block_on(self.0.solve(operator, data, settings))
     }
 
-    fn evaluator(&self) -> Evaluator<'_> {
-        Evaluator::new(&*self.kernels)
-    }
-
-    fn build(&self, rows: &dyn Rows) -> Result<Kernel> {
-        Ok(self.keep(build::into_memory(rows, Memory::at_hand(None), &Silent)?, rows.survey()))
-    }
-
-    fn keep(&self, slices: Slices, survey: &Survey) -> Kernel {
-        Kernel { spec: self.kernels.insert(slices, survey.sampling.fft_length), survey: Arc::new(survey.clone()) }
+    /// [`Engine::solve`], calling `watch` after each iteration. If a cluster has to start the solve again, the
+    /// iterations count from 1 again.
+    ///
+    /// # Errors
+    /// As [`Engine::solve`].
+    pub fn solve_watching(
+        &self,
+        operator: &Operator,
+        data: &[Field],
+        settings: SolverSettings,
+        watch: impl FnMut(Iteration) + Send,
+    ) -> Result<Solution> {
+        block_on(self.0.solve_watching(operator, data, settings, watch))
     }
 }

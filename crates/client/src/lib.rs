@@ -16,16 +16,22 @@
 //! # Ok::<(), redatum::Error>(())
 //! ```
 //!
-//! Other problems are written as an [`Operator`] and given to [`Engine::solve`].
+//! Other problems are written as an [`Operator`] and given to [`Engine::solve`]. With [`Engine::connect`] in place of
+//! [`Engine::local`] they run on a cluster, and [`AsyncEngine`] is the same for async programs.
 //!
 //! Units are metres, seconds and hertz, and z points down. Work runs on rayon's current thread pool.
 
+mod async_engine;
+mod backend;
+mod cluster;
 mod engine;
 mod kernel;
 mod marchenko;
 mod model;
 mod traces;
 
+pub use async_engine::AsyncEngine;
+pub use cluster::Cluster;
 pub use engine::Engine;
 pub use kernel::Kernel;
 pub use marchenko::{FocusingFunctions, Greens, Marchenko};
@@ -33,7 +39,7 @@ pub use model::LayeredModel;
 pub use ndarray;
 pub use num_complex::Complex32;
 pub use redatum_error::{Error, ErrorKind, Result};
-pub use redatum_ops::solve::{Report, Solution, Solver, SolverSettings, Stop};
+pub use redatum_ops::solve::{Iteration, Report, Solution, Solver, SolverSettings, Stop};
 pub use redatum_ops::{Domain, Field, Operator, Space};
 pub use redatum_seismic::Wavelet;
 pub use traces::Traces;

@@ -1,15 +1,16 @@
 //! Marchenko redatuming of arrays in memory.
 
+use futures::{StreamExt, stream};
 use ndarray::{Array3, ArrayView2, ArrayView3, s};
 use redatum_error::Result;
 use redatum_job::Memory;
 use redatum_job::marchenko::{Direct, Outcome, Redatuming};
-use redatum_ops::Evaluator;
 use redatum_seismic::marchenko::{self, Settings, Wavefield};
 use redatum_store::Silent;
 
+use crate::backend::Backend;
 use crate::traces::positions;
-use crate::{Kernel, Report, SolverSettings, Wavelet};
+use crate::{Field, Kernel, Report, SolverSettings, Wavelet};
 
 /// The settings of [`Engine::marchenko`](crate::Engine::marchenko).
 #[derive(Clone, Debug)]
@@ -108,12 +109,7 @@ impl<'a> Marchenko<'a> {
         self
     }
 
-    pub(crate) fn run(
-        &self,
-        evaluator: &mut Evaluator<'_>,
-        kernel: &Kernel,
-        points: ArrayView2<'_, f64>,
-    ) -> Result<Greens> {
+    pub(crate) async fn run(&self, backend: &Backend, kernel: &Kernel, points: ArrayView2<'_, f64>) -> Result<Greens> {
         let job = self.job(kernel, points)?;
         let (count, stations, save) = (points.nrows(), kernel.receivers().nrows(), &self.settings.save);
         let shapes: Vec<_> = save.iter().map(|field| (count, stations, field.samples(kernel.nt()))).collect();
@@ -124,12 +120,18 @@ impl<'a> Marchenko<'a> {
         let batch = job.batch_size(self.batch, count, bytes, memory)?;
 
         let (mut arrays, mut reports): (Vec<_>, _) = (shapes.into_iter().map(Array3::zeros).collect(), Vec::new());
-        for points in Vec::from_iter(0..count).chunks(batch) {
-            let solved = job.solve(evaluator, kernel.spec, points, &mut |_| Ok(()))?;
-            for (array, (_, traces)) in arrays.iter_mut().zip(&solved.wavefields) {
-                array.slice_mut(s![points[0]..points[0] + points.len(), .., ..]).assign(traces);
+        let job = &job;
+        let solve = |first: usize| async move {
+            let points = Vec::from_iter(first..count.min(first + batch));
+            let answer = backend.call(job.call(kernel.spec, &points)?, &mut drop).await?;
+            job.ensure_stable(&points, &answer.reports).map(|()| answer)
+        };
+        let mut answers = stream::iter((0..count).step_by(batch)).map(solve).buffered(backend.concurrency());
+        while let Some(answer) = answers.next().await.transpose()? {
+            for (array, traces) in arrays.iter_mut().zip(answer.fields.iter().filter_map(Field::time)) {
+                array.slice_mut(s![reports.len()..reports.len() + answer.reports.len(), .., ..]).assign(&traces);
             }
-            reports.extend(solved.reports);
+            reports.extend(answer.reports);
         }
         let ends: Vec<_> = reports.iter().map(|report| (report.residual(), report.residuals.len())).collect();
         let warnings =

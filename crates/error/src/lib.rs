@@ -19,6 +19,14 @@ pub enum ErrorKind {
     Diverged,
     /// Reading or writing failed.
     Io,
+    /// The scheduler or a worker cannot be reached.
+    Unavailable,
+    /// The cluster refused the token.
+    Denied,
+    /// The cluster speaks another version of the protocol.
+    Incompatible,
+    /// The job was cancelled.
+    Cancelled,
 }
 
 /// A failure, with a message that names the cause and the way out.

@@ -140,7 +140,7 @@ pub fn into_store(
 ) -> Result<usize> {
     let (writer, shape) = (open_store(rows, destination, memory, progress)?, rows.survey().shape());
     let (blocks, pending) = (KernelBlocks::new(writer.store(), shape)?, writer.pending());
-    let resumed = shape.sources - pending.iter().map(|&unit| blocks.sources(unit).len()).sum::<usize>();
+    let resumed = shape.sources - blocks.sources_in(&pending);
     if let Some(&unit) = pending.first() {
         let way_out = "Allow as much as the run that began the store had, or start again in a new one";
         memory.ensure(block_bytes(rows, blocks.sources(unit).len()), "resuming this kernel", way_out)?;

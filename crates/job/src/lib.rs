@@ -3,6 +3,7 @@
 //! This crate is internal: depend on `redatum`. It joins the physics to the stores, and knows no flags or terminal.
 
 pub mod build;
+pub mod call;
 pub mod marchenko;
 mod memory;
 pub mod prepare;

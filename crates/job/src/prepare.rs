@@ -102,6 +102,11 @@ impl<'a> Preparation<'a> {
         Ok(preparation)
     }
 
+    /// The factor on every trace.
+    pub fn scale(&self) -> f64 {
+        self.settings.scale
+    }
+
     /// The number of frequencies that hold nearly all the energy; all of them if the sample is silent.
     fn occupied_frequencies(&self) -> Result<usize> {
         let (sources, mut power) = (self.survey.sources.len(), Vec::new());

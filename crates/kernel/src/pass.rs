@@ -29,12 +29,20 @@ impl<'a> Columns<'a> {
         self.input.len_of(Axis(1))
     }
 
-    fn reborrow(&mut self) -> Columns<'_> {
+    /// The same columns, for a while.
+    pub fn reborrow(&mut self) -> Columns<'_> {
         Columns { input: self.input.view(), output: self.output.view_mut() }
     }
 
     fn split_frequencies(self, at: usize) -> (Self, Self) {
         let (input, output) = (self.input.split_at(Axis(0), at), self.output.split_at(Axis(0), at));
+        (Self { input: input.0, output: output.0 }, Self { input: input.1, output: output.1 })
+    }
+
+    /// The first half of the columns, rounded up, and the rest.
+    pub fn halve(self) -> (Self, Self) {
+        let at = self.count().div_ceil(2);
+        let (input, output) = (self.input.split_at(Axis(1), at), self.output.split_at(Axis(1), at));
         (Self { input: input.0, output: output.0 }, Self { input: input.1, output: output.1 })
     }
 
@@ -100,13 +108,18 @@ impl Slices {
     }
 
     /// [`Slices::multiply`] on a chosen instruction set.
-    pub fn multiply_with(&self, isa: Isa, mut pass: Pass<'_>) {
+    pub fn multiply_with(&self, isa: Isa, pass: Pass<'_>) {
+        self.multiply_among(isa, pass, self.shape().frequencies);
+    }
+
+    /// [`Slices::multiply_with`], as a part of the `frequencies` that the threads are given at this time.
+    pub fn multiply_among(&self, isa: Isa, mut pass: Pass<'_>, frequencies: usize) {
         let shape = self.shape();
         pass.forward.check(shape.frequencies, shape.receivers, shape.sources);
         pass.transposed.check(shape.frequencies, shape.sources, shape.receivers);
         // With few slices for the threads, each slice is shared too.
         let threads = rayon::current_num_threads();
-        let parts = if threads == 1 { 1 } else { (4 * threads).div_ceil(shape.frequencies) };
+        let parts = if threads == 1 { 1 } else { (4 * threads).div_ceil(frequencies.max(1)) };
         let pass = Pass { forward: pass.forward.reborrow(), transposed: pass.transposed.reborrow() };
         self.share_frequencies(isa, 0, pass, parts);
     }

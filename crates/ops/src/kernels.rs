@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, PoisonError, RwLock};
 
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Error, Result, bad_input, ensure};
 use redatum_kernel::{Pass, Shape, Slices};
 
 /// The name of a loaded kernel.
@@ -56,11 +56,14 @@ impl LocalKernels {
 impl Kernels for LocalKernels {
     fn multiply(&self, kernel: &KernelSpec, pass: Pass<'_>) -> Result<()> {
         let slices = self.loaded.read().unwrap_or_else(PoisonError::into_inner).get(&kernel.id).cloned();
-        let slices = slices.ok_or_else(|| {
-            bad_input!("the operator's kernel was released, or belongs to another engine; load it again")
-        })?;
+        let slices = slices.ok_or_else(not_loaded)?;
         ensure!(slices.shape() == kernel.shape, "the operator expects {:?}, not {:?}", kernel.shape, slices.shape());
         slices.multiply(pass);
         Ok(())
     }
+}
+
+/// The error for a graph whose kernel an engine does not have.
+pub fn not_loaded() -> Error {
+    bad_input!("the operator's kernel was released, or belongs to another engine; load it again")
 }

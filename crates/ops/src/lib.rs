@@ -19,7 +19,7 @@ mod window;
 pub use expression::{Axis, Diagonal, Expression, Restriction};
 pub use fft::{RealFft, fast_length};
 pub use field::Field;
-pub use kernels::{KernelId, KernelSpec, Kernels, LocalKernels};
+pub use kernels::{KernelId, KernelSpec, Kernels, LocalKernels, not_loaded};
 pub use layout::{Layout, Support};
 pub use operator::{MAX_DEPTH, MAX_NODES, Operator};
 pub use plan::{Evaluator, Plan, Port};

@@ -50,7 +50,14 @@ impl Space {
         }
     }
 
-    pub(crate) fn check(self) -> Result<()> {
+    /// Bytes in this many columns.
+    #[doc(hidden)]
+    pub fn bytes(self, columns: usize) -> u64 {
+        [self.traces, self.width(), columns].iter().fold(4, |bytes, &length| bytes.saturating_mul(length as u64))
+    }
+
+    #[doc(hidden)]
+    pub fn check(self) -> Result<()> {
         ensure!(
             (1..=MAX_TRACES).contains(&self.traces) && (1..=MAX_SAMPLES).contains(&self.samples),
             "a space of {self} is out of range: it takes 1 to {MAX_TRACES} traces of 1 to {MAX_SAMPLES} samples"

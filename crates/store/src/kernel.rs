@@ -47,6 +47,11 @@ impl KernelStore {
         &self.fingerprint
     }
 
+    /// The fingerprint as a number.
+    pub fn id(&self) -> u64 {
+        u64::from_str_radix(&self.fingerprint, 16).unwrap_or_else(|_| crate::digest(self.fingerprint.as_bytes()))
+    }
+
     /// Reads a band of frequencies into RAM on all threads, counting each slice as a unit of progress.
     ///
     /// # Errors
@@ -140,6 +145,11 @@ impl<'a> KernelBlocks<'a> {
     pub fn sources(&self, unit: usize) -> Range<usize> {
         let block = self.values.chunk_shape[1];
         unit * block..self.values.shape[1].min((unit + 1) * block)
+    }
+
+    /// The number of sources in these blocks.
+    pub fn sources_in(&self, units: &[usize]) -> usize {
+        units.iter().map(|&unit| self.sources(unit).len()).sum()
     }
 
     /// Writes a block's `rows[frequency, source, receiver]`, and then records it with the digest of its input.

@@ -17,4 +17,4 @@ pub use gathers::Gathers;
 pub use npy::{Npy, NpyGathers};
 pub use progress::{Progress, Silent};
 pub use text::{parse_model, read_model};
-pub use zarr::{Attributes, Destination, FORMAT_VERSION, Health, Kind, Store, Writer, attributes};
+pub use zarr::{Attributes, Destination, FORMAT_VERSION, Health, Kind, SharedRun, Store, Writer, attributes};

@@ -10,6 +10,7 @@ use redatum_error::{Result, size};
 use redatum_job::Memory;
 use redatum_job::build::SMALLER_KERNEL;
 use redatum_kernel::{Buffer, Columns, Isa, Pass, Shape, Slices};
+use redatum_seismic::geometry::median;
 use redatum_store::Progress;
 use redatum_store::kernel::KernelStore;
 use serde_json::json;
@@ -30,7 +31,7 @@ pub struct Flags {
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "1,2,40")]
     #[arg(value_parser = clap::value_parser!(u16).range(1..))]
     columns: Vec<u16>,
-    /// Rounds, of which each figure takes its best
+    /// Rounds, over which each figure is the median
     #[arg(long, value_name = "N", default_value_t = 7, value_parser = clap::value_parser!(u16).range(1..))]
     repeats: u16,
 }
@@ -52,29 +53,33 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     // Every round times everything, so that a slow spell of the machine hits the yardstick and the products alike.
     let cases: Vec<_> =
         flags.columns.iter().flat_map(|&columns| [(usize::from(columns), false), (columns.into(), true)]).collect();
-    let (mut read_seconds, mut best) = (f64::INFINITY, vec![f64::INFINITY; cases.len()]);
+    let mut rounds = Vec::new();
     console.begin("timing rounds", flags.repeats.into(), 0);
     for _ in 0..flags.repeats {
-        for streams in STREAMS {
-            read_seconds = read_seconds.min(seconds(|| slices.read_through(Isa::best(), streams)));
-        }
-        for (&(columns, adjoint), best) in cases.iter().zip(&mut best) {
-            *best = best.min(seconds(|| multiply(&slices, columns, adjoint, &input, &mut output)));
-        }
+        let read = STREAMS
+            .map(|streams| seconds(|| slices.read_through(Isa::best(), streams)))
+            .into_iter()
+            .fold(f64::MAX, f64::min);
+        let time =
+            |&(columns, adjoint): &(usize, bool)| seconds(|| multiply(&slices, columns, adjoint, &input, &mut output));
+        rounds.push((shape.bytes_in_memory() as f64 / 1e9 / read, cases.iter().map(time).collect::<Vec<_>>()));
         console.advance(1);
     }
 
-    let (read, threads) = (shape.bytes_in_memory() as f64 / 1e9 / read_seconds, rayon::current_num_threads());
+    let (read, threads) = (median(rounds.iter().map(|round| round.0).collect()), rayon::current_num_threads());
     let mut lines = vec![format!("{} kernel, {threads} thread(s), {}", size(shape.bytes()), Isa::best())];
     lines.extend(load.map(|load| format!("loading: {load:.1} GB/s")));
     lines.push(format!("reading memory: {read:.1} GB/s\ncolumns  direction  seconds    GB/s  of reading  GFLOP/s"));
     let mut products = Vec::new();
-    for ((columns, adjoint), seconds) in cases.into_iter().zip(best) {
+    for (case, (columns, adjoint)) in cases.into_iter().enumerate() {
+        let seconds = median(rounds.iter().map(|round| round.1[case]).collect());
+        let of_reading =
+            median(rounds.iter().map(|round| shape.bytes() as f64 / 1e9 / round.1[case] / round.0).collect());
         let (direction, speed) = (if adjoint { "adjoint" } else { "forward" }, shape.bytes() as f64 / 1e9 / seconds);
         // A complex multiply-add counts as 8 operations, and an entry has 8 bytes.
-        let (share, gflops) = (100.0 * speed / read, speed * columns as f64);
+        let (share, gflops) = (100.0 * of_reading, speed * columns as f64);
         lines.push(format!("{columns:>7}  {direction:<9}  {seconds:>7.3}  {speed:>6.1}  {share:>9.0}%  {gflops:>7.0}"));
-        products.push(json!({"columns": columns, "direction": direction, "seconds": seconds, "gb_per_second": speed, "gflops": gflops}));
+        products.push(json!({"columns": columns, "direction": direction, "seconds": seconds, "gb_per_second": speed, "of_reading": of_reading, "gflops": gflops}));
     }
     let json = json!({
         "bytes": shape.bytes(),

@@ -1,9 +1,13 @@
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
-use redatum_error::{Result, bad_input};
-use redatum_job::marchenko::{Direct, Redatuming, Run, Summary};
+use redatum_error::{Result, bad_input, ensure};
+use redatum_job::marchenko::{Direct, Outcome, Redatuming, Run, Summary, USUAL_BATCH};
 use redatum_ops::solve::{Solver, SolverSettings};
+use redatum_proto::describe_kernel;
+use redatum_proto::v1::Recipe;
+use redatum_proto::v1::recipe::{Input, redatuming};
+use redatum_remote::StoreJob;
 use redatum_seismic::Wavelet;
 use redatum_seismic::geometry::Grid;
 use redatum_seismic::marchenko::{Marchenko, Settings, Wavefield};
@@ -13,6 +17,7 @@ use redatum_store::{Npy, Progress};
 use serde_json::json;
 
 use super::Answer;
+use crate::connection::OnCluster;
 use crate::console::Console;
 use crate::flags::{Output, one_of};
 
@@ -67,6 +72,8 @@ pub struct Flags {
     save: Vec<Wavefield>,
     #[command(flatten)]
     output: Output,
+    #[command(flatten)]
+    cluster: OnCluster,
 }
 
 pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
@@ -87,6 +94,7 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
         (Some(file), _) => Direct::Given(Box::new(Npy::open(file)?.into_gathers([0, 1, 2], 1)?)),
         (_, flag) => Direct::Analytic(wavelet(flag.as_ref().expect("one is required"))?),
     };
+    let analytic = if let Direct::Analytic(wavelet) = &direct { Some(wavelet.clone()) } else { None };
     let job = Redatuming::new(marchenko, positions, direct, console)?;
     job.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
 
@@ -96,12 +104,39 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
         store.load(0..frequencies, console)
     };
     let run = Run { destination: &destination, batch: flags.batch, memory: flags.output.memory(), progress: console };
-    let summary = job.run(store.fingerprint(), load, &run)?;
+    let summary = match flags.cluster.connect()? {
+        None => job.run(store.fingerprint(), load, &run)?,
+        Some(connection) => {
+            let work = flags.store_job(&job, &store, analytic.as_ref())?;
+            let mut writer = job.open_store(&destination, store.fingerprint(), console)?;
+            let summary = connection.fill(&mut writer, &work, console)?;
+            let outcome = Outcome::of_store(writer.store(), job.points().len(), &job.marchenko().settings().solver)?;
+            writer.finish().map(|()| Summary { outcome, ..summary })?
+        }
+    };
     console.finish(true);
     Ok(answer(&job, &summary, &destination.path))
 }
 
 impl Flags {
+    fn store_job(&self, job: &Redatuming<'_>, store: &KernelStore, analytic: Option<&Wavelet>) -> Result<StoreJob> {
+        ensure!(self.batch != Some(0), "a batch needs at least one point");
+        let direct = match (analytic, &self.direct) {
+            (Some(wavelet), _) => redatuming::Direct::of_wavelet(wavelet)?,
+            (_, file) => redatuming::Direct::Waves(Input::new(file.as_ref().expect("one is required"), [0, 1, 2], 1)?),
+        };
+        let (kernel, chosen) =
+            (describe_kernel(store, &self.kernel)?, self.batch.map(|batch| batch.min(job.points().len()) as u32));
+        Ok(StoreJob {
+            name: format!("marchenko to {}", self.output.destination().path.display()),
+            unit: "points",
+            recipe: Recipe::redatuming(job, kernel.clone(), direct),
+            kernels: vec![kernel],
+            bytes_per_unit: job.bytes_per_point(),
+            batch: chosen.map_or((1, USUAL_BATCH as u32), |batch| (batch, batch)),
+        })
+    }
+
     fn settings(&self) -> Settings {
         let mut solver = SolverSettings::new(self.solver).damping(self.damping);
         (solver.iterations, solver.tolerance) = (self.iterations, self.tolerance);

@@ -1,10 +1,13 @@
 //! One module for each command. Each turns its flags into typed settings, runs a job and words the answer.
 
 pub mod bench;
+pub mod cluster;
+pub mod daemons;
 pub mod demo;
 pub mod info;
 pub mod marchenko;
 pub mod prepare;
+pub mod status;
 pub mod synth;
 
 use std::io::{self, Write};

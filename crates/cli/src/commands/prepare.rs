@@ -2,12 +2,18 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use redatum_error::{Result, bad_input, ensure, ensure_positive};
+use redatum_job::build::{self, Rows};
 use redatum_job::prepare::{Preparation, Settings, ensure_stations_fit};
+use redatum_proto::v1::Recipe;
+use redatum_proto::v1::recipe::Input;
+use redatum_remote::StoreJob;
+use redatum_store::kernel::KernelBlocks;
 use redatum_store::table::{read_column, read_positions};
 use redatum_store::{Gathers, Npy};
 
 use super::Answer;
 use super::synth::write_kernel;
+use crate::connection::OnCluster;
 use crate::console::Console;
 use crate::flags::Output;
 
@@ -45,6 +51,8 @@ pub struct Flags {
     keep_every: u32,
     #[command(flatten)]
     output: Output,
+    #[command(flatten)]
+    cluster: OnCluster,
 }
 
 pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
@@ -52,7 +60,8 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     let gathers = Npy::open(&flags.input)?.into_gathers(flags.axes, keep_every)?;
     let (sources, receivers) = (read_positions(&flags.sources)?.positions, read_positions(&flags.receivers)?.positions);
     ensure_stations_fit(&gathers.name(), gathers.whole_shape(), sources.len(), receivers.len())?;
-    let weights = flags.weights.map(|weights| read_weights(&weights, receivers.len(), keep_every)).transpose()?;
+    let weights =
+        flags.weights.as_ref().map(|weights| read_weights(weights, receivers.len(), keep_every)).transpose()?;
     let settings = Settings {
         dt: flags.dt,
         fmax: flags.fmax,
@@ -62,7 +71,25 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
         keep_every,
     };
     let [sources, receivers] = [sources, receivers].map(|stations| stations.into_iter().step_by(keep_every).collect());
-    write_kernel(&Preparation::new(Box::new(gathers), sources, receivers, settings)?, &flags.output, console)
+    let rows = Preparation::new(Box::new(gathers), sources, receivers, settings)?;
+    write_kernel(&rows, &flags.output, |destination| {
+        let Some(connection) = flags.cluster.connect()? else {
+            return build::into_store(&rows, destination, flags.output.memory(), console);
+        };
+        let mut writer = build::open_store(&rows, destination, flags.output.memory(), console)?;
+        let blocks = KernelBlocks::new(writer.store(), rows.survey().shape())?;
+        let resumed = rows.survey().sources.len() - blocks.sources_in(&writer.pending());
+        let work = StoreJob {
+            name: format!("prepare to {}", destination.path.display()),
+            unit: "blocks of sources",
+            kernels: Vec::new(),
+            recipe: Recipe::preparation(&rows, Input::new(&flags.input, flags.axes, keep_every)?),
+            bytes_per_unit: build::block_bytes(&rows, blocks.sources(0).len()),
+            batch: (1, 1),
+        };
+        connection.fill(&mut writer, &work, console)?;
+        writer.finish().map(|()| resumed)
+    })
 }
 
 /// One weight for each receiver that is kept.

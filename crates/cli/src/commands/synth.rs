@@ -5,7 +5,7 @@ use clap::Args;
 use redatum_error::{Result, size};
 use redatum_job::build::{self, Rows};
 use redatum_job::synth::Synthesis;
-use redatum_store::read_model;
+use redatum_store::{Destination, read_model};
 use serde_json::json;
 
 use super::Answer;
@@ -22,13 +22,19 @@ pub struct Flags {
 
 pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     let synthesis = Synthesis::new(read_model(&flags.model)?).map_err(|error| error.within(flags.model.display()))?;
-    write_kernel(&synthesis, &flags.output, console)
+    write_kernel(&synthesis, &flags.output, |destination| {
+        build::into_store(&synthesis, destination, flags.output.memory(), console)
+    })
 }
 
-/// Builds the store, and says what it holds.
-pub fn write_kernel(rows: &dyn Rows, output: &Output, console: &Console) -> Result<Answer> {
+/// Builds the store through `build`, which returns the sources that it resumed, and says what it holds.
+pub fn write_kernel(
+    rows: &dyn Rows,
+    output: &Output,
+    build: impl FnOnce(&Destination) -> Result<usize>,
+) -> Result<Answer> {
     let (start, destination) = (Instant::now(), output.destination());
-    let resumed = build::into_store(rows, &destination, output.memory(), console)?;
+    let resumed = build(&destination)?;
     let (survey, shape) = (rows.survey(), rows.survey().shape());
     Ok(Answer {
         json: json!({

@@ -1,6 +1,7 @@
 //! The `redatum` binary, run as users run it.
 
 mod bad_input;
+mod cluster;
 mod commands;
 mod compatibility;
 mod resuming;

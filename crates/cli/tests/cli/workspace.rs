@@ -76,7 +76,8 @@ impl Workspace {
 
     pub fn command(&self, words: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_redatum"));
-        command.args(words.split_whitespace()).current_dir(self.0.path());
+        command.args(words.split_whitespace()).current_dir(self.0.path()).env("HOME", self.0.path());
+        command.env_remove("REDATUM_TOKEN").env_remove("REDATUM_TLS_CA");
         command
     }
 

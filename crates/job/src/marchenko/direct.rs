@@ -31,6 +31,15 @@ impl<'a> DirectWaves<'a> {
         warnings: &mut Vec<String>,
         progress: &dyn Progress,
     ) -> Result<Self> {
+        let mut waves = Self::unread(direct, marchenko, points.len())?;
+        if let Self::Given(gathers, text) = &mut waves {
+            *text = label(&inspect(&**gathers, marchenko, points, warnings, progress)?, "gathers");
+        }
+        Ok(waves)
+    }
+
+    /// Checks only the shape of the user's own waves, and leaves their text empty.
+    pub fn unread(direct: Direct<'a>, marchenko: &Marchenko, points: usize) -> Result<Self> {
         let survey = marchenko.survey();
         match direct {
             Direct::Analytic(wavelet) => {
@@ -44,8 +53,15 @@ impl<'a> DirectWaves<'a> {
                 Ok(Self::Analytic(wave, text))
             }
             Direct::Given(gathers) => {
-                let digests = inspect(&*gathers, marchenko, points, warnings, progress)?;
-                Ok(Self::Given(gathers, label(&digests, "gathers")))
+                let (given, wanted) = (gathers.shape(), [points, survey.receivers.len(), survey.sampling.nt]);
+                ensure!(
+                    given == wanted,
+                    "{}: the direct waves have the shape {given:?}, but [point, station, time] is {wanted:?} here. Give a \
+                     trace for each station of the kernel, from t = 0, at its dt of {} s",
+                    gathers.name(),
+                    survey.sampling.dt
+                );
+                Ok(Self::Given(gathers, String::new()))
             }
         }
     }
@@ -78,14 +94,7 @@ fn inspect(
     warnings: &mut Vec<String>,
     progress: &dyn Progress,
 ) -> Result<Vec<u64>> {
-    let (survey, name) = (marchenko.survey(), gathers.name());
-    let (given, wanted) = (gathers.shape(), [points.len(), survey.receivers.len(), survey.sampling.nt]);
-    ensure!(
-        given == wanted,
-        "{name}: the direct waves have the shape {given:?}, but [point, station, time] is {wanted:?} here. Give a trace \
-         for each station of the kernel, from t = 0, at its dt of {} s",
-        survey.sampling.dt
-    );
+    let name = gathers.name();
     progress.begin("checking direct waves", points.len() as u64, 0);
     let look_at = |(index, &point): (usize, &Position)| {
         let traces = gathers.read(index..index + 1)?.index_axis_move(Axis(0), 0);

@@ -57,19 +57,20 @@ impl Redatuming<'_> {
             summary.batch = self.batch_size(run.batch, pending.len(), survey.shape().bytes_in_memory(), run.memory)?;
             let kernels = LocalKernels::default();
             let kernel = kernels.insert(timed(&mut summary.load_seconds, load)?, survey.sampling.fft_length);
-            let mut evaluator = Evaluator::new(&kernels);
             let mut observer = |Iteration { number, residual, .. }| {
                 progress.note(&format!("iteration {number}, residual {residual:.1e}"));
                 Ok(())
             };
             progress.begin("points", self.points.len() as u64, summary.points_resumed as u64);
             for points in pending.chunks(summary.batch) {
+                // A new one, so that the working space of a batch's last pass does not add to the next one's peak.
+                let mut evaluator = Evaluator::new(&kernels);
                 let batch =
                     timed(&mut summary.solve_seconds, || self.solve(&mut evaluator, kernel, points, &mut observer))?;
                 timed(&mut summary.write_seconds, || greens.commit(points, &batch))?;
                 progress.advance(points.len() as u64);
+                summary.kernel_passes += evaluator.passes();
             }
-            summary.kernel_passes = evaluator.passes();
         }
         summary.outcome = Outcome::of_store(writer.store(), self.points.len(), &self.marchenko.settings().solver)?;
         writer.finish()?;

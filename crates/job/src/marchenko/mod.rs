@@ -4,9 +4,11 @@ mod direct;
 mod local;
 mod outcome;
 
+use std::sync::Arc;
+
 use ndarray::{Array2, Axis};
 use redatum_error::{Result, ensure};
-use redatum_ops::solve::{Observer, ensure_stable};
+use redatum_ops::solve::{Observer, Report, ensure_stable};
 use redatum_ops::{Evaluator, KernelSpec};
 use redatum_seismic::geometry::{Position, show};
 use redatum_seismic::marchenko::{Batch, Marchenko};
@@ -20,11 +22,15 @@ pub use outcome::Outcome;
 
 use crate::Memory;
 use crate::build::SMALLER_KERNEL;
+use crate::call::{Action, Call};
 use direct::DirectWaves;
+
+/// Points that make a pass on a few threads bound by arithmetic.
+pub const USUAL_BATCH: usize = 20;
 
 /// Focal points with their direct waves, all checked against the survey.
 pub struct Redatuming<'a> {
-    marchenko: Marchenko,
+    marchenko: Arc<Marchenko>,
     points: Vec<Position>,
     direct: DirectWaves<'a>,
     bytes_per_point: u64,
@@ -46,10 +52,19 @@ impl<'a> Redatuming<'a> {
         let mut warnings = arrivals.warnings;
         let direct = DirectWaves::new(direct, &marchenko, &points, &mut warnings, progress)?;
         let bytes_per_point = marchenko.bytes_per_point(arrivals.latest)?;
-        let mut job = Self { marchenko, points, direct, bytes_per_point, warnings };
+        let mut job = Self { marchenko: Arc::new(marchenko), points, direct, bytes_per_point, warnings };
         let first = job.direct.draw(&[0], job.traveltimes(&[0]).view(), job.marchenko.survey().sampling.nt)?;
         job.warnings.extend(job.marchenko.check_band(first.index_axis(Axis(0), 0)));
         Ok(job)
+    }
+
+    /// For a worker: the job that its client has checked and made a store for.
+    ///
+    /// # Errors
+    /// If the points or the direct waves do not fit the survey.
+    pub fn checked_elsewhere(marchenko: Marchenko, points: Vec<Position>, direct: Direct<'a>) -> Result<Self> {
+        let direct = DirectWaves::unread(direct, &marchenko, points.len())?;
+        Ok(Self { marchenko: Arc::new(marchenko), points, direct, bytes_per_point: 0, warnings: Vec::new() })
     }
 
     /// The survey and the settings.
@@ -97,7 +112,7 @@ impl<'a> Redatuming<'a> {
             return Ok(batch);
         }
         // Beyond this a pass is bound by arithmetic, and a larger batch only costs memory and work lost to a kill.
-        let most = fitting.min((2 * rayon::current_num_threads()).clamp(20, 64));
+        let most = fitting.min((2 * rayon::current_num_threads()).clamp(USUAL_BATCH, 64));
         Ok(points.div_ceil(points.div_ceil(most)).next_multiple_of(4).min(most).min(points))
     }
 
@@ -115,9 +130,30 @@ impl<'a> Redatuming<'a> {
         let traveltimes = self.traveltimes(points);
         let direct = self.direct.draw(points, traveltimes.view(), self.marchenko.survey().sampling.nt)?;
         let batch = self.marchenko.solve(evaluator, kernel, traveltimes.view(), direct, observer)?;
-        let name = |column: usize| format!("focal point {} at {}", points[column], show(self.points[points[column]]));
-        ensure_stable(self.marchenko.settings().solver.solver, &batch.reports, name)?;
+        self.ensure_stable(points, &batch.reports)?;
         Ok(batch)
+    }
+
+    /// [`Redatuming::solve`] as a call, whose reports must then go to [`Redatuming::ensure_stable`].
+    ///
+    /// # Errors
+    /// If the direct waves cannot be read.
+    pub fn call(&self, kernel: KernelSpec, points: &[usize]) -> Result<Call<'static>> {
+        let direct = self.direct.draw(points, self.traveltimes(points).view(), self.marchenko.survey().sampling.nt)?;
+        let points = points.iter().map(|&point| self.points[point]).collect();
+        Ok(Call {
+            action: Action::Marchenko { marchenko: self.marchenko.clone(), kernel, points },
+            fields: vec![direct.into()].into(),
+        })
+    }
+
+    /// Names the first of these points that diverged.
+    ///
+    /// # Errors
+    /// If one did.
+    pub fn ensure_stable(&self, points: &[usize], reports: &[Report]) -> Result<()> {
+        let name = |column: usize| format!("focal point {} at {}", points[column], show(self.points[points[column]]));
+        ensure_stable(self.marchenko.settings().solver.solver, reports, name)
     }
 
     /// Begins or resumes the store of the results, for the kernel with this fingerprint.
@@ -146,8 +182,6 @@ impl<'a> Redatuming<'a> {
 
     /// `[point, station]`
     fn traveltimes(&self, points: &[usize]) -> Array2<f64> {
-        let times = points.iter().flat_map(|&point| self.marchenko.traveltimes(self.points[point])).collect();
-        Array2::from_shape_vec((points.len(), self.marchenko.survey().receivers.len()), times)
-            .expect("a time for each station")
+        self.marchenko.traveltimes_of(points.iter().map(|&point| self.points[point]))
     }
 }

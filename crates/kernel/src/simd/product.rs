@@ -150,8 +150,9 @@ fn all_groups<S: Simd, const VECTORS: usize>(
         let terms = &terms[first * width * TERMS..];
         let one_part = Ahead { start: next.start.wrapping_add(group * next.spread), ..next };
         match (width, many, group) {
-            (1, ..) => outer_products::<S, VECTORS, 1, 4>(simd, steps, terms, sums, next),
-            (2, ..) => outer_products::<S, VECTORS, 2, 4>(simd, steps, terms, sums, next),
+            // Few columns read so fast that the processor's own prefetching does better.
+            (1, ..) => outer_products::<S, VECTORS, 1, 0>(simd, steps, terms, sums, next),
+            (2, ..) => outer_products::<S, VECTORS, 2, 0>(simd, steps, terms, sums, next),
             (3, ..) => outer_products::<S, VECTORS, 3, 4>(simd, steps, terms, sums, next),
             (_, false, 0) => outer_products::<S, VECTORS, GROUP, 4>(simd, steps, terms, sums, next),
             (_, true, ..STRIPE) => outer_products::<S, VECTORS, GROUP, 1>(simd, steps, terms, sums, one_part),

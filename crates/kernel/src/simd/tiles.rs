@@ -81,13 +81,12 @@ pub(super) fn inner_products<S: Simd, const PANELS: usize, const COLUMNS: usize>
     values: &[f32],
     sums: &mut [f32],
 ) {
-    const DISTANCE: usize = 8 * STEP;
     let values = &values[..PANELS * COLUMNS * STEP];
     for (receiver, sums) in sums.chunks_exact_mut(COLUMNS * 2 * S::LANES).enumerate() {
         let mut partial = [[simd.splat(0.0); 4]; COLUMNS];
         for panel in 0..PANELS {
             let step = &panels[panel][receiver * STEP..][..STEP];
-            Ahead { start: step.as_ptr().wrapping_add(DISTANCE), advance: 0, spread: LINE }.fetch::<S, 4>(simd);
+
             for vector in 0..PANEL / S::LANES {
                 let at = vector * S::LANES;
                 let (a, b) = (simd.load(&step[at..]), simd.load(&step[PANEL + at..]));

@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use redatum_error::Result;
+use redatum_error::{Result, ensure};
 
-use super::graph::{Action, Graph, Node, NodeId, Value};
-use crate::expression::Axis;
+use super::graph::{Action, Graph, Node, NodeId, Shared, Value};
+use crate::expression::{Axis, Restriction};
 use crate::layout::Block;
 use crate::{KernelSpec, Layout, Operator, RealFft, Support};
 
@@ -15,6 +15,8 @@ const CHEAP: usize = 4;
 const FFT_COST: usize = 16;
 /// Any step that costs more is kept, which bounds the recursion and its scratch space.
 const COSTLY: usize = 128;
+/// The tables of a long FFT take tens of megabytes.
+const MAX_FFT_LENGTHS: usize = 8;
 
 /// Where the traces of a node come from.
 pub(super) enum Source {
@@ -56,8 +58,8 @@ pub struct Plan {
     pub(super) output: Layout,
     pub(super) temporaries: Layout,
     pub(super) ffts: HashMap<usize, RealFft>,
-    /// For each node that puts traces back: the pairs (trace that it gives, trace that it takes), sorted.
-    pub(super) placements: HashMap<NodeId, Vec<(usize, usize)>>,
+    /// For each restriction whose traces are put back: the pairs (trace that it gives, trace that it takes), sorted.
+    pub(super) placements: HashMap<Shared<Restriction>, Vec<(usize, usize)>>,
     /// Floats that a thread needs to pull one trace.
     pub(super) scratch: usize,
 }
@@ -87,7 +89,7 @@ impl Plan {
         };
         let uses = plan.count_uses();
         plan.order_steps(&uses);
-        plan.prepare_tools(&uses);
+        plan.prepare_tools(&uses)?;
         Ok(plan)
     }
 
@@ -124,6 +126,11 @@ impl Plan {
         let inputs = self.passes.iter().map(|pass| spectra(pass, 0)).max().unwrap_or(0);
         let outputs = self.passes.iter().map(|pass| spectra(pass, 1));
         outputs.chain([inputs, 4 * self.temporaries.floats() as u64]).fold(0, u64::saturating_add)
+    }
+
+    /// Bytes of scratch space for each thread.
+    pub fn bytes_per_thread(&self) -> u64 {
+        4 * self.scratch as u64
     }
 
     /// Zero for the nodes that no output needs.
@@ -183,7 +190,7 @@ impl Plan {
         operands.push(self.nodes[product].operands[0]);
     }
 
-    fn prepare_tools(&mut self, uses: &[usize]) {
+    fn prepare_tools(&mut self, uses: &[usize]) -> Result<()> {
         let mut needs = vec![0; uses.len()];
         for (id, node) in self.nodes.iter().enumerate().filter(|&(id, _)| uses[id] > 0) {
             let operand = node.operands.first().map_or(node.space, |&operand| self.nodes[operand].space);
@@ -192,11 +199,17 @@ impl Plan {
                 Action::Fft | Action::InverseFft => {
                     let length = if node.action == Action::Fft { operand.samples } else { node.space.samples };
                     below = below.max(self.ffts.entry(length).or_insert_with(|| RealFft::new(length)).scratch_len());
+                    ensure!(
+                        self.ffts.len() <= MAX_FFT_LENGTHS,
+                        "the operator has FFTs of more than {MAX_FFT_LENGTHS} lengths"
+                    );
                 }
                 Action::Extend(restriction) if restriction.axis == Axis::Traces => {
-                    let mut pairs: Vec<_> = restriction.indices.iter().copied().zip(0..).collect();
-                    pairs.sort_unstable();
-                    self.placements.insert(id, pairs);
+                    self.placements.entry(restriction.clone()).or_insert_with(|| {
+                        let mut pairs: Vec<_> = restriction.indices.iter().copied().zip(0..).collect();
+                        pairs.sort_unstable();
+                        pairs
+                    });
                 }
                 _ => {}
             }
@@ -204,5 +217,6 @@ impl Plan {
             self.scratch = self.scratch.max(super::trace::padded(node.space.width()) + need);
             needs[id] = if let Source::Computed = self.sources[id] { need } else { 0 };
         }
+        Ok(())
     }
 }

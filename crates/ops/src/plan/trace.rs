@@ -77,7 +77,7 @@ impl Reader<'_> {
                 self.read(node.operands[0], restriction.indices[trace], values, scratch);
             }
             Action::Extend(restriction) if restriction.axis == Axis::Traces => {
-                let pairs = &self.plan.placements[&id];
+                let pairs = &self.plan.placements[restriction];
                 let pairs =
                     pairs[pairs.partition_point(|pair| pair.0 < trace)..].iter().take_while(|pair| pair.0 == trace);
                 self.add(pairs.map(|pair| (node.operands[0], pair.1)), values, scratch);

@@ -27,6 +27,13 @@ pub struct Solution {
     pub reports: Vec<Report>,
 }
 
+impl Solution {
+    #[doc(hidden)]
+    pub fn new(fields: Vec<Field>, reports: Vec<Report>) -> Self {
+        Self { fields, reports }
+    }
+}
+
 /// A x = b, planned for one solver, with vectors that hold only the samples that its iteration can reach.
 pub struct System {
     settings: SolverSettings,
@@ -84,8 +91,11 @@ impl System {
             Solver::Neumann => (1, 2),
             Solver::Gmres => (1, self.settings.max_iterations() as u64 + 2),
         };
-        let floats = unknowns * self.unknown.floats() as u64 + data * self.forward.output().floats() as u64;
-        4 * floats + self.forward.bytes_per_column().max(self.adjoint.as_ref().map_or(0, Plan::bytes_per_column))
+        let floats = (unknowns * self.unknown.floats() as u64)
+            .saturating_add(data.saturating_mul(self.forward.output().floats() as u64));
+        floats.saturating_mul(4).saturating_add(
+            self.forward.bytes_per_column().max(self.adjoint.as_ref().map_or(0, Plan::bytes_per_column)),
+        )
     }
 
     /// Solves for each column of `data`.

@@ -65,7 +65,8 @@ pub(crate) fn ensure_distinct(positions: &[Position], role: &str) -> Result<()> 
     Ok(())
 }
 
-pub(crate) fn median(mut values: Vec<f64>) -> f64 {
+/// The upper median; zero of no values.
+pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values.get(values.len() / 2).copied().unwrap_or(0.0)
 }

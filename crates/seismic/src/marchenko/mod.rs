@@ -69,6 +69,13 @@ impl Marchenko {
         self.survey.receivers.iter().map(|&station| distance(station, point) / self.settings.velocity).collect()
     }
 
+    /// `[point, station]`
+    pub fn traveltimes_of(&self, points: impl ExactSizeIterator<Item = Position>) -> Array2<f64> {
+        let shape = (points.len(), self.survey.receivers.len());
+        Array2::from_shape_vec(shape, points.flat_map(|point| self.traveltimes(point)).collect())
+            .expect("a time for each station")
+    }
+
     /// The most memory that a point of a batch takes, if no traveltime is above `latest`.
     ///
     /// # Errors

@@ -5,11 +5,13 @@ use std::sync::Arc;
 
 use bytemuck::Pod;
 use num_complex::Complex32;
-use redatum_error::{Error, ErrorKind, Result, bad_input};
+use redatum_error::{Error, ErrorKind, Result, bad_input, ensure};
 use redatum_seismic::geometry::Position;
 use serde_json::{Value, json};
 use zarrs::array::{Array, ArrayBytes, ArrayError, CodecOptions, ElementOwned, FromArrayBytes};
 use zarrs::storage::{ReadableWritableListableStorageTraits, StorageError, StoreKey};
+
+use super::attempt::Attempt;
 
 pub(super) type Storage = dyn ReadableWritableListableStorageTraits;
 
@@ -111,6 +113,8 @@ pub(crate) struct Chunked {
     place: String,
     /// The name of its type, if its codecs are the ones that we write.
     plain_type: Option<String>,
+    /// What all writes go through, in a worker.
+    pub(super) attempt: Option<Arc<Attempt>>,
     pub shape: Vec<usize>,
     pub chunk_shape: Vec<usize>,
 }
@@ -143,6 +147,7 @@ impl Chunked {
         let plain_type = metadata["data_type"].as_str().filter(|_| plain).map(String::from);
         Ok(Self {
             plain_type,
+            attempt: None,
             shape,
             chunk_shape: chunk_shape.iter().map(|length| length.get() as usize).collect(),
             array,
@@ -222,6 +227,11 @@ impl Chunked {
         let (mut bytes, whole) = (Cow::Borrowed(bytemuck::cast_slice(values)), self.chunk_bytes() as usize - 4);
         if bytes.len() < whole {
             bytes.to_mut().resize(whole, 0);
+        }
+        if let Some(attempt) = &self.attempt {
+            ensure!(self.plain_type.is_some(), "{}: {} has other codecs than ours", self.place, self.array.path());
+            return attempt
+                .put(self.array.chunk_key(&widen(index)).as_str(), &[&bytes, &crc32c::crc32c(&bytes).to_le_bytes()]);
         }
         let options = options().with_store_empty_chunks(true);
         self.array.store_chunk_opt(&widen(index), ArrayBytes::new_flen(bytes), &options).map_err(|cause| match cause {

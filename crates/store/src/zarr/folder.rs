@@ -1,7 +1,7 @@
 //! What a store needs of a file system beyond chunks: one writer at a time, and replacing without a moment of loss.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -9,6 +9,7 @@ use redatum_error::{Error, ErrorKind, Result, bad_input, ensure, size};
 use zarrs::filesystem::FilesystemStore;
 
 use super::array::Storage;
+use super::attempt::write_durably;
 use super::store::{DONE, ROOT, read_header};
 
 /// Files of our own live inside the array `done`, where Zarr readers do not stumble over them.
@@ -118,13 +119,8 @@ impl Folder {
     /// Replaces the group's metadata in one step.
     pub fn write_root(&self, json: &[u8]) -> Result<()> {
         let draft = self.path.join(DONE).join("next.json");
-        let write = || {
-            let mut file = File::create(&draft)?;
-            file.write_all(json)?;
-            file.sync_all()?;
-            fs::rename(&draft, self.path.join(ROOT))
-        };
-        write().map_err(|cause| Error::io(self.path.display(), &cause))
+        let written = write_durably(&draft, &[json]).and_then(|()| fs::rename(&draft, self.path.join(ROOT)));
+        written.map_err(|cause| Error::io(self.path.display(), &cause))
     }
 
     /// Takes the place of `old`, and deletes that.

@@ -4,12 +4,14 @@
 //! after its data. Readers never take a missing chunk for zeros.
 
 mod array;
+mod attempt;
 mod folder;
 mod health;
 mod store;
 mod writer;
 
 pub(crate) use array::{ArraySpec, Chunked, Fixed};
+pub use attempt::SharedRun;
 pub use health::Health;
 pub use store::{Attributes, FORMAT_VERSION, Kind, Store, attributes};
 pub(crate) use writer::Blueprint;

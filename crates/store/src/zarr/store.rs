@@ -12,6 +12,7 @@ use serde_json::Value;
 use zarrs::storage::StoreKey;
 
 use super::array::{Chunked, Element, Storage, damaged, position_names, storage_error};
+use super::attempt::Attempt;
 use super::folder;
 
 /// The version of the format that is written. Every earlier one must still open.
@@ -80,6 +81,8 @@ pub struct Store {
     pub(super) storage: Arc<Storage>,
     pub(super) place: String,
     pub(super) header: Header,
+    /// What all writes go through, in a worker.
+    pub(super) attempt: Option<Arc<Attempt>>,
 }
 
 impl Store {
@@ -103,7 +106,12 @@ impl Store {
 
     fn on(storage: Arc<Storage>, place: String) -> Result<Self> {
         let header = read_header(&*storage, &place)?;
-        Ok(Self { header: header.ok_or_else(|| bad_input!("{place} is not a redatum store"))?, storage, place })
+        Ok(Self {
+            header: header.ok_or_else(|| bad_input!("{place} is not a redatum store"))?,
+            storage,
+            place,
+            attempt: None,
+        })
     }
 
     /// What it holds.
@@ -157,7 +165,9 @@ impl Store {
     }
 
     pub(crate) fn array(&self, name: &str) -> Result<Chunked> {
-        Chunked::open(&self.storage, &self.place, name)
+        let mut array = Chunked::open(&self.storage, &self.place, name)?;
+        array.attempt.clone_from(&self.attempt);
+        Ok(array)
     }
 
     /// An array of one axis and one chunk.

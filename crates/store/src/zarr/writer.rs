@@ -6,6 +6,7 @@ use redatum_error::{Result, bad_input, ensure};
 use serde_json::{Value, json};
 
 use super::array::{ArraySpec, Chunked, Fixed};
+use super::attempt::{self, SharedRun};
 use super::folder::{self, Folder};
 use super::store::{Attributes, DONE, FORMAT_VERSION, Header, Kind, Record, Store, read_header};
 use crate::Progress;
@@ -58,6 +59,7 @@ impl Writer {
     ) -> Result<Self> {
         let (mut claim, earlier) = Claim::new(destination, kind, &settings)?;
         let folder = claim.folder.as_ref().expect("not finished");
+        attempt::close_runs(&folder.path)?;
         let (storage, place) = (folder::storage(&folder.path)?, folder.path.display().to_string());
         let blueprint = design(earlier.as_ref()).inspect_err(|_| drop(earlier.is_none().then(|| folder.abandon())))?;
         let done = ArraySpec::new::<u64>(DONE, &[(blueprint.unit_dimension, blueprint.units, 1)]);
@@ -72,12 +74,17 @@ impl Writer {
         let header =
             Header { redatum: kind, format_version: FORMAT_VERSION, complete: false, settings, record, others };
         if earlier.is_none() {
-            claim.began = Some(Store { storage: storage.clone(), place: place.clone(), header: header.clone() });
+            claim.began =
+                Some(Store { storage: storage.clone(), place: place.clone(), header: header.clone(), attempt: None });
         }
         let consolidated = specs.iter().map(|spec| (spec.name.clone(), spec.metadata.clone())).collect();
         let (resumed, markers) = (earlier.is_some(), vec![None; blueprint.units]);
-        let mut writer =
-            Self { store: earlier.unwrap_or(Store { storage, place, header }), consolidated, markers, claim };
+        let mut writer = Self {
+            store: earlier.unwrap_or(Store { storage, place, header, attempt: None }),
+            consolidated,
+            markers,
+            claim,
+        };
         if !resumed {
             writer.write_root()?;
         }
@@ -112,11 +119,23 @@ impl Writer {
         (0..self.markers.len()).filter(|&unit| self.markers[unit].is_none()).collect()
     }
 
+    /// Opens the store to workers, with the `recipe` that tells them what to compute. Workers of an earlier run are
+    /// shut out, and what they finished is no longer pending.
+    ///
+    /// # Errors
+    /// If the storage fails.
+    pub fn share(&mut self, recipe: &[u8]) -> Result<SharedRun> {
+        let run = SharedRun::open(&self.folder().path, recipe)?;
+        self.markers = self.store.markers()?;
+        Ok(run)
+    }
+
     /// Marks the store complete, and puts it in the place of the one that it replaces.
     ///
     /// # Errors
     /// If a unit is not committed, or the storage fails.
     pub fn finish(mut self) -> Result<()> {
+        attempt::close_runs(&self.folder().path)?;
         if !self.store.header.complete {
             let markers: Option<Vec<_>> = self.store.markers()?.into_iter().collect();
             let markers = markers
@@ -177,6 +196,11 @@ impl Writer {
 }
 
 impl Store {
+    /// Whether a unit is recorded as finished.
+    pub fn is_done(&self, unit: usize) -> bool {
+        self.array(DONE).and_then(|done| done.read::<u64>(&[unit])).is_ok()
+    }
+
     /// Records a unit as finished. Its chunks must be on disk already.
     pub(crate) fn commit(&self, unit: usize, marker: u64) -> Result<()> {
         self.array(DONE)?.write(&[unit], &[marker.max(1)])
@@ -188,7 +212,7 @@ impl Claim {
     fn new(destination: &Destination, kind: Kind, settings: &Attributes) -> Result<(Self, Option<Store>)> {
         let find = |folder: &Folder| {
             let (storage, place) = (folder::storage(&folder.path)?, folder.path.display().to_string());
-            Ok(read_header(&*storage, &place)?.map(|header| Store { storage, place, header }))
+            Ok(read_header(&*storage, &place)?.map(|header| Store { storage, place, header, attempt: None }))
         };
         let matching = |found: Result<Option<Store>>| {
             found.ok().flatten().filter(|store| store.differences(kind, settings).is_empty())
@@ -230,6 +254,8 @@ impl Claim {
 
 impl Drop for Claim {
     fn drop(&mut self) {
+        // The next writer tries again, and reports what fails.
+        let _ = self.folder.as_ref().map(|folder| attempt::close_runs(&folder.path));
         if let (Some(folder), Some(store)) = (&self.folder, &self.began)
             && !store.markers().is_ok_and(|markers| markers.iter().any(Option::is_some))
         {

@@ -1,0 +1,10 @@
+//! A client's side of the cluster: submitting a job, and seeing it through any restart.
+//!
+//! This crate is internal: depend on `redatum`. Its futures need a tokio runtime.
+
+mod calls;
+mod session;
+mod stores;
+
+pub use session::Session;
+pub use stores::StoreJob;

@@ -1,0 +1,77 @@
+//! Filling a store on the cluster. The client holds the store's lock, and the store says what is left to do.
+
+use std::time::Instant;
+
+use prost::Message;
+use redatum_error::Result;
+use redatum_job::marchenko::Summary;
+use redatum_proto::v1::job_state::Phase;
+use redatum_proto::v1::{Batches, Job, Kernel, Recipe, job};
+use redatum_store::{Progress, Writer};
+
+use crate::Session;
+
+/// The work of a store.
+pub struct StoreJob {
+    /// For the list of jobs.
+    pub name: String,
+    /// What the progress counts.
+    pub unit: &'static str,
+    /// What the workers must hold.
+    pub kernels: Vec<Kernel>,
+    /// What they compute.
+    pub recipe: Recipe,
+    /// The memory that a unit takes.
+    pub bytes_per_unit: u64,
+    /// The least and the most units in a batch.
+    pub batch: (u32, u32),
+}
+
+impl Session {
+    /// Has the workers commit every unit that the store lacks. The summary's outcome is left empty.
+    ///
+    /// # Errors
+    /// If the job fails or is cancelled, or the scheduler stays away. Finished batches stay.
+    pub async fn fill(&self, writer: &mut Writer, job: &StoreJob, progress: &dyn Progress) -> Result<Summary> {
+        let (total, start, mut began) = (writer.markers().len() as u32, Instant::now(), None);
+        let mut done = total - writer.pending().len() as u32;
+        let mut summary = Summary { points_resumed: done as usize, ..Summary::default() };
+        if done == total {
+            return Ok(summary);
+        }
+        progress.begin(job.unit, total.into(), done.into());
+        loop {
+            let run = writer.share(&job.recipe.encode_to_vec())?;
+            let batches = Batches {
+                store: redatum_proto::absolute(&run.store)?,
+                run: run.name,
+                units: writer.pending().into_iter().map(|unit| unit as u32).collect(),
+                total,
+                bytes_per_unit: job.bytes_per_unit,
+                least: job.batch.0,
+                most: job.batch.1,
+            };
+            let submitted =
+                Job { name: job.name.clone(), kernels: job.kernels.clone(), work: Some(job::Work::Batches(batches)) };
+            let (mut watch, earlier) = (self.submit(submitted).await?, summary.clone());
+            while let Some(state) = watch.next().await? {
+                progress.advance(state.done.saturating_sub(done).into());
+                done = done.max(state.done);
+                let residual =
+                    state.residuals.last().map_or(String::new(), |residual| format!(", residual {residual:.1e}"));
+                progress.note(&format!("job {} {}{residual}", state.id, state.phase().word()));
+                summary.kernel_passes = earlier.kernel_passes + state.kernel_passes;
+                summary.write_seconds = earlier.write_seconds + state.write_seconds;
+                summary.batch = earlier.batch.max(state.largest_batch as usize);
+                if matches!(state.phase(), Phase::Running | Phase::Finished) {
+                    let began = *began.get_or_insert_with(Instant::now);
+                    (summary.load_seconds, summary.solve_seconds) =
+                        ((began - start).as_secs_f64(), began.elapsed().as_secs_f64());
+                }
+                if state.has_ended() {
+                    return Ok(summary);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,224 @@
+//! A leader's side of the seam: each chunk of a pass goes to its owner, wherever that is by now.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt, future, stream};
+use num_complex::Complex32;
+use rayon::prelude::*;
+use redatum_error::{ErrorKind, Result};
+use redatum_kernel::{Isa, Pass, Shape};
+use redatum_ops::{KernelSpec, Kernels};
+use redatum_proto::arrays::{Inflow, pieces};
+use redatum_proto::v1::worker_client::WorkerClient;
+use redatum_proto::v1::{Holding, MultiplyRequest, WorkerOrders};
+use redatum_proto::{Link, from_status, unavailable};
+use tokio::runtime::Handle;
+use tokio::sync::{Semaphore, watch};
+
+use crate::products::{Extent, REQUEST_BYTES, views, views_mut, zeros};
+use crate::shelf::not_in_job;
+use crate::task::Lease;
+use crate::{Worker, lock};
+
+/// Requests on their way to one owner, so that it has the next when it finishes one.
+const PER_OWNER: usize = 3;
+/// And to all of them, in bytes.
+const IN_FLIGHT_BYTES: usize = 32 << 20;
+const RETRY: Duration = Duration::from_millis(250);
+/// An owner that the scheduler still counts on, but that fails for this long, fails the attempt.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Connections to other workers.
+#[derive(Default)]
+pub(crate) struct Peers(Mutex<HashMap<String, WorkerClient<Link>>>);
+
+/// Answers the products of one task. It blocks, so it runs on the task's own thread.
+pub(crate) struct Leader<'a> {
+    pub worker: &'a Worker,
+    pub lease: &'a Lease,
+    pub runtime: Handle,
+}
+
+/// Some columns at the frequencies of one chunk.
+struct Piece<'a> {
+    chunk: u32,
+    extent: Extent,
+    pass: Pass<'a>,
+    done: bool,
+}
+
+impl Kernels for Leader<'_> {
+    fn multiply(&self, kernel: &KernelSpec, pass: Pass<'_>) -> Result<()> {
+        let mut orders = self.worker.orders.subscribe();
+        let mut holding = self.wait(routes(&mut orders, kernel))?;
+        let is_alone = holding.chunks.len() == holding.owners.len();
+        let mut pieces = cut(pass, kernel.shape, &holding, if is_alone { usize::MAX } else { REQUEST_BYTES });
+        if is_alone && self.multiply_here(kernel, &mut pieces).is_ok() {
+            return Ok(());
+        }
+        self.wait(async {
+            let mut since = Instant::now();
+            loop {
+                let owners = holding.owners.clone();
+                let have_moved = |orders: &WorkerOrders| find(orders, kernel).is_none_or(|holding| holding.owners != owners);
+                // A frozen owner never answers, so only the news that it has been replaced ends that wait.
+                let failure = tokio::select! {
+                    exchanged = self.exchange(kernel, &holding, &mut pieces) => match exchanged {
+                        Err(error) if error.kind() == ErrorKind::Unavailable && since.elapsed() < PATIENCE => Some(error),
+                        exchanged => return exchanged,
+                    },
+                    () = async { drop(orders.wait_for(have_moved).await) } => None,
+                };
+                if failure.is_some() {
+                    tokio::time::sleep(RETRY).await;
+                }
+                let moved = failure.is_none() || have_moved(&orders.borrow());
+                holding = routes(&mut orders, kernel).await?;
+                since = if moved { Instant::now() } else { since };
+            }
+        })
+    }
+}
+
+impl Leader<'_> {
+    /// Blocks on `work`, unless the task is taken away first.
+    pub fn wait<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        self.runtime.block_on(self.lease.unless_revoked(work))
+    }
+
+    /// With the whole kernel at hand, nothing is copied.
+    fn multiply_here(&self, kernel: &KernelSpec, pieces: &mut [Piece<'_>]) -> Result<()> {
+        pieces.par_iter_mut().try_for_each(|Piece { chunk, pass, done, .. }| {
+            self.lease.check()?;
+            let pass = Pass { forward: pass.forward.reborrow(), transposed: pass.transposed.reborrow() };
+            self.worker.shelf.chunk(kernel.id.0, *chunk)?.multiply_among(Isa::best(), pass, kernel.shape.frequencies);
+            *done = true;
+            Ok(())
+        })
+    }
+
+    async fn exchange(&self, kernel: &KernelSpec, holding: &Holding, pieces: &mut [Piece<'_>]) -> Result<()> {
+        let (mut by_owner, in_flight) = (BTreeMap::<_, Vec<_>>::new(), &Semaphore::new(IN_FLIGHT_BYTES));
+        for piece in pieces.iter_mut().filter(|piece| !piece.done) {
+            by_owner.entry(&holding.owners[piece.chunk as usize]).or_default().push(piece);
+        }
+        lock(&self.worker.peers.0).retain(|address, _| holding.owners.contains(address));
+        let per_owner = PER_OWNER.max(rayon::current_num_threads() / 2);
+        let serve = |(owner, pieces): (&String, Vec<_>)| {
+            let owner = owner.clone();
+            stream::iter(pieces).map(Ok).try_for_each_concurrent(per_owner, move |piece: &mut Piece<'_>| {
+                let owner = owner.clone();
+                async move {
+                    let _room = in_flight.acquire_many(piece.extent.bytes().min(IN_FLIGHT_BYTES) as u32).await;
+                    self.ask(&owner, kernel, piece)
+                        .await
+                        .map_err(|error| error.within(format_args!("a product from {owner}")))
+                }
+            })
+        };
+        future::try_join_all(by_owner.into_iter().map(serve)).await.map(drop)
+    }
+
+    async fn ask(&self, owner: &str, kernel: &KernelSpec, piece: &mut Piece<'_>) -> Result<()> {
+        let (extent, Pass { forward, transposed }) = (piece.extent, &mut piece.pass);
+        let mut input = zeros(extent.inputs());
+        for (mut to, from) in
+            views_mut(&mut input, extent.inputs()).into_iter().zip([&forward.input, &transposed.input])
+        {
+            if !to.is_empty() {
+                to.assign(from);
+            }
+        }
+        let output = if owner == self.worker.settings.advertised {
+            self.worker
+                .products
+                .multiply(self.worker.shelf.chunk(kernel.id.0, piece.chunk)?, extent.columns, input)
+                .await?
+        } else {
+            self.ask_peer(owner, kernel, piece.chunk, extent, input).await?
+        };
+        for (from, to) in
+            views(&output, extent.outputs()).into_iter().zip([&mut forward.output, &mut transposed.output])
+        {
+            if !from.is_empty() {
+                to.assign(&from);
+            }
+        }
+        piece.done = true;
+        Ok(())
+    }
+
+    async fn ask_peer(
+        &self,
+        owner: &str,
+        kernel: &KernelSpec,
+        chunk: u32,
+        extent: Extent,
+        input: Vec<Complex32>,
+    ) -> Result<Vec<Complex32>> {
+        let known = lock(&self.worker.peers.0).get(owner).cloned();
+        let mut peer = known.map_or_else(|| self.worker.settings.access.worker(owner), Ok)?;
+        lock(&self.worker.peers.0).entry(owner.into()).or_insert_with(|| peer.clone());
+        let [forward_columns, transposed_columns] = extent.columns.map(|count| count as u32);
+        let header =
+            MultiplyRequest { kernel: kernel.id.0, chunk, forward_columns, transposed_columns, data: Bytes::new() };
+        let data = pieces(as_bytes(input)).map(|data| MultiplyRequest { data, ..MultiplyRequest::default() });
+        let replies =
+            peer.multiply(stream::iter([header].into_iter().chain(data))).await.map_err(from_status)?.into_inner();
+        let (mut inflow, mut output) =
+            (Inflow::new(Bytes::new(), replies, |reply| reply.data), zeros(extent.outputs()));
+        // A reply that breaks off is the peer's end, and no fault of the input.
+        inflow.fill(&mut output).await.map_err(|error| unavailable(error.to_string()))?;
+        inflow.finish().await.map(|()| output)
+    }
+}
+
+pub(crate) fn as_bytes(values: Vec<Complex32>) -> Bytes {
+    struct Owner(Vec<Complex32>);
+    impl AsRef<[u8]> for Owner {
+        fn as_ref(&self) -> &[u8] {
+            bytemuck::cast_slice(&self.0)
+        }
+    }
+    Bytes::from_owner(Owner(values))
+}
+
+fn find<'a>(orders: &'a WorkerOrders, kernel: &KernelSpec) -> Option<&'a Holding> {
+    orders.holdings.iter().find(|holding| holding.kernel.as_ref().is_some_and(|held| held.spec() == *kernel))
+}
+
+/// Waits while the kernel's chunks are being moved.
+async fn routes(orders: &mut watch::Receiver<WorkerOrders>, kernel: &KernelSpec) -> Result<Holding> {
+    let is_settled = |orders: &WorkerOrders| {
+        orders.task.is_some() && find(orders, kernel).is_none_or(|holding| !holding.owners.is_empty())
+    };
+    let orders = orders.wait_for(is_settled).await.expect("the worker holds the sender");
+    find(&orders, kernel).cloned().ok_or_else(|| not_in_job(kernel.id.0))
+}
+
+/// A piece for each chunk, or more where its columns take more than `most` bytes.
+fn cut<'a>(mut rest: Pass<'a>, shape: Shape, holding: &Holding, most: usize) -> Vec<Piece<'a>> {
+    let mut pieces = Vec::new();
+    for chunk in 0..holding.owners.len() as u32 {
+        let shape = Shape { frequencies: holding.frequencies_of(chunk).len(), ..shape };
+        let (own, later) = rest.split_frequencies(shape.frequencies);
+        rest = later;
+        let mut uncut = vec![own];
+        while let Some(pass) = uncut.pop() {
+            let extent = Extent { shape, columns: [pass.forward.count(), pass.transposed.count()] };
+            if extent.bytes() <= most || extent.columns.iter().all(|&count| count <= 1) {
+                pieces.push(Piece { chunk, extent, pass, done: false });
+            } else {
+                let (forward, transposed) = (pass.forward.halve(), pass.transposed.halve());
+                uncut.extend([
+                    Pass { forward: forward.1, transposed: transposed.1 },
+                    Pass { forward: forward.0, transposed: transposed.0 },
+                ]);
+            }
+        }
+    }
+    pieces
+}
