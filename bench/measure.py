@@ -16,10 +16,10 @@ THREADS = 2
 Answer = dict[str, Any]
 
 
-def run(*words: object) -> Answer:
+def run(*words: object, blas_threads: int = THREADS) -> Answer:
     """The program's JSON, with `peak_bytes` and `wall_seconds`. This process stays small: a child inherits its peak."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS_")}
-    environment["OMP_NUM_THREADS"] = str(THREADS)
+    environment["OMP_NUM_THREADS"] = str(blas_threads)
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as log:
         start = time.perf_counter()
         child = subprocess.Popen([str(word) for word in words], stdout=output, stderr=log, env=environment)

@@ -10,10 +10,7 @@ class Survey:
     """A folder with random traces between 5 by 4 stations."""
 
     dt = 0.004
-    prepare = [
-        "prepare",
-        "traces.npy",
-        "--dt", "0.004", "--fmax", "60"]
+    prepare = ["prepare", "traces.npy", "--dt", "0.004", "--fmax", "60"]
     prepare += ["--sources", "stations.npy", "--receivers", "stations.npy"]
     solve = ["marchenko", "kernel", "--velocity", "2000", "--wavelet", "ricker:20"]
 
