@@ -31,8 +31,13 @@ def products(folder: Path) -> int:
 
 
 def solves(folder: Path, points: int) -> None:
-    ours = solve(folder, points, *CGLS, repeats=REPEATS)
-    peer = python("peer.py", folder / "kernel", folder / "greens")
+    # A single point is bound by memory, whose speed drifts on a shared machine. So the two sides take turns.
+    turns = [
+        (solve(folder, points, *CGLS, repeats=REPEATS), python("peer.py", folder / "kernel", folder / "greens"))
+        for _ in range(2 if points == 1 else 1)
+    ]
+    ours = min((turn[0] for turn in turns), key=lambda run: run["solve_seconds"])
+    peer = min((turn[1] for turn in turns), key=lambda run: run["seconds"])
 
     def compare(work: str, run: Answer, least: float) -> None:
         times = f"{run['solve_seconds']:.2f} s in {run['kernel_passes']} passes; PyLops {peer['seconds']:.1f} s"

@@ -29,8 +29,7 @@ impl<'a> Columns<'a> {
         self.input.len_of(Axis(1))
     }
 
-    /// The same columns, for a while.
-    pub fn reborrow(&mut self) -> Columns<'_> {
+    fn reborrow(&mut self) -> Columns<'_> {
         Columns { input: self.input.view(), output: self.output.view_mut() }
     }
 
@@ -69,6 +68,11 @@ pub struct Pass<'a> {
 }
 
 impl Pass<'_> {
+    /// The same pass, for a while.
+    pub fn reborrow(&mut self) -> Pass<'_> {
+        Pass { forward: self.forward.reborrow(), transposed: self.transposed.reborrow() }
+    }
+
     /// The passes over the frequencies below `at`, and over the rest.
     pub fn split_frequencies(self, at: usize) -> (Self, Self) {
         let (forward, transposed) = (self.forward.split_frequencies(at), self.transposed.split_frequencies(at));
@@ -120,8 +124,7 @@ impl Slices {
         // With few slices for the threads, each slice is shared too.
         let threads = rayon::current_num_threads();
         let parts = if threads == 1 { 1 } else { (4 * threads).div_ceil(frequencies.max(1)) };
-        let pass = Pass { forward: pass.forward.reborrow(), transposed: pass.transposed.reborrow() };
-        self.share_frequencies(isa, 0, pass, parts);
+        self.share_frequencies(isa, 0, pass.reborrow(), parts);
     }
 
     fn share_frequencies<'a>(&'a self, isa: Isa, first: usize, pass: Pass<'a>, parts: usize) {

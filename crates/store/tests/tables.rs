@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use redatum_error::Result;
-use redatum_store::table::{Positions, read_column, read_positions};
+use redatum_store::table::{Positions, read_column, read_positions, read_wavelet};
 
 fn read<T>(bytes: impl AsRef<[u8]>, reader: impl Fn(&std::path::Path) -> Result<T>) -> Result<T> {
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -100,6 +100,15 @@ fn a_list_is_the_only_column_or_the_named_one() {
     }
     assert!(list("weight\n1\n\"\"\n2\n").unwrap_err().to_string().contains("line 3"));
     assert!(list("1,5\n2,5\n").unwrap_err().to_string().contains("2 column(s)"));
+}
+
+#[test]
+fn a_wavelet_with_times_must_have_the_kernels_dt() {
+    let wavelet = |text: &str, dt| read(text, |path| read_wavelet(path, dt));
+    for text in ["Time (s),Amplitude\n-0.002,1\n0,3\n0.002,2\n", "1\n3\n2\n"] {
+        assert_eq!(wavelet(text, 0.002), Ok(vec![1.0, 3.0, 2.0]));
+    }
+    assert!(wavelet("t,amplitude\n0,1\n0.002,3\n", 0.004).unwrap_err().to_string().contains("0.002000 s apart"));
 }
 
 #[test]

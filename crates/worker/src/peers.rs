@@ -51,14 +51,15 @@ struct Piece<'a> {
 }
 
 impl Kernels for Leader<'_> {
-    fn multiply(&self, kernel: &KernelSpec, pass: Pass<'_>) -> Result<()> {
+    fn multiply(&self, kernel: &KernelSpec, mut pass: Pass<'_>) -> Result<()> {
         let mut orders = self.worker.orders.subscribe();
         let mut holding = self.wait(routes(&mut orders, kernel))?;
-        let is_alone = holding.chunks.len() == holding.owners.len();
-        let mut pieces = cut(pass, kernel.shape, &holding, if is_alone { usize::MAX } else { REQUEST_BYTES });
-        if is_alone && self.multiply_here(kernel, &mut pieces).is_ok() {
+        // If chunks move away in the middle of this, the pass starts again the general way.
+        if holding.chunks.len() == holding.owners.len() && self.multiply_here(kernel, &holding, pass.reborrow()).is_ok()
+        {
             return Ok(());
         }
+        let mut pieces = cut(pass, kernel.shape, &holding, REQUEST_BYTES);
         self.wait(async {
             let mut since = Instant::now();
             loop {
@@ -90,12 +91,10 @@ impl Leader<'_> {
     }
 
     /// With the whole kernel at hand, nothing is copied.
-    fn multiply_here(&self, kernel: &KernelSpec, pieces: &mut [Piece<'_>]) -> Result<()> {
-        pieces.par_iter_mut().try_for_each(|Piece { chunk, pass, done, .. }| {
+    fn multiply_here(&self, kernel: &KernelSpec, holding: &Holding, pass: Pass<'_>) -> Result<()> {
+        cut(pass, kernel.shape, holding, usize::MAX).into_par_iter().try_for_each(|Piece { chunk, pass, .. }| {
             self.lease.check()?;
-            let pass = Pass { forward: pass.forward.reborrow(), transposed: pass.transposed.reborrow() };
-            self.worker.shelf.chunk(kernel.id.0, *chunk)?.multiply_among(Isa::best(), pass, kernel.shape.frequencies);
-            *done = true;
+            self.worker.shelf.chunk(kernel.id.0, chunk)?.multiply_among(Isa::best(), pass, kernel.shape.frequencies);
             Ok(())
         })
     }

@@ -12,7 +12,7 @@ use redatum_seismic::Wavelet;
 use redatum_seismic::geometry::Grid;
 use redatum_seismic::marchenko::{Marchenko, Settings, Wavefield};
 use redatum_store::kernel::KernelStore;
-use redatum_store::table::{Positions, read_column, read_positions};
+use redatum_store::table::{Positions, read_positions, read_wavelet};
 use redatum_store::{Npy, Progress};
 use serde_json::json;
 
@@ -92,7 +92,7 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     }
     let direct = match (&flags.direct, &flags.wavelet) {
         (Some(file), _) => Direct::Given(Box::new(Npy::open(file)?.into_gathers([0, 1, 2], 1)?)),
-        (_, flag) => Direct::Analytic(wavelet(flag.as_ref().expect("one is required"))?),
+        (_, flag) => Direct::Analytic(wavelet(flag.as_ref().expect("one is required"), store.survey().sampling.dt)?),
     };
     let analytic = if let Direct::Analytic(wavelet) = &direct { Some(wavelet.clone()) } else { None };
     let job = Redatuming::new(marchenko, positions, direct, console)?;
@@ -151,13 +151,12 @@ impl Flags {
     }
 }
 
-fn wavelet(flag: &Path) -> Result<Wavelet> {
+fn wavelet(flag: &Path, dt: f64) -> Result<Wavelet> {
     if let Some(peak) = flag.to_string_lossy().to_lowercase().strip_prefix("ricker:") {
         let unreadable = |_| bad_input!("--wavelet ricker:{peak} needs a frequency in hertz, such as ricker:20");
         return peak.parse().map(Wavelet::Ricker).map_err(unreadable);
     }
-    let samples = read_column(flag, &["amplitude", "wavelet"])?;
-    Ok(Wavelet::Samples(samples.into_iter().map(|sample| sample as f32).collect()))
+    read_wavelet(flag, dt).map(Wavelet::Samples)
 }
 
 /// Reports the points that missed their tolerance, and words the rest.

@@ -60,8 +60,8 @@ pub(super) fn multiply<S: Simd, const VECTORS: usize>(simd: S, task: Task<'_>, s
         }
         match columns {
             0 => {}
-            1 => inner_stripe::<S, 1>(simd, slice, stripe, transposed.first, packed, sums),
-            2 => inner_stripe::<S, 2>(simd, slice, stripe, transposed.first, packed, sums),
+            1 => inner_stripe::<S, VECTORS, 1>(simd, slice, stripe, transposed.first, packed, sums),
+            2 => inner_stripe::<S, VECTORS, 2>(simd, slice, stripe, transposed.first, packed, sums),
             _ => outer_stripe::<S, VECTORS>(simd, slice, stripe, &transposed, packed, square, sums),
         }
     }
@@ -113,7 +113,7 @@ fn outer_stripe<S: Simd, const VECTORS: usize>(
 }
 
 #[inline(always)]
-fn inner_stripe<S: Simd, const COLUMNS: usize>(
+fn inner_stripe<S: Simd, const RECEIVERS: usize, const COLUMNS: usize>(
     simd: S,
     slice: Slice<'_>,
     stripe: Range<usize>,
@@ -124,10 +124,10 @@ fn inner_stripe<S: Simd, const COLUMNS: usize>(
     let panel = |index: usize| &slice.panel(index)[first_receiver * STEP..];
     if stripe.len() == STRIPE {
         let panels = std::array::from_fn(|index| panel(stripe.start + index));
-        inner_products::<S, STRIPE, COLUMNS>(simd, panels, &values[stripe.start * COLUMNS * STEP..], sums);
+        inner_products::<S, RECEIVERS, STRIPE, COLUMNS>(simd, panels, &values[stripe.start * COLUMNS * STEP..], sums);
     } else {
         for index in stripe {
-            inner_products::<S, 1, COLUMNS>(simd, [panel(index)], &values[index * COLUMNS * STEP..], sums);
+            inner_products::<S, RECEIVERS, 1, COLUMNS>(simd, [panel(index)], &values[index * COLUMNS * STEP..], sums);
         }
     }
 }

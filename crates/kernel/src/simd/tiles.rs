@@ -74,26 +74,44 @@ pub(super) fn outer_products<S: Simd, const VECTORS: usize, const COLUMNS: usize
 /// `sums[receiver][column][re | im][lane] += Σₚ panels[p][receiver][re | im] values[p][column][re | im]`.
 ///
 /// The transposed product of few columns, which must keep up with memory and so cannot afford to transpose.
+/// `RECEIVERS` at a time share each load of the values.
 #[inline(always)]
-pub(super) fn inner_products<S: Simd, const PANELS: usize, const COLUMNS: usize>(
+pub(super) fn inner_products<S: Simd, const RECEIVERS: usize, const PANELS: usize, const COLUMNS: usize>(
     simd: S,
     panels: [&[f32]; PANELS],
     values: &[f32],
     sums: &mut [f32],
 ) {
-    let values = &values[..PANELS * COLUMNS * STEP];
-    for (receiver, sums) in sums.chunks_exact_mut(COLUMNS * 2 * S::LANES).enumerate() {
-        let mut partial = [[simd.splat(0.0); 4]; COLUMNS];
-        for panel in 0..PANELS {
-            let step = &panels[panel][receiver * STEP..][..STEP];
+    let (values, width) = (&values[..PANELS * COLUMNS * STEP], COLUMNS * 2 * S::LANES);
+    let (count, mut blocks) = (sums.len() / width, sums.chunks_exact_mut(RECEIVERS * width));
+    for (block, sums) in (&mut blocks).enumerate() {
+        inner_tile::<S, RECEIVERS, PANELS, COLUMNS>(simd, panels, block * RECEIVERS, values, sums);
+    }
+    for (sums, receiver) in blocks.into_remainder().chunks_exact_mut(width).zip(count - count % RECEIVERS..) {
+        inner_tile::<S, 1, PANELS, COLUMNS>(simd, panels, receiver, values, sums);
+    }
+}
 
-            for vector in 0..PANEL / S::LANES {
-                let at = vector * S::LANES;
-                let (a, b) = (simd.load(&step[at..]), simd.load(&step[PANEL + at..]));
+#[inline(always)]
+fn inner_tile<S: Simd, const RECEIVERS: usize, const PANELS: usize, const COLUMNS: usize>(
+    simd: S,
+    panels: [&[f32]; PANELS],
+    first: usize,
+    values: &[f32],
+    sums: &mut [f32],
+) {
+    let mut partial = [[[simd.splat(0.0); 4]; COLUMNS]; RECEIVERS];
+    for panel in 0..PANELS {
+        let steps = &panels[panel][first * STEP..][..RECEIVERS * STEP];
+        for vector in 0..PANEL / S::LANES {
+            for receiver in 0..RECEIVERS {
+                let entry = &steps[receiver * STEP + vector * S::LANES..];
+                let (a, b) = (simd.load(entry), simd.load(&entry[PANEL..]));
                 for column in 0..COLUMNS {
-                    let value = &values[(panel * COLUMNS + column) * STEP + at..];
-                    let (c, d, [ac, bd, ad, bc]) = (simd.load(value), simd.load(&value[PANEL..]), partial[column]);
-                    partial[column] = [
+                    let value = &values[(panel * COLUMNS + column) * STEP + vector * S::LANES..];
+                    let (c, d, [ac, bd, ad, bc]) =
+                        (simd.load(value), simd.load(&value[PANEL..]), partial[receiver][column]);
+                    partial[receiver][column] = [
                         simd.mul_add(a, c, ac),
                         simd.mul_add(b, d, bd),
                         simd.mul_add(a, d, ad),
@@ -102,10 +120,12 @@ pub(super) fn inner_products<S: Simd, const PANELS: usize, const COLUMNS: usize>
                 }
             }
         }
+    }
+    for receiver in 0..RECEIVERS {
         for column in 0..COLUMNS {
-            let [ac, bd, ad, bc] = partial[column];
-            add_to(simd, &mut sums[2 * column * S::LANES..], simd.sub(ac, bd));
-            add_to(simd, &mut sums[(2 * column + 1) * S::LANES..], simd.add(ad, bc));
+            let ([ac, bd, ad, bc], at) = (partial[receiver][column], (receiver * COLUMNS + column) * 2 * S::LANES);
+            add_to(simd, &mut sums[at..], simd.sub(ac, bd));
+            add_to(simd, &mut sums[at + S::LANES..], simd.add(ad, bc));
         }
     }
 }

@@ -75,7 +75,7 @@ fn name_and_unit(cell: &str) -> (String, String) {
     let name = words.next().unwrap_or_default().to_owned();
     let rest: Vec<_> =
         words.filter(|word| !["in", "coord", "coordinate", "pos", "position", "utm"].contains(word)).collect();
-    let is_unit = |word: &str| is_metres(word) || ["km", "cm", "mm", "ft", "feet", "m2", "m²"].contains(&word);
+    let is_unit = |word: &str| is_metres(word) || ["km", "cm", "mm", "ft", "feet", "m2", "m²", "s"].contains(&word);
     match rest[..] {
         [] => (name, String::new()),
         [unit] if is_unit(unit) => (name, unit.to_owned()),

@@ -42,6 +42,25 @@ pub fn read_column(path: &Path, names: &[&str]) -> Result<Vec<f64>> {
     Ok(read(path, Wanted::Column(names))?.concat())
 }
 
+/// Reads a wavelet's samples, which must be `dt` apart if the table has their times.
+///
+/// # Errors
+/// As [`read_column`], or if the times have another step.
+pub fn read_wavelet(path: &Path, dt: f64) -> Result<Vec<f32>> {
+    let samples = read_column(path, &["amplitude", "wavelet"])?;
+    // Asking a table of one column for times gives that column again.
+    if let Some([first, .., last]) = read_column(path, &["time", "t"]).ok().filter(|times| *times != samples).as_deref()
+    {
+        let step = (last - first) / (samples.len() - 1) as f64;
+        ensure!(
+            (step / dt - 1.0).abs() < 0.01,
+            "{}: the wavelet's times are {step:.6} s apart, but the kernel's dt is {dt} s; resample it",
+            path.display()
+        );
+    }
+    Ok(samples.into_iter().map(|sample| sample as f32).collect())
+}
+
 /// At least one row, all of one length.
 fn read(path: &Path, wanted: Wanted<'_>) -> Result<Vec<Vec<f64>>> {
     let bytes = read_bytes(path)?;

@@ -85,6 +85,20 @@ fn a_cluster_answers_as_this_process_does() {
 }
 
 #[test]
+fn columns_too_many_for_one_request_are_cut() {
+    let cluster = Cluster::start("", &[4 * WHOLE; 2]);
+    cluster.synth(1.0);
+    let spectra =
+        Array3::from_shape_fn((3000, 196, 2), |(a, b, c)| redatum::Complex32::new((a % 7) as f32, (b + c) as f32));
+    let [remote, local] = cluster.engines().map(|(engine, kernel)| {
+        let operator = kernel.spectral_convolution() + kernel.spectral_correlation().adjoint();
+        engine.apply(&operator, &[spectra.clone().into()]).unwrap()[0].frequency().unwrap().to_owned()
+    });
+    let energy = |spectra: &Array3<redatum::Complex32>| spectra.mapv(|value| value.norm_sqr()).sum();
+    assert!(energy(&(remote - &local)) < 1e-8 * energy(&local));
+}
+
+#[test]
 fn a_solve_outlasts_its_leader_and_the_scheduler() {
     let mut cluster = Cluster::start("", &[WHOLE]);
     let [(remote, kernel), (local, local_kernel)] = cluster.engines();
