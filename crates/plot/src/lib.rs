@@ -1,0 +1,1 @@
+//! figures as PNG and SVG.

@@ -1,0 +1,1 @@
+//! files and objects behind one kind of path.
