@@ -1,9 +1,12 @@
 import json
 import os
 import subprocess
+import time
 
 import numpy as np
 import pytest
+
+TOKEN = "a-token-for-tests"
 
 
 class Survey:
@@ -34,3 +37,31 @@ class Survey:
 @pytest.fixture
 def survey(tmp_path):
     return Survey(tmp_path)
+
+
+@pytest.fixture
+def start(survey, monkeypatch):
+    """Starts a command that is killed at the end of the test."""
+    monkeypatch.setenv("REDATUM_TOKEN", TOKEN)
+    processes = []
+
+    def start(*words):
+        command = [os.environ["REDATUM"], *map(str, words), "--json"]
+        processes.append(subprocess.Popen(command, cwd=survey.folder, stdout=subprocess.PIPE))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+def address_of(process):
+    return json.loads(process.stdout.readline())["address"]
+
+
+def until(look):
+    deadline = time.monotonic() + 60
+    while not look():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)

@@ -1,45 +1,14 @@
 """A cluster against real TLS, a real browser and Prometheus' own parser."""
 
-import json
 import os
 import subprocess
-import time
 import urllib.request
 from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
+from conftest import TOKEN, address_of, until
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
-
-TOKEN = "a-token-for-tests"
-
-
-@pytest.fixture
-def start(survey, monkeypatch):
-    """Starts a command that is killed at the end of the test."""
-    monkeypatch.setenv("REDATUM_TOKEN", TOKEN)
-    processes = []
-
-    def start(*words):
-        command = [os.environ["REDATUM"], *map(str, words), "--json"]
-        processes.append(subprocess.Popen(command, cwd=survey.folder, stdout=subprocess.PIPE))
-        return processes[-1]
-
-    yield start
-    for process in processes:
-        process.kill()
-        process.communicate()
-
-
-def address_of(process):
-    return json.loads(process.stdout.readline())["address"]
-
-
-def until(look):
-    deadline = time.monotonic() + 60
-    while not look():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def certify(folder, name):

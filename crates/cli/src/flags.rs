@@ -7,6 +7,7 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use redatum_error::{Result, ensure};
 use redatum_job::Memory;
+use redatum_storage::absolute;
 use redatum_store::Destination;
 
 #[derive(Args)]
@@ -29,7 +30,7 @@ impl Output {
 
     /// Refuses an output that is the store that is read.
     pub fn ensure_apart_from(&self, input: &Path) -> Result<()> {
-        let same = input.canonicalize().is_ok_and(|input| self.out.canonicalize().is_ok_and(|out| input == out));
+        let same = absolute(input).is_ok_and(|input| absolute(&self.out).is_ok_and(|out| input == out));
         ensure!(!same, "{} is an input of this run; choose another output", self.out.display());
         Ok(())
     }

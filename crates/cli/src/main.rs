@@ -3,15 +3,17 @@
 mod commands;
 mod connection;
 mod console;
-mod figure;
+mod figures;
 mod flags;
+mod reading;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use redatum_error::{Error, ErrorKind, Result};
+use redatum_storage::ensure_no_secret;
 
-use commands::{Answer, bench, cluster, daemons, demo, info, marchenko, prepare, status, synth};
+use commands::{Answer, bench, cluster, daemons, demo, export, info, marchenko, prepare, status, synth};
 use console::{Console, Format};
 
 /// Marchenko redatuming of seismic data. Units are metres, seconds and hertz; z points down.
@@ -38,11 +40,13 @@ enum Command {
     /// Compute the exact kernel of a layered model
     Synth(synth::Flags),
     /// Turn recorded traces into a kernel
-    Prepare(prepare::Flags),
+    Prepare(Box<prepare::Flags>),
     /// Compute up- and down-going Green's functions at points in the subsurface
-    Marchenko(marchenko::Flags),
+    Marchenko(Box<marchenko::Flags>),
     /// Say what a store or a file holds, and whether it is whole
-    Info(info::Flags),
+    Info(Box<info::Flags>),
+    /// Write a result as SEG-Y, SU or .npy
+    Export(export::Flags),
     /// Time the product of a kernel and columns against this machine's memory
     Bench(bench::Flags),
     /// Run a cluster's scheduler
@@ -59,6 +63,11 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    // Before anything can repeat an argument.
+    if let Err(error) = std::env::args_os().try_for_each(|word| ensure_no_secret(&word.to_string_lossy())) {
+        eprintln!("error: {error}");
+        return ExitCode::from(2);
+    }
     let arguments = Arguments::parse();
     let is_daemon = matches!(arguments.command, Command::Scheduler(_) | Command::Worker(_) | Command::Cluster(_));
     let console = Console::start(Format { json: arguments.json, log_json: arguments.log_json, timestamps: is_daemon });
@@ -82,9 +91,10 @@ fn run(command: Command, threads: Option<u16>, console: &Console) -> Result<Opti
     match command {
         Command::Demo(flags) => demo::run(flags, console),
         Command::Synth(flags) => synth::run(flags, console),
-        Command::Prepare(flags) => prepare::run(flags, console),
-        Command::Marchenko(flags) => marchenko::run(flags, console),
-        Command::Info(flags) => info::run(flags, console),
+        Command::Prepare(flags) => prepare::run(*flags, console),
+        Command::Marchenko(flags) => marchenko::run(*flags, console),
+        Command::Info(flags) => info::run(&flags, console),
+        Command::Export(flags) => export::run(flags, console),
         Command::Bench(flags) => bench::run(flags, console),
         Command::Status(flags) => status::status(&flags),
         Command::Cancel(flags) => status::cancel(&flags),

@@ -21,7 +21,7 @@ pub enum ErrorKind {
     Io,
     /// The scheduler or a worker cannot be reached.
     Unavailable,
-    /// The cluster refused the token.
+    /// The cluster refused the token, or an object store the credentials.
     Denied,
     /// The cluster speaks another version of the protocol.
     Incompatible,
@@ -58,6 +58,10 @@ impl Error {
     #[doc(hidden)]
     pub fn io(place: impl fmt::Display, cause: &io::Error) -> Self {
         use io::ErrorKind::*;
+        // One of ours, on its way through another crate.
+        if let Some(error) = cause.get_ref().and_then(|inner| inner.downcast_ref::<Self>()) {
+            return error.clone();
+        }
         match cause.kind() {
             StorageFull | QuotaExceeded | FileTooLarge => Self::new(
                 ErrorKind::Resources,

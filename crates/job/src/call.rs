@@ -129,7 +129,7 @@ impl Call<'_> {
                 };
                 let wanted = (points.len(), kernel.shape.receivers, marchenko.survey().sampling.nt);
                 ensure!(direct.dim() == wanted, "the direct waves have the shape {:?}, not {wanted:?}", direct.dim());
-                let traveltimes = marchenko.traveltimes_of(points.into_iter());
+                let traveltimes = marchenko.traveltimes_of(&points, &Vec::from_iter(0..points.len()));
                 let batch = marchenko.solve(evaluator, kernel, traveltimes.view(), direct, observer)?;
                 answer.fields = batch.wavefields.into_iter().map(|(_, traces)| traces.into()).collect();
                 answer.reports = batch.reports;

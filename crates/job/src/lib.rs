@@ -4,6 +4,8 @@
 
 pub mod build;
 pub mod call;
+pub mod export;
+pub mod input;
 pub mod marchenko;
 mod memory;
 pub mod prepare;

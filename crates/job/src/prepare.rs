@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayView2, ArrayViewMut2, ArrayViewMut3, Axis};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, ArrayViewMut3, Axis};
 use num_complex::Complex32;
 use rayon::prelude::*;
-use redatum_error::{Result, ensure};
-use redatum_ops::RealFft;
-use redatum_seismic::geometry::Position;
-use redatum_seismic::{Sampling, Survey, ensure_finite};
-use redatum_store::{Attributes, Gathers, attributes, digest, label};
+use redatum_error::{Result, bad_input, ensure, ensure_positive};
+use redatum_seismic::geometry::{Position, distance};
+use redatum_seismic::{Conditioning, Sampling, Survey, Transform, ensure_finite};
+use redatum_store::{Attributes, Gathers, attributes, digest, label, wavelet_label};
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::build::Rows;
@@ -20,7 +20,7 @@ const ENERGY_LEFT_OUT: f64 = 1e-4;
 const SAMPLED_GATHERS: usize = 8;
 
 /// How traces become a kernel.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
     /// Seconds between samples.
     pub dt: f64,
@@ -34,12 +34,48 @@ pub struct Settings {
     pub weights: Option<Vec<f64>>,
     /// The step at which the stations were taken from the input.
     pub keep_every: usize,
+    /// The time of the last sample kept. By default the record is whole.
+    pub tmax: Option<f64>,
+    /// What makes the traces a reflection response.
+    pub conditioning: Conditioning,
 }
 
 impl Settings {
     /// The defaults, for this sampling interval.
     pub fn new(dt: f64) -> Self {
-        Self { dt, fmax: None, fft_length: None, scale: 1.0, weights: None, keep_every: 1 }
+        Self {
+            dt,
+            fmax: None,
+            fft_length: None,
+            scale: 1.0,
+            weights: None,
+            keep_every: 1,
+            tmax: None,
+            conditioning: Conditioning::default(),
+        }
+    }
+
+    /// For traces of this many values.
+    fn sampling(&self, values: usize) -> Result<Sampling> {
+        ensure_positive("dt", self.dt)?;
+        self.tmax.map_or(Ok(()), |tmax| ensure_positive("tmax", tmax))?;
+        let (kept, fmax) =
+            (self.tmax.map(|tmax| (tmax / self.dt + 1.000_001) as usize), self.fmax.unwrap_or(f64::INFINITY));
+        let Some(zero) = self.conditioning.spectra_from else {
+            return Sampling::new(self.dt, values.min(kept.unwrap_or(values)), self.fft_length, fmax);
+        };
+        let length =
+            self.fft_length.ok_or_else(|| bad_input!("spectra need --fft-length, the length that made them"))?;
+        let frequencies = values / 2;
+        ensure!(zero < length, "the zero-time sample is {zero}, but an FFT of {length} ends before it");
+        ensure!(
+            frequencies <= length / 2 + 1,
+            "an FFT of {length} has no {frequencies} frequencies; check --fft-length and --axes"
+        );
+        let mut sampling =
+            Sampling::new(self.dt, kept.unwrap_or(length.div_ceil(2)).min(length - zero), Some(length), fmax)?;
+        sampling.frequencies = sampling.frequencies.min(frequencies);
+        Ok(sampling)
     }
 }
 
@@ -64,7 +100,7 @@ pub struct Preparation<'a> {
     gathers: Box<dyn Gathers + 'a>,
     survey: Survey,
     settings: Settings,
-    fft: RealFft,
+    transform: Transform,
 }
 
 impl<'a> Preparation<'a> {
@@ -84,17 +120,15 @@ impl<'a> Preparation<'a> {
             "the scale is {}; it must be finite, and not zero",
             settings.scale
         );
-        let sampling = Sampling::new(
-            settings.dt,
-            gathers.shape()[2],
-            settings.fft_length,
-            settings.fmax.unwrap_or(f64::INFINITY),
-        )?;
+        let sampling = settings.sampling(gathers.shape()[2])?;
         let survey = Survey::new(sources, receivers, settings.weights.clone(), sampling)?;
-        let mut preparation = Self { gathers, survey, settings, fft: RealFft::new(sampling.fft_length) };
-        if preparation.settings.fmax.is_none() {
-            preparation.survey.sampling.frequencies = preparation.occupied_frequencies()?;
-            let fmax = preparation.survey.sampling.fmax();
+        let transform = Transform::new(sampling, &settings.conditioning)?;
+        let mut preparation = Self { gathers, survey, settings, transform };
+        if preparation.settings.fmax.is_none() && preparation.settings.conditioning.spectra_from.is_none() {
+            let sampling = Sampling { frequencies: preparation.occupied_frequencies()?, ..sampling };
+            preparation.transform = Transform::new(sampling, &preparation.settings.conditioning)?;
+            preparation.survey.sampling = sampling;
+            let fmax = sampling.fmax();
             tracing::info!(
                 "no fmax was given: keeping up to {fmax:.1} Hz, which holds 99.99% of the energy of a sample of gathers"
             );
@@ -102,20 +136,41 @@ impl<'a> Preparation<'a> {
         Ok(preparation)
     }
 
-    /// The factor on every trace.
-    pub fn scale(&self) -> f64 {
-        self.settings.scale
+    /// Its settings with every default resolved, so that all workers agree.
+    pub fn resolved(&self) -> Settings {
+        let Survey { weights, sampling, .. } = &self.survey;
+        let fmax = Some(sampling.fmax() + sampling.frequency(1) / 2.0);
+        Settings {
+            fmax,
+            fft_length: Some(sampling.fft_length),
+            weights: Some(weights.clone()),
+            ..self.settings.clone()
+        }
     }
 
     /// The number of frequencies that hold nearly all the energy; all of them if the sample is silent.
     fn occupied_frequencies(&self) -> Result<usize> {
-        let (sources, mut power) = (self.survey.sources.len(), Vec::new());
-        let sampled = SAMPLED_GATHERS.min(sources);
-        for source in (0..sampled).map(|step| (2 * step + 1) * sources / (2 * sampled)) {
-            let gather = self.gathers.read(source..source + 1)?.index_axis_move(Axis(0), 0);
-            self.ensure_finite(source, gather.view())?;
-            self.survey.sampling.add_power(gather.view(), &mut power);
-        }
+        let shape = self.survey.shape();
+        let sampled = SAMPLED_GATHERS.min(shape.sources);
+        let sources: Vec<_> = (0..sampled).map(|step| (2 * step + 1) * shape.sources / (2 * sampled)).collect();
+        let conditioning = Conditioning { band_taper: 0.0, ..self.settings.conditioning.clone() };
+        let (transform, mut powers) = (Transform::new(self.survey.sampling, &conditioning)?, vec![Vec::new(); sampled]);
+        self.for_each_gather(&sources, &mut powers, |source, gather, power| {
+            self.ensure_finite(source, gather)?;
+            *power = vec![0.0; shape.frequencies];
+            for (traces, first) in gather.axis_chunks_iter(Axis(0), 64).zip((0..).step_by(64)) {
+                let mut row = Array2::zeros((shape.frequencies, traces.nrows()));
+                transform.apply(traces, |place| (self.offset(source, first + place), 1.0), row.view_mut());
+                let squared = |value: &Complex32| f64::from(value.re).powi(2) + f64::from(value.im).powi(2);
+                power
+                    .iter_mut()
+                    .zip(row.rows())
+                    .for_each(|(power, values)| *power += values.iter().map(squared).sum::<f64>());
+            }
+            Ok(())
+        })?;
+        let power: Vec<f64> =
+            (0..shape.frequencies).map(|index| powers.iter().map(|power| power[index]).sum()).collect();
         let mut allowance = ENERGY_LEFT_OUT * power.iter().sum::<f64>();
         let left_out = power[1..].iter().rev().take_while(|&power| {
             allowance -= power;
@@ -125,29 +180,30 @@ impl<'a> Preparation<'a> {
     }
 
     fn ensure_finite(&self, source: usize, gather: ArrayView2<'_, f32>) -> Result<()> {
-        let step = self.settings.keep_every;
-        let name = |receiver| format!("source {}, receiver {}", source * step, receiver * step);
-        ensure_finite(gather, name).map_err(|error| error.within(self.gathers.name()))
+        ensure_finite(gather, |receiver| self.gathers.name_of(source, receiver))
+            .map_err(|error| error.within(self.gathers.name()))
+    }
+
+    fn offset(&self, source: usize, receiver: usize) -> f64 {
+        distance(self.survey.sources[source], self.survey.receivers[receiver])
     }
 
     /// Runs `work` on each gather and its item on all threads, and returns the digest of the gathers.
     fn for_each_gather<T: Send>(
         &self,
-        sources: Range<usize>,
-        mut items: Vec<T>,
+        sources: &[usize],
+        items: &mut [T],
         work: impl Fn(usize, ArrayView2<'_, f32>, &mut T) -> Result<()> + Sync,
     ) -> Result<u64> {
-        let run = if self.gathers.reads_singly() { 1 } else { sources.len() };
-        let visit_run = |(items, first): (&mut [T], usize)| -> Result<Vec<_>> {
-            let gathers = self.gathers.read(first..first + items.len())?;
-            let visit = |((gather, item), source): ((ArrayView2<'_, f32>, &mut T), usize)| {
+        let run = if self.gathers.grain() == 1 { 1 } else { sources.len() };
+        let visit_run = |(items, sources): (&mut [T], &[usize])| -> Result<Vec<_>> {
+            let visit = |((gather, item), &source): ((ArrayView2<'_, f32>, &mut T), &usize)| {
                 work(source, gather, item).map(|()| digest(gather.as_slice().expect("standard order")))
             };
-            Ok(gathers.outer_iter().into_par_iter().zip(items).zip(first..sources.end).map(visit).collect())
+            Ok(self.gathers.read(sources)?.outer_iter().into_par_iter().zip(items).zip(sources).map(visit).collect())
         };
         // Every result is gathered before any is looked at, so that the error is always that of the first bad trace.
-        let runs: Vec<_> =
-            items.par_chunks_mut(run).zip(sources.clone().into_par_iter().step_by(run)).map(visit_run).collect();
+        let runs: Vec<_> = items.par_chunks_mut(run).zip(sources.par_chunks(run)).map(visit_run).collect();
         let digests: Result<Vec<_>> = runs.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
         Ok(digest(&digests?))
     }
@@ -160,6 +216,7 @@ impl Rows for Preparation<'_> {
 
     fn settings(&self) -> Attributes {
         let Survey { sources, receivers, sampling, .. } = &self.survey;
+        let Conditioning { mute, wavelet, band_taper, spectra_from } = &self.settings.conditioning;
         attributes(json!({
             "command": "prepare",
             "dt": sampling.dt,
@@ -171,15 +228,19 @@ impl Rows for Preparation<'_> {
             "sources": label(sources, "stations"),
             "receivers": label(receivers, "stations"),
             "weights": self.settings.weights.as_ref().map(|weights| label(weights, "weights")),
+            "wavelet": wavelet.as_ref().map(|wavelet| wavelet_label(&wavelet.0)),
+            "stabilisation": wavelet.as_ref().map(|wavelet| wavelet.1),
+            "mute": mute,
+            "band_taper": (*band_taper > 0.0).then_some(band_taper),
+            "zero_time_sample": spectra_from,
         }))
     }
 
     fn fill(&self, sources: Range<usize>, mut rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
-        let (sampling, scale) = (self.survey.sampling, self.settings.scale);
-        let weights: Vec<_> = self.survey.weights.iter().map(|weight| weight * scale).collect();
+        let (weights, scale) = (&self.survey.weights, self.settings.scale);
         let transform = |source: usize, gather: ArrayView2<'_, f32>, row: &mut ArrayViewMut2<'_, Complex32>| {
             self.ensure_finite(source, gather)?;
-            sampling.transform(&self.fft, gather, &weights, row.view_mut());
+            self.transform.apply(gather, |place| (self.offset(source, place), weights[place] * scale), row.view_mut());
             ensure!(
                 row.fold(true, |finite, value| finite & value.re.is_finite() & value.im.is_finite()),
                 "{}: source {} overflows single precision at a scale of {scale:e}; use a smaller one",
@@ -188,18 +249,21 @@ impl Rows for Preparation<'_> {
             );
             Ok(())
         };
-        self.for_each_gather(sources, rows.axis_iter_mut(Axis(1)).collect(), transform)
+        self.for_each_gather(&Vec::from_iter(sources), &mut Vec::from_iter(rows.axis_iter_mut(Axis(1))), transform)
     }
 
     fn working_bytes(&self) -> [u64; 2] {
-        // A gather as it lies in the input, and again in standard order.
-        let [_, receivers, nt] = self.gathers.shape().map(|length| length as u64);
-        let gather = 4 * receivers * nt * (1 + self.settings.keep_every.min(1 << 24) as u64).min(1 << 20);
-        if self.gathers.reads_singly() { [gather * rayon::current_num_threads() as u64, 0] } else { [0, gather] }
+        let [always, each] = self.gathers.working_bytes();
+        let gather = each + self.gathers.gather_bytes();
+        if self.gathers.grain() == 1 {
+            [always + gather * rayon::current_num_threads() as u64, 0]
+        } else {
+            [always, gather]
+        }
     }
 
     fn digest(&self, sources: Range<usize>) -> Result<u64> {
-        self.for_each_gather(sources.clone(), vec![(); sources.len()], |_, _, ()| Ok(()))
+        self.for_each_gather(&Vec::from_iter(sources.clone()), &mut vec![(); sources.len()], |_, _, ()| Ok(()))
     }
 
     fn stamp(&self) -> Option<String> {

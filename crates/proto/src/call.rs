@@ -9,7 +9,7 @@ use redatum_ops::solve::{Iteration, Report, Solver, SolverSettings, Stop};
 use redatum_ops::{Field, KernelSpec};
 use redatum_seismic::Survey;
 use redatum_seismic::geometry::Position;
-use redatum_seismic::marchenko::{Marchenko, Settings, Wavefield};
+use redatum_seismic::marchenko::{Marchenko, Overburden, Settings, Wavefield};
 
 use crate::arrays::{Inflow, bytes_of, narrow};
 use crate::graph::{self, Encoder};
@@ -136,7 +136,8 @@ pub(crate) fn encode_marchenko(kernel: v1::Kernel, settings: &Settings, points: 
     v1::Marchenko {
         kernel: Some(kernel),
         points: points.as_flattened().into(),
-        velocity: settings.velocity,
+        // A recipe states any other overburden beside this.
+        velocity: settings.overburden.velocity().unwrap_or(0.0),
         window_offset: settings.window_offset,
         window_taper: narrow(settings.window_taper),
         edge_taper: settings.edge_taper,
@@ -147,7 +148,7 @@ pub(crate) fn encode_marchenko(kernel: v1::Kernel, settings: &Settings, points: 
 
 pub(crate) fn decode_marchenko(request: v1::Marchenko) -> Result<(v1::Kernel, Settings, Vec<Position>)> {
     let settings = Settings {
-        velocity: request.velocity,
+        overburden: Overburden::Constant(request.velocity),
         window_offset: request.window_offset,
         window_taper: request.window_taper as usize,
         edge_taper: request.edge_taper,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use redatum_error::{Error, Result, bad_input, ensure};
+use redatum_error::{Result, bad_input, ensure};
 use redatum_kernel::Shape;
 use redatum_ops::{KernelId, KernelSpec, MAX_SAMPLES, MAX_TRACES};
 use redatum_store::kernel::KernelStore;
@@ -33,8 +33,8 @@ pub fn describe_kernel(store: &KernelStore, path: &Path) -> Result<Kernel> {
 /// # Errors
 /// If it has no absolute form in UTF-8.
 pub fn absolute(path: &Path) -> Result<String> {
-    let real = path.canonicalize().map_err(|cause| Error::io(path.display(), &cause))?;
-    real.into_os_string()
+    redatum_storage::absolute(path)?
+        .into_os_string()
         .into_string()
         .map_err(|_| bad_input!("{} is not UTF-8, which a cluster needs", path.display()))
 }

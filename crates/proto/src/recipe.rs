@@ -1,20 +1,19 @@
 //! What a client leaves in a store for the workers that fill it.
 
-use std::path::Path;
-
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Result, bad_input};
 use redatum_job::build::Rows;
-use redatum_job::marchenko::{Direct, Redatuming};
-use redatum_job::prepare::{Preparation, Settings};
+use redatum_job::input::Input;
+use redatum_job::marchenko::{Direct, OverburdenFile, Redatuming};
+use redatum_job::prepare::Preparation;
 use redatum_ops::KernelSpec;
 use redatum_seismic::marchenko::Marchenko;
 use redatum_seismic::{Survey, Wavelet};
-use redatum_store::{Gathers, Npy};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use crate::arrays::narrow;
 use crate::call::{decode_marchenko, encode_marchenko, positions};
+use crate::v1::recipe;
 use crate::v1::recipe::redatuming::Direct as DirectRecipe;
-use crate::v1::recipe::{self, Input};
 use crate::v1::{Kernel, Recipe};
 
 /// A recipe, ready to run.
@@ -25,24 +24,15 @@ pub enum Work {
     Preparation(Box<Preparation<'static>>),
 }
 
-impl Input {
-    /// A .npy file, as [`Npy::into_gathers`] takes it.
+impl DirectRecipe {
+    /// The user's own waves.
     ///
     /// # Errors
-    /// If the path has no absolute form in UTF-8.
-    pub fn new(path: &Path, axes: [usize; 3], keep_every: usize) -> Result<Self> {
-        Ok(Self { path: crate::kernel::absolute(path)?, axes: axes.map(narrow).into(), keep_every: narrow(keep_every) })
+    /// If their path has no absolute form in UTF-8.
+    pub fn of_file(waves: Input) -> Result<Self> {
+        to_json(&waves.absolute()?).map(Self::Waves)
     }
 
-    fn open(&self) -> Result<Box<dyn Gathers>> {
-        let fits = self.axes.len() == 3 && (0..3).all(|axis| self.axes.contains(&axis)) && self.keep_every > 0;
-        ensure!(fits, "the recipe's input is malformed");
-        let axes = [0, 1, 2].map(|axis| self.axes[axis] as usize);
-        Ok(Box::new(Npy::open(Path::new(&self.path))?.into_gathers(axes, self.keep_every as usize)?))
-    }
-}
-
-impl DirectRecipe {
     /// Analytic waves.
     ///
     /// # Errors
@@ -58,25 +48,35 @@ impl DirectRecipe {
 
 impl Recipe {
     /// For Green's functions.
-    pub fn redatuming(job: &Redatuming<'_>, kernel: Kernel, direct: DirectRecipe) -> Self {
+    ///
+    /// # Errors
+    /// If a path has no absolute form in UTF-8.
+    pub fn redatuming(
+        job: &Redatuming<'_>,
+        kernel: Kernel,
+        direct: DirectRecipe,
+        overburden: Option<OverburdenFile>,
+    ) -> Result<Self> {
         let marchenko = Some(encode_marchenko(kernel, job.marchenko().settings(), job.points()));
-        Self { work: Some(recipe::Work::Redatuming(recipe::Redatuming { marchenko, direct: Some(direct) })) }
+        let overburden = overburden.map_or(Ok(String::new()), |file| to_json(&file.absolute()?))?;
+        Ok(Self {
+            work: Some(recipe::Work::Redatuming(recipe::Redatuming { marchenko, direct: Some(direct), overburden })),
+        })
     }
 
-    /// For a kernel. Every default is resolved here, so that all workers agree.
-    pub fn preparation(preparation: &Preparation<'_>, traces: Input) -> Self {
-        let Survey { sources, receivers, weights, sampling, .. } = preparation.survey();
+    /// For a kernel.
+    ///
+    /// # Errors
+    /// If a path has no absolute form in UTF-8.
+    pub fn preparation(preparation: &Preparation<'_>, traces: Input) -> Result<Self> {
+        let Survey { sources, receivers, .. } = preparation.survey();
         let recipe = recipe::Preparation {
-            traces: Some(traces),
+            traces: to_json(&traces.absolute()?)?,
             sources: sources.as_flattened().into(),
             receivers: receivers.as_flattened().into(),
-            weights: weights.clone(),
-            dt: sampling.dt,
-            fmax: sampling.fmax() + sampling.frequency(1) / 2.0,
-            fft_length: narrow(sampling.fft_length),
-            scale: preparation.scale(),
+            settings: to_json(&preparation.resolved())?,
         };
-        Self { work: Some(recipe::Work::Preparation(recipe)) }
+        Ok(Self { work: Some(recipe::Work::Preparation(recipe)) })
     }
 
     /// Opens its inputs.
@@ -87,29 +87,38 @@ impl Recipe {
         let unknown = || bad_input!("the recipe is of no kind that this release knows");
         match self.work.ok_or_else(unknown)? {
             recipe::Work::Redatuming(recipe) => {
-                let (kernel, settings, points) = decode_marchenko(recipe.marchenko.unwrap_or_default())?;
+                let (kernel, mut settings, points) = decode_marchenko(recipe.marchenko.unwrap_or_default())?;
+                let survey = survey_of(&kernel)?;
+                if !recipe.overburden.is_empty() {
+                    settings.overburden =
+                        from_json::<OverburdenFile>(&recipe.overburden)?.read(&survey, points.len())?;
+                }
                 let direct = match recipe.direct.ok_or_else(unknown)? {
                     DirectRecipe::Ricker(peak) => Direct::Analytic(Wavelet::Ricker(peak)),
                     DirectRecipe::Wavelet(samples) => Direct::Analytic(Wavelet::Samples(samples.values)),
-                    DirectRecipe::Waves(input) => Direct::Given(input.open()?),
+                    DirectRecipe::Waves(input) => Direct::Given(from_json::<Input>(&input)?.open()?),
                 };
-                let job =
-                    Redatuming::checked_elsewhere(Marchenko::new(survey_of(&kernel)?, settings)?, points, direct)?;
+                let job = Redatuming::checked_elsewhere(Marchenko::new(survey, settings)?, points, direct)?;
                 Ok(Work::Redatuming(Box::new(job), kernel.spec()))
             }
             recipe::Work::Preparation(recipe) => {
-                let traces = recipe.traces.unwrap_or_default();
-                let settings = Settings {
-                    dt: recipe.dt,
-                    fmax: Some(recipe.fmax),
-                    fft_length: Some(recipe.fft_length as usize),
-                    scale: recipe.scale,
-                    weights: Some(recipe.weights),
-                    keep_every: traces.keep_every as usize,
-                };
                 let (sources, receivers) = (positions(&recipe.sources)?, positions(&recipe.receivers)?);
-                Ok(Work::Preparation(Box::new(Preparation::new(traces.open()?, sources, receivers, settings)?)))
+                let traces = from_json::<Input>(&recipe.traces)?.open()?;
+                Ok(Work::Preparation(Box::new(Preparation::new(
+                    traces,
+                    sources,
+                    receivers,
+                    from_json(&recipe.settings)?,
+                )?)))
             }
         }
     }
+}
+
+fn to_json(value: &impl Serialize) -> Result<String> {
+    serde_json::to_string(value).map_err(|cause| bad_input!("a cluster cannot take this input: {cause}"))
+}
+
+fn from_json<T: DeserializeOwned>(text: &str) -> Result<T> {
+    serde_json::from_str(text).map_err(|cause| bad_input!("the recipe is damaged, or of another release: {cause}"))
 }

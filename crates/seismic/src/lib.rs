@@ -3,12 +3,17 @@
 //! This crate is internal: depend on `redatum`. It does no I/O. Units are metres, seconds and hertz; z points down.
 
 mod direct;
+pub mod eikonal;
 pub mod geometry;
 pub mod layered;
 pub mod marchenko;
 mod sampling;
 mod survey;
+mod transform;
+mod wavelet;
 
-pub use direct::{DirectWave, Wavelet};
+pub use direct::DirectWave;
 pub use sampling::{Sampling, ensure_finite};
 pub use survey::Survey;
+pub use transform::{Conditioning, Mute, Transform};
+pub use wavelet::Wavelet;

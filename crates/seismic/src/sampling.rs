@@ -1,7 +1,6 @@
-//! The time axis of a survey, and the transform from its traces to the rows of a kernel.
+//! The time axis of a survey.
 
-use ndarray::{ArrayView2, ArrayViewMut2};
-use num_complex::Complex32;
+use ndarray::ArrayView2;
 use redatum_error::{Result, bad_input, ensure, ensure_positive};
 use redatum_ops::{MAX_SAMPLES, RealFft, fast_length};
 use serde::{Deserialize, Serialize};
@@ -74,25 +73,8 @@ impl Sampling {
         (self.nt - 1) as f64 * self.dt
     }
 
-    /// Writes `row[frequency, receiver]` = DFT(`gather[receiver, time]`) × dt × `weights[receiver]`.
-    pub fn transform(
-        &self,
-        fft: &RealFft,
-        gather: ArrayView2<'_, f32>,
-        weights: &[f64],
-        mut row: ArrayViewMut2<'_, Complex32>,
-    ) {
-        let (mut padded, mut scratch) = (vec![0.0; self.fft_length], vec![0.0; fft.scratch_len()]);
-        for ((trace, mut spectrum), weight) in gather.rows().into_iter().zip(row.columns_mut()).zip(weights) {
-            ndarray::aview_mut1(&mut padded[..self.nt]).assign(&trace);
-            padded[self.nt..].fill(0.0);
-            let (dft, factor) = (&fft.dft(&mut padded, &mut scratch)[..self.frequencies], (self.dt * weight) as f32);
-            spectrum.zip_mut_with(&ndarray::aview1(dft), |entry, value| *entry = value * factor);
-        }
-    }
-
     /// Adds the power of `traces[trace, time]` to `power[frequency]`, which runs from zero to Nyquist.
-    pub fn add_power(&self, traces: ArrayView2<'_, f32>, power: &mut Vec<f64>) {
+    pub(crate) fn add_power(&self, traces: ArrayView2<'_, f32>, power: &mut Vec<f64>) {
         let fft = RealFft::new(self.fft_length);
         let (mut padded, mut scratch) = (vec![0.0; self.fft_length], vec![0.0; fft.scratch_len()]);
         power.resize(self.fft_length / 2 + 1, 0.0);
@@ -116,7 +98,7 @@ pub fn ensure_finite(traces: ArrayView2<'_, f32>, name: impl Fn(usize) -> String
     }
     let ((trace, sample), value) = traces.indexed_iter().find(|(_, value)| !value.is_finite()).expect("seen above");
     Err(bad_input!(
-        "the trace of {} holds {value} at sample {sample}, counting from 0. Repair that trace, or set it to zero",
+        "{} holds {value} at sample {sample}, counting from 0. Repair that trace, or set it to zero",
         name(trace)
     ))
 }

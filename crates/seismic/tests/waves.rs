@@ -25,8 +25,8 @@ fn assert_wave(dimensions: Dimensions, wanted: impl Fn(f64) -> f64) {
     let wanted = Array2::from_shape_fn((1, 300), |(_, sample)| wanted(sample as f64 * DT) as f32);
     for (wavelet, sign) in [(Wavelet::Ricker(20.0), 1.0), (samples, -1.0)] {
         let mut found = Array2::zeros((1, 300));
-        let wave = DirectWave::new(&wavelet, 2000.0, dimensions, &Sampling::new(DT, 300, None, 90.0).unwrap()).unwrap();
-        wave.add(sign, &[0.2503], found.view_mut());
+        let wave = DirectWave::new(&wavelet, dimensions, &Sampling::new(DT, 300, None, 90.0).unwrap()).unwrap();
+        wave.add(sign, &[(0.2503, 2000.0 * 0.2503)], found.view_mut());
         let error = ((found - &wanted).pow2().sum() / wanted.pow2().sum()).sqrt();
         assert!(error < 1e-4, "{error} with the sign {sign}");
     }

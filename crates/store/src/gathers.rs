@@ -1,7 +1,5 @@
 //! Traces that are read a few gathers at a time.
 
-use std::ops::Range;
-
 use ndarray::{Array3, ArrayView3, Axis};
 use redatum_error::Result;
 
@@ -10,23 +8,40 @@ pub trait Gathers: Send + Sync {
     /// What messages call it.
     fn name(&self) -> String;
 
+    /// What messages call one of its traces, where the gathers are sources.
+    fn name_of(&self, gather: usize, trace: usize) -> String {
+        format!("the trace of source {gather}, receiver {trace}")
+    }
+
     /// `[gather, trace, time]`
     fn shape(&self) -> [usize; 3];
 
-    /// Some gathers, in standard order.
+    /// The gathers with these ascending indices, in standard order.
     ///
     /// # Errors
     /// If they cannot be read.
-    fn read(&self, gathers: Range<usize>) -> Result<Array3<f32>>;
+    fn read(&self, gathers: &[usize]) -> Result<Array3<f32>>;
 
-    /// Whether one gather is as quick to read, for its size, as many at once.
-    fn reads_singly(&self) -> bool {
-        true
+    /// How many gathers lie so interleaved that reading one takes about as long as reading them all.
+    fn grain(&self) -> usize {
+        1
+    }
+
+    /// The memory that reading takes besides its result: at any time, and for each gather that is asked for.
+    fn working_bytes(&self) -> [u64; 2] {
+        [0, 0]
     }
 
     /// Something cheap that changes whenever the samples may have, if there is such a thing.
     fn stamp(&self) -> Option<String> {
         None
+    }
+}
+
+impl dyn Gathers + '_ {
+    /// The size of one gather in memory.
+    pub fn gather_bytes(&self) -> u64 {
+        self.shape()[1..].iter().fold(4, |bytes, &length| bytes.saturating_mul(length as u64))
     }
 }
 
@@ -39,7 +54,9 @@ impl Gathers for ArrayView3<'_, f32> {
         self.dim().into()
     }
 
-    fn read(&self, gathers: Range<usize>) -> Result<Array3<f32>> {
-        Ok(self.slice_axis(Axis(0), gathers.into()).as_standard_layout().into_owned())
+    fn read(&self, gathers: &[usize]) -> Result<Array3<f32>> {
+        let mut traces = Array3::zeros((gathers.len(), self.dim().1, self.dim().2));
+        traces.outer_iter_mut().zip(gathers).for_each(|(mut to, &from)| to.assign(&self.index_axis(Axis(0), from)));
+        Ok(traces)
     }
 }

@@ -80,6 +80,10 @@ impl<'a> GreensPoints<'a> {
     /// # Errors
     /// If the storage fails.
     pub fn commit(&self, points: &[usize], batch: &Batch) -> Result<()> {
+        self.store.in_parallel(|| self.write(points, batch))
+    }
+
+    fn write(&self, points: &[usize], batch: &Batch) -> Result<()> {
         for (field, traces) in &batch.wavefields {
             let array = self.store.array(field.name())?;
             let write = |(&point, traces): (&usize, ArrayView2<'_, f32>)| {
@@ -108,13 +112,7 @@ impl<'a> GreensPoints<'a> {
     /// # Errors
     /// If the wavefield was not saved, or its chunks are damaged.
     pub fn read(&self, field: Wavefield, point: usize) -> Result<Array2<f32>> {
-        let array = self.store.array(field.name())?;
-        let shape = [0, 1, 2].map(|axis| array.shape.get(axis).copied().unwrap_or(0));
-        let array = array.expect(&shape, |chunk| chunk[0] == 1 && chunk[2] == shape[2])?;
-        let chunks = (0..array.grid()[1]).map(|part| array.read(&[point, part, 0])).collect::<Result<Vec<_>>>()?;
-        let mut values = chunks.concat();
-        values.truncate(shape[1] * shape[2]);
-        Ok(Array2::from_shape_vec((shape[1], shape[2]), values).expect("whole chunks"))
+        self.store.array(field.name())?.read_plane(Some(point))
     }
 
     /// A point that stopped early keeps its last residual to the end of the row.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use ndarray::{ArrayView2, ArrayView3, s};
+use ndarray::{Array3, ArrayView2, ArrayView3, ArrayViewMut2, s};
 use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
@@ -52,6 +52,19 @@ impl KernelStore {
         u64::from_str_radix(&self.fingerprint, 16).unwrap_or_else(|_| crate::digest(self.fingerprint.as_bytes()))
     }
 
+    /// The sources of the block that holds one, and its `[frequency, source, receiver]`.
+    pub(crate) fn block_with(&self, source: usize) -> Result<(Range<usize>, Array3<Complex32>)> {
+        let (shape, block) = (self.survey.shape(), self.values.chunk_shape[1]);
+        let (unit, mut rows) = (source / block, Array3::zeros((shape.frequencies, block, shape.receivers)));
+        let read = |(frequency, mut rows): (usize, ArrayViewMut2<'_, Complex32>)| {
+            self.values.borrow(&[frequency, unit, 0], |values| {
+                rows.as_slice_mut().expect("standard order").copy_from_slice(values)
+            })
+        };
+        self.store.in_parallel(|| rows.outer_iter_mut().into_par_iter().enumerate().try_for_each(read))?;
+        Ok((unit * block..(unit + 1) * block, rows))
+    }
+
     /// Reads a band of frequencies into RAM on all threads, counting each slice as a unit of progress.
     ///
     /// # Errors
@@ -67,18 +80,21 @@ impl KernelStore {
         // A lost chunk should not take the time of a whole load to find.
         let blocks = || 0..whole.sources.div_ceil(block);
         let present = |frequency| blocks().try_for_each(|unit| self.values.verify(&[frequency, unit, 0], false));
-        frequencies.clone().into_par_iter().try_for_each(present)?;
+        self.store.in_parallel(|| frequencies.clone().into_par_iter().try_for_each(present))?;
 
         let mut slices = Slices::zeros(Shape { frequencies: frequencies.len(), ..whole })?;
-        slices.par_iter_mut().zip(frequencies).try_for_each(|(mut slice, frequency)| {
-            for unit in blocks() {
-                self.values.borrow(&[frequency, unit, 0], |values| {
-                    let rows = ArrayView2::from_shape((block, whole.receivers), values).expect("the shape of a chunk");
-                    slice.set_rows(unit * block, rows.slice(s![..block.min(whole.sources - unit * block), ..]));
-                })?;
-            }
-            progress.advance(1);
-            Ok(())
+        self.store.in_parallel(|| {
+            slices.par_iter_mut().zip(frequencies).try_for_each(|(mut slice, frequency)| {
+                for unit in blocks() {
+                    self.values.borrow(&[frequency, unit, 0], |values| {
+                        let rows =
+                            ArrayView2::from_shape((block, whole.receivers), values).expect("the shape of a chunk");
+                        slice.set_rows(unit * block, rows.slice(s![..block.min(whole.sources - unit * block), ..]));
+                    })?;
+                }
+                progress.advance(1);
+                Ok(())
+            })
         })?;
         let unchanged =
             self.store.reopen()?.attribute::<String>("fingerprint").is_ok_and(|now| now == self.fingerprint);
@@ -157,9 +173,10 @@ impl<'a> KernelBlocks<'a> {
     /// # Errors
     /// If the storage fails.
     pub fn commit(&self, unit: usize, rows: ArrayView3<'_, Complex32>, digest: u64) -> Result<()> {
-        rows.outer_iter().into_par_iter().enumerate().try_for_each(|(frequency, rows)| {
+        let write = |(frequency, rows): (usize, ArrayView2<'_, Complex32>)| {
             self.values.write(&[frequency, unit, 0], rows.as_slice().expect("standard order"))
-        })?;
+        };
+        self.store.in_parallel(|| rows.outer_iter().into_par_iter().enumerate().try_for_each(write))?;
         self.store.commit(unit, digest)
     }
 }

@@ -2,19 +2,21 @@
 //!
 //! This crate is internal: depend on `redatum`. `docs/stores.md` states the format.
 
+mod arrays;
 mod digest;
 mod gathers;
 pub mod greens;
 pub mod kernel;
-mod npy;
 mod progress;
+mod results;
 pub mod table;
 mod text;
 mod zarr;
 
-pub use digest::{digest, label};
+pub use arrays::{SavedArray, npy_header};
+pub use digest::{digest, label, wavelet_label};
 pub use gathers::Gathers;
-pub use npy::{Npy, NpyGathers};
 pub use progress::{Progress, Silent};
+pub use results::Results;
 pub use text::{parse_model, read_model};
 pub use zarr::{Attributes, Destination, FORMAT_VERSION, Health, Kind, SharedRun, Store, Writer, attributes};

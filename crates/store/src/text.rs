@@ -7,19 +7,24 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use redatum_error::{Error, Result, bad_input, ensure, size};
 use redatum_seismic::layered::Model;
+use redatum_storage::{Blob, is_url};
 
 /// The largest table or model file.
 pub(crate) const LARGEST: u64 = 256_000_000;
 
 pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    let (io, mut bytes) = (|cause| Error::io(path.display(), &cause), Vec::new());
-    let file = File::open(path).map_err(io)?;
-    let stated = file.metadata().map_err(io)?.len();
+    let ensure_small = |length: u64| {
+        ensure!(length <= LARGEST, "{}: a table or model file can have at most {}", path.display(), size(LARGEST));
+        Ok(())
+    };
+    if is_url(path) || path.is_file() {
+        let blob = Blob::open(path)?;
+        return ensure_small(blob.size()).and_then(|()| blob.read(0..LARGEST));
+    }
     // A pipe states no length.
-    let length =
-        if stated > LARGEST { stated } else { file.take(LARGEST + 1).read_to_end(&mut bytes).map_err(io)? as u64 };
-    ensure!(length <= LARGEST, "{}: a table or model file can have at most {}", path.display(), size(LARGEST));
-    Ok(bytes)
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(LARGEST + 1).read_to_end(&mut bytes));
+    ensure_small(read.map_err(|cause| Error::io(path.display(), &cause))? as u64).map(|()| bytes)
 }
 
 /// The text, with `\n` for every kind of line end.

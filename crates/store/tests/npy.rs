@@ -1,10 +1,10 @@
 //! Arrays as NumPy saves them.
 
-use ndarray::{Array3, s};
+use ndarray::{Array3, Axis};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
+use redatum_store::SavedArray;
 use redatum_store::table::read_positions;
-use redatum_store::{Gathers, Npy};
 use tempfile::NamedTempFile;
 
 fn save(descr: &str, fortran: bool, shape: &str, data: &[u8]) -> NamedTempFile {
@@ -51,11 +51,11 @@ proptest! {
         let data: Vec<_> = in_file_order.iter().flat_map(|&value| encode(descr, value)).collect();
         let file = save(&format!("'{descr}'"), fortran, &format!("{:?}", saved.dim()), &data);
         let axes = [axes[0], axes[1], axes[2]];
-        let gathers = Npy::open(file.path()).unwrap().into_gathers(axes, keep_every).unwrap();
-        let wanted = saved.permuted_axes(axes).slice_move(s![..;keep_every, ..;keep_every, ..]);
-        let (first, count) = (first % wanted.dim().0, wanted.dim().0);
+        let gathers = SavedArray::open(file.path(), None).unwrap().into_gathers(axes).unwrap();
+        let wanted = saved.permuted_axes(axes);
+        let kept: Vec<_> = (first % wanted.dim().0..wanted.dim().0).step_by(keep_every).collect();
         prop_assert_eq!(&gathers.shape()[..], wanted.shape());
-        prop_assert_eq!(gathers.read(first..count).unwrap(), wanted.slice(s![first.., .., ..]));
+        prop_assert_eq!(gathers.read(&kept).unwrap(), wanted.select(Axis(0), &kept));
     }
 }
 

@@ -7,6 +7,7 @@ use redatum_job::Memory;
 use redatum_job::build::{self, Rows};
 use redatum_job::marchenko::{Direct, Redatuming, Run};
 use redatum_job::synth::Synthesis;
+use redatum_plot::{Content, Figure, Panel};
 use redatum_seismic::geometry::{Position, distance};
 use redatum_seismic::marchenko::{Marchenko, Settings, Wavefield};
 use redatum_seismic::{Survey, Wavelet};
@@ -16,7 +17,7 @@ use serde_json::json;
 
 use super::Answer;
 use crate::console::Console;
-use crate::figure::Gathers;
+use crate::figures;
 
 const MODEL: &str = include_str!("../demo.toml");
 const POINT: Position = [0.0, 0.0, 440.0];
@@ -64,13 +65,15 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
         (format!("Single scattering: error {error_single:.2}"), g0_minus),
         (format!("Marchenko: error {error_up:.2}"), g_minus),
     ];
-    let figure = Gathers {
-        title: format!("Up-going Green's function at {} m depth, at one scale", POINT[2]),
-        x: line.iter().map(|&station| survey.receivers[station][0]).collect(),
-        dt: survey.sampling.dt,
-        panels: panels.map(|(title, traces)| (title, traces.select(Axis(0), &line))).into(),
-    };
-    figure.write_png(&picture)?;
+    let clip = 0.6 * panels[0].1.fold(0.0, |largest, value| value.abs().max(largest));
+    let panels = panels.map(|(title, traces): (String, Array2<f32>)| {
+        let x = line.iter().map(|&station| survey.receivers[station][0]).collect();
+        let y = (0..survey.sampling.nt).map(|sample| sample as f64 * survey.sampling.dt).collect();
+        let content = Content::Section { x, y, values: traces.select(Axis(0), &line), clip };
+        Panel { title, x_label: "x (m)".into(), y_label: "time (s)".into(), content }
+    });
+    let title = format!("Up-going Green's function at {} m depth, at one scale", POINT[2]);
+    figures::save(&Figure { title, columns: 3, panels: panels.into() }, &picture)?;
 
     answer.json["errors"] = json!({"g_minus": error_up, "g_plus": error_down, "g0_minus": error_single});
     answer.json["picture"] = picture.to_string_lossy().into();

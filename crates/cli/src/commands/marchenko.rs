@@ -1,29 +1,32 @@
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
-use redatum_error::{Result, bad_input, ensure};
-use redatum_job::marchenko::{Direct, Outcome, Redatuming, Run, Summary, USUAL_BATCH};
+use redatum_error::{Result, ensure};
+use redatum_job::input::Input;
+use redatum_job::marchenko::{Direct, ModelGrid, Outcome, OverburdenFile, Redatuming, Run, Summary, USUAL_BATCH};
 use redatum_ops::solve::{Solver, SolverSettings};
 use redatum_proto::describe_kernel;
 use redatum_proto::v1::Recipe;
-use redatum_proto::v1::recipe::{Input, redatuming};
+use redatum_proto::v1::recipe::redatuming;
 use redatum_remote::StoreJob;
 use redatum_seismic::Wavelet;
 use redatum_seismic::geometry::Grid;
-use redatum_seismic::marchenko::{Marchenko, Settings, Wavefield};
+use redatum_seismic::marchenko::{Marchenko, Overburden, Settings, Wavefield};
+use redatum_store::Progress;
 use redatum_store::kernel::KernelStore;
-use redatum_store::table::{Positions, read_positions, read_wavelet};
-use redatum_store::{Npy, Progress};
+use redatum_store::table::{Positions, read_positions};
 use serde_json::json;
 
 use super::Answer;
 use crate::connection::OnCluster;
 use crate::console::Console;
 use crate::flags::{Output, one_of};
+use crate::reading::wavelet;
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 #[command(group = ArgGroup::new("where").required(true), group = ArgGroup::new("waves").required(true))]
+#[command(group = ArgGroup::new("overburden").required(true))]
 pub struct Flags {
     /// The store that `prepare` or `synth` wrote
     kernel: PathBuf,
@@ -33,13 +36,28 @@ pub struct Flags {
     /// Focal points on a level grid. Ends are included, y runs fastest, and 2D omits the y range
     #[arg(long, value_name = "X0:X1:DX,Y0:Y1:DY,Z", group = "where", allow_hyphen_values = true)]
     grid: Option<Grid>,
-    /// The constant velocity of the traveltimes
-    #[arg(long, value_name = "C")]
-    velocity: f64,
+    /// Traveltimes in a constant velocity
+    #[arg(long, value_name = "C", group = "overburden")]
+    velocity: Option<f64>,
+    /// Your own traveltimes: an array of [point, station] in seconds, or a table of one column
+    #[arg(long, value_name = "FILE", group = "overburden")]
+    traveltimes: Option<PathBuf>,
+    /// Traveltimes through a grid of velocities: an array, or a 2D section in SEG-Y or SU
+    #[arg(long, value_name = "FILE", group = "overburden", requires = "model_spacing")]
+    velocity_model: Option<PathBuf>,
+    /// Metres between the model's nodes. One number serves for all axes, and 2D omits y
+    #[arg(long, value_name = "DX,DY,DZ", value_delimiter = ',', requires = "velocity_model")]
+    model_spacing: Vec<f64>,
+    /// Where the model's first node lies [default: 0,0,0]
+    #[arg(long, value_name = "X,Y,Z", value_delimiter = ',', requires = "velocity_model", allow_hyphen_values = true)]
+    model_origin: Vec<f64>,
+    /// The order of the model's axes [default: x,y,z]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', requires = "velocity_model")]
+    model_axes: Vec<char>,
     /// For the analytic direct wave. A file is sampled at dt, and its largest sample is t = 0
     #[arg(long, value_name = "ricker:HZ|FILE", group = "waves")]
     wavelet: Option<PathBuf>,
-    /// Your own direct waves: a .npy file of [point, station, time]
+    /// Your own direct waves: an array of [point, station, time]
     #[arg(long, value_name = "FILE", group = "waves")]
     direct: Option<PathBuf>,
     /// The iterative method
@@ -79,7 +97,6 @@ pub struct Flags {
 pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     let store = KernelStore::open(&flags.kernel)?;
     flags.output.ensure_apart_from(&flags.kernel)?;
-    let marchenko = Marchenko::new(store.survey().clone(), flags.settings())?;
     let Positions { mut positions, has_y } = match (&flags.points, &flags.grid) {
         (Some(file), _) => read_positions(file)?,
         (_, grid) => grid
@@ -87,11 +104,16 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
             .map(|grid| Positions { positions: grid.points(), has_y: grid.has_y() })
             .expect("one is required"),
     };
+    let overburden = match flags.overburden_file() {
+        Some(file) => file.read(store.survey(), positions.len())?,
+        None => Overburden::Constant(flags.velocity.expect("one is required")),
+    };
+    let marchenko = Marchenko::new(store.survey().clone(), flags.settings(overburden))?;
     if !has_y {
         marchenko.place_under_line(&mut positions)?;
     }
     let direct = match (&flags.direct, &flags.wavelet) {
-        (Some(file), _) => Direct::Given(Box::new(Npy::open(file)?.into_gathers([0, 1, 2], 1)?)),
+        (Some(file), _) => Direct::Given(Input::array(file.clone()).open()?),
         (_, flag) => Direct::Analytic(wavelet(flag.as_ref().expect("one is required"), store.survey().sampling.dt)?),
     };
     let analytic = if let Direct::Analytic(wavelet) = &direct { Some(wavelet.clone()) } else { None };
@@ -123,25 +145,31 @@ impl Flags {
         ensure!(self.batch != Some(0), "a batch needs at least one point");
         let direct = match (analytic, &self.direct) {
             (Some(wavelet), _) => redatuming::Direct::of_wavelet(wavelet)?,
-            (_, file) => redatuming::Direct::Waves(Input::new(file.as_ref().expect("one is required"), [0, 1, 2], 1)?),
+            (_, file) => redatuming::Direct::of_file(Input::array(file.clone().expect("one is required")))?,
         };
         let (kernel, chosen) =
             (describe_kernel(store, &self.kernel)?, self.batch.map(|batch| batch.min(job.points().len()) as u32));
         Ok(StoreJob {
             name: format!("marchenko to {}", self.output.destination().path.display()),
             unit: "points",
-            recipe: Recipe::redatuming(job, kernel.clone(), direct),
+            recipe: Recipe::redatuming(job, kernel.clone(), direct, self.overburden_file())?,
             kernels: vec![kernel],
             bytes_per_unit: job.bytes_per_point(),
             batch: chosen.map_or((1, USUAL_BATCH as u32), |batch| (batch, batch)),
         })
     }
 
-    fn settings(&self) -> Settings {
+    fn overburden_file(&self) -> Option<OverburdenFile> {
+        let (origin, spacing, axes) = (self.model_origin.clone(), self.model_spacing.clone(), self.model_axes.clone());
+        let grid = self.velocity_model.is_some().then_some(ModelGrid { origin, spacing, axes });
+        Some(OverburdenFile { path: self.velocity_model.clone().or(self.traveltimes.clone())?, grid })
+    }
+
+    fn settings(&self, overburden: Overburden) -> Settings {
         let mut solver = SolverSettings::new(self.solver).damping(self.damping);
         (solver.iterations, solver.tolerance) = (self.iterations, self.tolerance);
         Settings {
-            velocity: self.velocity,
+            overburden,
             window_offset: self.window_offset,
             window_taper: self.window_taper,
             edge_taper: self.edge_taper,
@@ -149,14 +177,6 @@ impl Flags {
             save: Wavefield::ALL.into_iter().filter(|field| self.save.contains(field)).collect(),
         }
     }
-}
-
-fn wavelet(flag: &Path, dt: f64) -> Result<Wavelet> {
-    if let Some(peak) = flag.to_string_lossy().to_lowercase().strip_prefix("ricker:") {
-        let unreadable = |_| bad_input!("--wavelet ricker:{peak} needs a frequency in hertz, such as ricker:20");
-        return peak.parse().map(Wavelet::Ricker).map_err(unreadable);
-    }
-    read_wavelet(flag, dt).map(Wavelet::Samples)
 }
 
 /// Reports the points that missed their tolerance, and words the rest.

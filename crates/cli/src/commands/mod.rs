@@ -4,6 +4,7 @@ pub mod bench;
 pub mod cluster;
 pub mod daemons;
 pub mod demo;
+pub mod export;
 pub mod info;
 pub mod marchenko;
 pub mod prepare;

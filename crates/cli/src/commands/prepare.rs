@@ -1,100 +1,148 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use redatum_error::{Result, bad_input, ensure, ensure_positive};
+use redatum_error::{Result, ensure, ensure_positive};
+use redatum_job::Memory;
 use redatum_job::build::{self, Rows};
-use redatum_job::prepare::{Preparation, Settings, ensure_stations_fit};
+use redatum_job::input::{Input, Recorded};
+use redatum_job::prepare::{Preparation, Settings};
 use redatum_proto::v1::Recipe;
-use redatum_proto::v1::recipe::Input;
 use redatum_remote::StoreJob;
+use redatum_seismic::{Conditioning, Mute};
 use redatum_store::kernel::KernelBlocks;
-use redatum_store::table::{read_column, read_positions};
-use redatum_store::{Gathers, Npy};
+use redatum_store::table::read_column;
+use redatum_store::{Destination, attributes};
 
 use super::Answer;
 use super::synth::write_kernel;
-use crate::connection::OnCluster;
+use crate::connection::{Connection, OnCluster};
 use crate::console::Console;
 use crate::flags::Output;
+use crate::reading::{Reading, report, wavelet};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub struct Flags {
-    /// A .npy file of traces, free of the wavelet and the direct wave
-    input: PathBuf,
-    /// Seconds between samples
-    #[arg(long, value_name = "S")]
-    dt: f64,
-    /// A table of x,y,z, or of x,z for a 2D line
-    #[arg(long, value_name = "FILE")]
-    sources: PathBuf,
-    /// A table like that of the sources
-    #[arg(long, value_name = "FILE")]
-    receivers: PathBuf,
-    /// The order of the array's axes
-    #[arg(long, value_name = "LIST", default_value = "source,receiver,time", value_parser = axes)]
-    axes: [usize; 3],
+    /// SEG-Y or SU files or folders of them; or one .npy, .npz or Zarr array
+    #[arg(required = true)]
+    input: Vec<PathBuf>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
+    shaping: Shaping,
+    #[command(flatten)]
+    cluster: OnCluster,
+}
+
+/// The flags that decide a kernel's size and values.
+#[derive(Args)]
+#[command(next_help_heading = "Kernel")]
+pub struct Shaping {
     /// The highest frequency to keep [default: from the data's spectrum]
     #[arg(long, value_name = "HZ")]
     fmax: Option<f64>,
+    /// Fade the band to zero over its last HZ
+    #[arg(long, value_name = "HZ", default_value_t = 0.0)]
+    band_taper: f64,
+    /// Shorten the record to this time
+    #[arg(long, value_name = "S")]
+    tmax: Option<f64>,
     /// [default: a fast length of at least 2 nt - 1]
     #[arg(long, value_name = "N")]
     fft_length: Option<usize>,
+    /// For an input of spectra: the sample of their time axis at which t = 0 [default: 0]
+    #[arg(long, value_name = "N")]
+    zero_time_sample: Option<usize>,
     /// A factor on every trace
     #[arg(long, value_name = "X", default_value_t = 1.0)]
     scale: f64,
     /// The area, or in 2D the length, that each receiver stands for [default: its Voronoi cell]
     #[arg(long, value_name = "NUMBER|FILE")]
     weights: Option<PathBuf>,
-    /// Keep the first of every N sources and receivers
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
-    keep_every: u32,
-    #[command(flatten)]
-    output: Output,
-    #[command(flatten)]
-    cluster: OnCluster,
+    /// The wavelet to remove. A file is sampled at dt, and its largest sample is t = 0
+    #[arg(long, value_name = "ricker:HZ|FILE")]
+    wavelet: Option<PathBuf>,
+    /// The share of the wavelet's largest amplitude below which its removal is damped
+    #[arg(long, value_name = "E", default_value_t = 0.01, requires = "wavelet")]
+    stabilisation: f64,
+    /// Mute the direct wave, which travels at this velocity
+    #[arg(long, value_name = "C")]
+    mute_velocity: Option<f64>,
+    /// Seconds for which the mute lasts after the direct wave arrives
+    #[arg(long, value_name = "S", default_value_t = 0.05, requires = "mute_velocity")]
+    mute_delay: f64,
+    /// Seconds over which the traces then fade in
+    #[arg(long, value_name = "S", default_value_t = 0.02, requires = "mute_velocity")]
+    mute_taper: f64,
 }
 
 pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
-    let keep_every = flags.keep_every as usize;
-    let gathers = Npy::open(&flags.input)?.into_gathers(flags.axes, keep_every)?;
-    let (sources, receivers) = (read_positions(&flags.sources)?.positions, read_positions(&flags.receivers)?.positions);
-    ensure_stations_fit(&gathers.name(), gathers.whole_shape(), sources.len(), receivers.len())?;
-    let weights =
-        flags.weights.as_ref().map(|weights| read_weights(weights, receivers.len(), keep_every)).transpose()?;
-    let settings = Settings {
-        dt: flags.dt,
-        fmax: flags.fmax,
-        fft_length: flags.fft_length,
-        scale: flags.scale,
-        weights,
-        keep_every,
-    };
-    let [sources, receivers] = [sources, receivers].map(|stations| stations.into_iter().step_by(keep_every).collect());
-    let rows = Preparation::new(Box::new(gathers), sources, receivers, settings)?;
-    write_kernel(&rows, &flags.output, |destination| {
-        let Some(connection) = flags.cluster.connect()? else {
-            return build::into_store(&rows, destination, flags.output.memory(), console);
-        };
-        let mut writer = build::open_store(&rows, destination, flags.output.memory(), console)?;
-        let blocks = KernelBlocks::new(writer.store(), rows.survey().shape())?;
-        let resumed = rows.survey().sources.len() - blocks.sources_in(&writer.pending());
-        let work = StoreJob {
-            name: format!("prepare to {}", destination.path.display()),
-            unit: "blocks of sources",
-            kernels: Vec::new(),
-            recipe: Recipe::preparation(&rows, Input::new(&flags.input, flags.axes, keep_every)?),
-            bytes_per_unit: build::block_bytes(&rows, blocks.sources(0).len()),
-            batch: (1, 1),
-        };
-        connection.fill(&mut writer, &work, console)?;
-        writer.finish().map(|()| resumed)
-    })
+    let (memory, connection) = (flags.output.memory(), flags.cluster.connect()?);
+    flags.input.iter().try_for_each(|input| flags.output.ensure_apart_from(input))?;
+    let (files, request) = flags.reading.open(&flags.input)?;
+    let recorded = request.resolve(files, memory, console)?;
+    let coverage = recorded.coverage.map(report);
+    let (rows, input) = flags.shaping.preparation(recorded, &flags.reading)?;
+    let mut answer = write_kernel(&rows, &flags.output, |destination| {
+        build_kernel(&rows, input, destination, memory, connection.as_ref(), console)
+    })?;
+    for (name, value) in coverage.into_iter().flat_map(attributes) {
+        answer.json[name] = value;
+    }
+    Ok(answer)
 }
 
-/// One weight for each receiver that is kept.
-fn read_weights(flag: &Path, receivers: usize, keep_every: usize) -> Result<Vec<f64>> {
-    let kept = receivers.div_ceil(keep_every);
+/// Writes the kernel here or on the cluster, and returns the number of sources that an earlier run had done.
+pub fn build_kernel(
+    rows: &Preparation<'_>,
+    input: Input,
+    destination: &Destination,
+    memory: Memory,
+    connection: Option<&Connection>,
+    console: &Console,
+) -> Result<usize> {
+    let Some(connection) = connection else { return build::into_store(rows, destination, memory, console) };
+    let mut writer = build::open_store(rows, destination, memory, console)?;
+    let blocks = KernelBlocks::new(writer.store(), rows.survey().shape())?;
+    let resumed = rows.survey().sources.len() - blocks.sources_in(&writer.pending());
+    let work = StoreJob {
+        name: format!("prepare to {}", destination.path.display()),
+        unit: "blocks of sources",
+        kernels: Vec::new(),
+        recipe: Recipe::preparation(rows, input)?,
+        bytes_per_unit: build::block_bytes(rows, blocks.sources(0).len()),
+        batch: (1, 1),
+    };
+    connection.fill(&mut writer, &work, console)?;
+    writer.finish().map(|()| resumed)
+}
+
+impl Shaping {
+    pub fn preparation(&self, recorded: Recorded, reading: &Reading) -> Result<(Preparation<'static>, Input)> {
+        let Recorded { gathers, input, sources, receivers, dt, is_spectrum, .. } = recorded;
+        ensure!(
+            is_spectrum || self.zero_time_sample.is_none(),
+            "--zero-time-sample is for complex spectra, but {} holds traces",
+            gathers.name()
+        );
+        let conditioning = Conditioning {
+            mute: self.mute_velocity.map(|velocity| Mute { velocity, delay: self.mute_delay, taper: self.mute_taper }),
+            wavelet: self.wavelet.as_ref().map(|flag| wavelet(flag, dt)).transpose()?.zip(Some(self.stabilisation)),
+            band_taper: self.band_taper,
+            spectra_from: is_spectrum.then_some(self.zero_time_sample.unwrap_or(0)),
+        };
+        let Self { fmax, fft_length, scale, tmax, .. } = *self;
+        let weights = self.weights.as_ref().map(|weights| read_weights(weights, receivers.len())).transpose()?;
+        let keep_every = reading.keep_every as usize;
+        let settings = Settings { dt, fmax, fft_length, scale, weights, keep_every, tmax, conditioning };
+        Ok((Preparation::new(gathers, sources, receivers, settings)?, input))
+    }
+}
+
+/// One weight for each of a kernel's receivers.
+pub fn read_weights(flag: &Path, kept: usize) -> Result<Vec<f64>> {
     if let Some(weight) = flag.to_str().and_then(|text| text.parse().ok()) {
         return ensure_positive("--weights", weight).map(|()| vec![weight; kept]);
     }
@@ -102,13 +150,4 @@ fn read_weights(flag: &Path, receivers: usize, keep_every: usize) -> Result<Vec<
     let (file, count) = (flag.display(), weights.len());
     ensure!(count == kept, "{file} has {count} weights, but the kernel will have {kept} receivers; give one for each");
     Ok(weights)
-}
-
-/// Where source, receiver and time stand in the list.
-fn axes(list: &str) -> Result<[usize; 3]> {
-    let names: Vec<_> = list.split(',').map(|name| name.trim().to_lowercase()).collect();
-    match ["source", "receiver", "time"].map(|axis| names.iter().position(|name| name == axis)) {
-        [Some(source), Some(receiver), Some(time)] if names.len() == 3 => Ok([source, receiver, time]),
-        _ => Err(bad_input!("it must name source, receiver and time, once each")),
-    }
 }

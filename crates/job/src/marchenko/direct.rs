@@ -1,17 +1,17 @@
 //! The direct waves of a job: drawn from a wavelet, or the user's own.
 
-use ndarray::{Array3, ArrayView2, Axis};
+use ndarray::{ArrayViewMut2, Axis};
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_seismic::geometry::Position;
 use redatum_seismic::marchenko::Marchenko;
 use redatum_seismic::{DirectWave, Wavelet, ensure_finite};
-use redatum_store::{Gathers, Progress, digest, label};
+use redatum_store::{Gathers, Progress, digest, label, wavelet_label};
 use serde_json::Value;
 
 /// Where the direct waves come from.
 pub enum Direct<'a> {
-    /// The wave of a point source with this wavelet, in the constant velocity.
+    /// The wave of a point source with this wavelet, spread over the straight line to each station.
     Analytic(Wavelet),
     /// `[point, station, time]`
     Given(Box<dyn Gathers + 'a>),
@@ -43,14 +43,8 @@ impl<'a> DirectWaves<'a> {
         let survey = marchenko.survey();
         match direct {
             Direct::Analytic(wavelet) => {
-                let wave =
-                    DirectWave::new(&wavelet, marchenko.settings().velocity, survey.dimensions, &survey.sampling)?;
-                let text = match &wavelet {
-                    Wavelet::Ricker(peak) => format!("ricker:{peak}"),
-                    Wavelet::Samples(samples) => label(samples, "samples"),
-                    other => format!("{other:?}"),
-                };
-                Ok(Self::Analytic(wave, text))
+                let wave = DirectWave::new(&wavelet, survey.dimensions, &survey.sampling)?;
+                Ok(Self::Analytic(wave, wavelet_label(&wavelet)))
             }
             Direct::Given(gathers) => {
                 let (given, wanted) = (gathers.shape(), [points, survey.receivers.len(), survey.sampling.nt]);
@@ -73,16 +67,13 @@ impl<'a> DirectWaves<'a> {
         }
     }
 
-    /// `[point, station, time]` for the points with these indices and `traveltimes[point, station]`.
-    pub fn draw(&self, points: &[usize], traveltimes: ArrayView2<'_, f64>, nt: usize) -> Result<Array3<f32>> {
-        let mut waves = Array3::zeros((points.len(), traveltimes.ncols(), nt));
-        for ((mut traces, traveltimes), &point) in waves.outer_iter_mut().zip(traveltimes.rows()).zip(points) {
-            match self {
-                Self::Analytic(wave, _) => wave.add(1.0, traveltimes.as_slice().expect("standard order"), traces),
-                Self::Given(gathers, _) => traces.assign(&gathers.read(point..point + 1)?.index_axis(Axis(0), 0)),
-            }
+    /// Fills `traces[station, time]` for the point with this index, whose rays are (traveltime, length).
+    pub fn draw(&self, point: usize, rays: &[(f64, f64)], mut traces: ArrayViewMut2<'_, f32>) -> Result<()> {
+        match self {
+            Self::Analytic(wave, _) => wave.add(1.0, rays, traces),
+            Self::Given(gathers, _) => traces.assign(&gathers.read(&[point])?.index_axis(Axis(0), 0)),
         }
-        Ok(waves)
+        Ok(())
     }
 }
 
@@ -97,13 +88,13 @@ fn inspect(
     let name = gathers.name();
     progress.begin("checking direct waves", points.len() as u64, 0);
     let look_at = |(index, &point): (usize, &Position)| {
-        let traces = gathers.read(index..index + 1)?.index_axis_move(Axis(0), 0);
-        ensure_finite(traces.view(), |station| format!("point {index}, station {station}"))
+        let traces = gathers.read(&[index])?.index_axis_move(Axis(0), 0);
+        ensure_finite(traces.view(), |station| format!("the trace of point {index}, station {station}"))
             .map_err(|error| error.within(&name))?;
         progress.advance(1);
         Ok((
             digest(traces.as_slice().expect("standard order")),
-            marchenko.mistiming(traces.view(), &marchenko.traveltimes(point)),
+            marchenko.mistiming(traces.view(), &marchenko.traveltimes(index, point)),
         ))
     };
     let (digests, delays): (Vec<_>, Vec<_>) = points.par_iter().enumerate().map(look_at).collect::<Result<_>>()?;

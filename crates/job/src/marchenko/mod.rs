@@ -3,15 +3,16 @@
 mod direct;
 mod local;
 mod outcome;
+mod overburden;
 
 use std::sync::Arc;
 
-use ndarray::{Array2, Axis};
+use ndarray::{Array2, Array3, Axis};
 use redatum_error::{Result, ensure};
 use redatum_ops::solve::{Observer, Report, ensure_stable};
 use redatum_ops::{Evaluator, KernelSpec};
-use redatum_seismic::geometry::{Position, show};
-use redatum_seismic::marchenko::{Batch, Marchenko};
+use redatum_seismic::geometry::{Position, distance, show};
+use redatum_seismic::marchenko::{Batch, Marchenko, Overburden};
 use redatum_store::greens::GreensPoints;
 use redatum_store::{Destination, Progress, Writer, attributes, label};
 use serde_json::json;
@@ -19,6 +20,7 @@ use serde_json::json;
 pub use direct::Direct;
 pub use local::{Run, Summary};
 pub use outcome::Outcome;
+pub use overburden::{ModelGrid, OverburdenFile};
 
 use crate::Memory;
 use crate::build::SMALLER_KERNEL;
@@ -53,8 +55,8 @@ impl<'a> Redatuming<'a> {
         let direct = DirectWaves::new(direct, &marchenko, &points, &mut warnings, progress)?;
         let bytes_per_point = marchenko.bytes_per_point(arrivals.latest)?;
         let mut job = Self { marchenko: Arc::new(marchenko), points, direct, bytes_per_point, warnings };
-        let first = job.direct.draw(&[0], job.traveltimes(&[0]).view(), job.marchenko.survey().sampling.nt)?;
-        job.warnings.extend(job.marchenko.check_band(first.index_axis(Axis(0), 0)));
+        let (_, first) = job.direct_waves(&[0])?;
+        job.warnings.extend(job.marchenko.check_band(job.points[0], first.index_axis(Axis(0), 0)));
         Ok(job)
     }
 
@@ -63,6 +65,7 @@ impl<'a> Redatuming<'a> {
     /// # Errors
     /// If the points or the direct waves do not fit the survey.
     pub fn checked_elsewhere(marchenko: Marchenko, points: Vec<Position>, direct: Direct<'a>) -> Result<Self> {
+        marchenko.check_points(&points)?;
         let direct = DirectWaves::unread(direct, &marchenko, points.len())?;
         Ok(Self { marchenko: Arc::new(marchenko), points, direct, bytes_per_point: 0, warnings: Vec::new() })
     }
@@ -127,8 +130,7 @@ impl<'a> Redatuming<'a> {
         points: &[usize],
         observer: Observer<'_>,
     ) -> Result<Batch> {
-        let traveltimes = self.traveltimes(points);
-        let direct = self.direct.draw(points, traveltimes.view(), self.marchenko.survey().sampling.nt)?;
+        let (traveltimes, direct) = self.direct_waves(points)?;
         let batch = self.marchenko.solve(evaluator, kernel, traveltimes.view(), direct, observer)?;
         self.ensure_stable(points, &batch.reports)?;
         Ok(batch)
@@ -139,7 +141,7 @@ impl<'a> Redatuming<'a> {
     /// # Errors
     /// If the direct waves cannot be read.
     pub fn call(&self, kernel: KernelSpec, points: &[usize]) -> Result<Call<'static>> {
-        let direct = self.direct.draw(points, self.traveltimes(points).view(), self.marchenko.survey().sampling.nt)?;
+        let (_, direct) = self.direct_waves(points)?;
         let points = points.iter().map(|&point| self.points[point]).collect();
         Ok(Call {
             action: Action::Marchenko { marchenko: self.marchenko.clone(), kernel, points },
@@ -166,7 +168,7 @@ impl<'a> Redatuming<'a> {
             "command": "marchenko",
             "kernel": kernel,
             "points": label(&self.points, "points"),
-            "velocity": settings.velocity,
+            "velocity": settings.overburden.velocity(),
             "solver": settings.solver.solver.to_string(),
             "iterations": settings.solver.max_iterations(),
             "tolerance": settings.solver.target(),
@@ -177,11 +179,22 @@ impl<'a> Redatuming<'a> {
             "save": settings.save.iter().map(|field| field.name()).collect::<Vec<_>>(),
         }));
         recipe.extend([self.direct.setting()]);
+        recipe.extend(match &settings.overburden {
+            Overburden::Constant(_) => None,
+            Overburden::Traveltimes(_, text) => Some(("traveltimes".into(), text.as_str().into())),
+            Overburden::Model(_, text) => Some(("velocity_model".into(), text.as_str().into())),
+        });
         GreensPoints::create(destination, &self.marchenko, &self.points, recipe, progress)
     }
 
-    /// `[point, station]`
-    fn traveltimes(&self, points: &[usize]) -> Array2<f64> {
-        self.marchenko.traveltimes_of(points.iter().map(|&point| self.points[point]))
+    /// The `traveltimes[point, station]` and the `waves[point, station, time]` of the points with these indices.
+    fn direct_waves(&self, indices: &[usize]) -> Result<(Array2<f64>, Array3<f32>)> {
+        let (survey, traveltimes) = (self.marchenko.survey(), self.marchenko.traveltimes_of(&self.points, indices));
+        let mut waves = Array3::zeros((indices.len(), survey.receivers.len(), survey.sampling.nt));
+        for ((traces, times), &index) in waves.outer_iter_mut().zip(traveltimes.rows()).zip(indices) {
+            let lengths = survey.receivers.iter().map(|&station| distance(station, self.points[index]));
+            self.direct.draw(index, &times.iter().copied().zip(lengths).collect::<Vec<_>>(), traces)?;
+        }
+        Ok((traveltimes, waves))
     }
 }

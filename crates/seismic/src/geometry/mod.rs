@@ -2,6 +2,7 @@
 
 mod footprint;
 mod grid;
+mod matching;
 mod voronoi;
 
 use std::collections::HashMap;
@@ -11,6 +12,7 @@ use redatum_ops::MAX_TRACES;
 
 pub use footprint::{Dimensions, Footprint};
 pub use grid::Grid;
+pub use matching::{Stations, colocation_tolerance, match_stations};
 
 /// (x, y, z) in metres, with z down.
 pub type Position = [f64; 3];

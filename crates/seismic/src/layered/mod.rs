@@ -39,22 +39,19 @@ impl Model {
             (0..layer).map(|interface| (1.0 - self.coefficient(interface).powi(2)).sqrt()).product();
         let relief = stations.iter().map(|&station| self.depth_of(station).abs()).fold(0.0, f64::max);
         let legs = self.legs(self.velocity * sampling.nt as f64 * sampling.dt + relief)?;
-        let wave = DirectWave::ricker_in_3d(peak, self.velocity, sampling.dt);
+        let wave = DirectWave::ricker_in_3d(peak, sampling.dt);
 
         Ok([Direction::Up, Direction::Down].map(|direction| {
             let mut field = Array2::zeros((stations.len(), sampling.nt));
             for leg in legs.iter().filter(|leg| (leg.layer, leg.direction) == (layer, direction)) {
                 let last =
                     if direction == Direction::Down { depth - self.top(layer) } else { self.top(layer + 1) - depth };
-                let traveltime = |&station: &Position| {
+                let ray = |&station: &Position| {
                     let lateral_squared = distance(station, point).powi(2) - (self.depth_of(station) - depth).powi(2);
-                    ((leg.path + last - self.depth_of(station)).powi(2) + lateral_squared).sqrt() / self.velocity
+                    let length = ((leg.path + last - self.depth_of(station)).powi(2) + lateral_squared).sqrt();
+                    (length / self.velocity, length)
                 };
-                wave.add(
-                    transmission * leg.amplitude,
-                    &stations.iter().map(traveltime).collect::<Vec<_>>(),
-                    field.view_mut(),
-                );
+                wave.add(transmission * leg.amplitude, &stations.iter().map(ray).collect::<Vec<_>>(), field.view_mut());
             }
             field
         }))

@@ -3,9 +3,9 @@
 use ndarray::ArrayView2;
 use redatum_error::{Result, bad_input, ensure};
 
-use super::Marchenko;
-use crate::direct::peak_of;
-use crate::geometry::{Dimensions, Position, SAME_PLACE, check_positions, median, show};
+use super::{Marchenko, Overburden};
+use crate::geometry::{Dimensions, Position, SAME_PLACE, check_positions, distance, median, show};
+use crate::wavelet::peak_of;
 
 /// When the direct waves of a set of points arrive.
 #[derive(Clone, Debug, Default)]
@@ -36,20 +36,28 @@ impl Marchenko {
     /// Naming the first such point.
     pub fn check_points(&self, points: &[Position]) -> Result<Arrivals> {
         check_positions(points, "focal point")?;
-        let (sampling, velocity) = (self.survey.sampling, self.settings.velocity);
+        let (sampling, stations, overburden) =
+            (self.survey.sampling, &self.survey.receivers, &self.settings.overburden);
+        overburden.check(stations, points)?;
+        let medium = overburden.velocity().map_or(String::new(), |velocity| format!(" at {velocity} m/s"));
         let surface = self.survey.receivers.iter().map(|station| station[2]).fold(f64::INFINITY, f64::min);
         let (mut arrivals, mut cut_short, mut windowless) = (Arrivals::default(), Vec::new(), Vec::new());
         for (index, &point) in points.iter().enumerate() {
             let name = || format!("focal point {index} at {}", show(point));
             let span = |(earliest, latest): (f64, f64), time: f64| (earliest.min(time), latest.max(time));
-            let (earliest, latest) = self.traveltimes(point).into_iter().fold((f64::INFINITY, 0.0), span);
+            let (earliest, latest) =
+                overburden.estimate(stations, index, point).into_iter().fold((f64::INFINITY, 0.0), span);
             let offset = self.footprint.offset(point);
             ensure!(
                 point[2] > surface,
                 "{} is not below the stations, which begin at z = {surface}; z points down",
                 name()
             );
-            ensure!(earliest * velocity > SAME_PLACE, "{} lies on a station; move it below the survey", name());
+            ensure!(
+                earliest > 1e-3 || stations.iter().all(|&station| distance(station, point) > SAME_PLACE),
+                "{} lies on a station; move it below the survey",
+                name()
+            );
             ensure!(
                 offset <= self.spacing[0].max(1.0),
                 "{} lies {offset:.1} m off the 2D line; move it under the line",
@@ -57,7 +65,7 @@ impl Marchenko {
             );
             ensure!(
                 earliest <= sampling.duration(),
-                "the direct wave of {} arrives after {earliest:.3} s at {velocity} m/s, but the record ends at {:.3} s. \
+                "the direct wave of {} arrives after {earliest:.3} s{medium}, but the record ends at {:.3} s. \
                  Choose a nearer point or a longer record, and check that the units are metres and seconds",
                 name(),
                 sampling.duration()
@@ -65,6 +73,11 @@ impl Marchenko {
             cut_short.extend((latest > sampling.duration()).then_some(index));
             windowless.extend((latest < self.settings.window_offset + sampling.dt).then_some(index));
             arrivals.latest = arrivals.latest.max(latest);
+        }
+
+        if let Overburden::Model(..) = overburden {
+            // An estimate is no bound.
+            arrivals.latest = sampling.fft_length as f64 * sampling.dt;
         }
 
         let mut warn = |points: &[usize], trouble: &str| {
@@ -86,11 +99,16 @@ impl Marchenko {
         Ok(arrivals)
     }
 
-    /// Warnings about the band of `direct[station, time]`: stations too far apart for it, or a kernel too narrow.
-    pub fn check_band(&self, direct: ArrayView2<'_, f32>) -> Vec<String> {
+    /// Warnings about the band of `direct[station, time]`, the wave of the first focal point: stations too far apart
+    /// for it, or a kernel too narrow.
+    pub fn check_band(&self, point: Position, direct: ArrayView2<'_, f32>) -> Vec<String> {
         let (frequency, spacing, fmax) =
             (self.dominant_frequency(direct), self.spacing[1], self.survey.sampling.fmax());
-        let half_wavelength = self.settings.velocity / (2.0 * frequency);
+        let stations = &self.survey.receivers;
+        let times = self.settings.overburden.estimate(stations, 0, point);
+        let velocity =
+            median(stations.iter().zip(times).map(|(&station, time)| distance(station, point) / time).collect());
+        let half_wavelength = velocity / (2.0 * frequency);
         let mut warnings = Vec::new();
         if spacing > half_wavelength {
             warnings.push(format!(

@@ -2,18 +2,21 @@
 
 mod checks;
 mod equations;
+mod overburden;
 mod settings;
 
 use ndarray::{Array2, Array3, ArrayView2, Axis};
+use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_ops::solve::{Observer, Report};
 use redatum_ops::{Evaluator, KernelId, KernelSpec, Window};
 
 pub use checks::Arrivals;
+pub use overburden::Overburden;
 pub use settings::{Settings, Wavefield};
 
 use crate::Survey;
-use crate::geometry::{Footprint, Position, distance};
+use crate::geometry::{Footprint, Position};
 use equations::Equations;
 
 /// What a batch of points gave.
@@ -64,16 +67,15 @@ impl Marchenko {
         &self.settings
     }
 
-    /// Seconds from a point to each station.
-    pub fn traveltimes(&self, point: Position) -> Vec<f64> {
-        self.survey.receivers.iter().map(|&station| distance(station, point) / self.settings.velocity).collect()
+    /// Seconds to each station from the focal point with this index.
+    pub fn traveltimes(&self, index: usize, point: Position) -> Vec<f64> {
+        self.settings.overburden.traveltimes(&self.survey.receivers, index, point)
     }
 
-    /// `[point, station]`
-    pub fn traveltimes_of(&self, points: impl ExactSizeIterator<Item = Position>) -> Array2<f64> {
-        let shape = (points.len(), self.survey.receivers.len());
-        Array2::from_shape_vec(shape, points.flat_map(|point| self.traveltimes(point)).collect())
-            .expect("a time for each station")
+    /// `[point, station]` for those of `points` that have these indices, on all threads.
+    pub fn traveltimes_of(&self, points: &[Position], indices: &[usize]) -> Array2<f64> {
+        let times = indices.par_iter().flat_map_iter(|&index| self.traveltimes(index, points[index])).collect();
+        Array2::from_shape_vec((indices.len(), self.survey.receivers.len()), times).expect("a time for each station")
     }
 
     /// The most memory that a point of a batch takes, if no traveltime is above `latest`.
@@ -84,7 +86,12 @@ impl Marchenko {
         let (shape, fft_length) = (self.survey.shape(), self.survey.sampling.fft_length);
         let window = self.window(Array2::from_elem((1, shape.receivers), latest).view());
         let kernel = KernelSpec { id: KernelId(0), shape, fft_length };
-        Equations::new(kernel, window, self.survey.sampling.nt, &self.settings).bytes_per_point()
+        let solving = Equations::new(kernel, window, self.survey.sampling.nt, &self.settings).bytes_per_point()?;
+        Ok(if let Overburden::Model(model, _) = &self.settings.overburden {
+            solving.max(model.working_bytes())
+        } else {
+            solving
+        })
     }
 
     /// Solves for a batch of points, given `traveltimes[point, station]` and `direct[point, station, time]`.

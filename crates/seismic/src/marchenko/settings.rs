@@ -5,6 +5,7 @@ use std::fmt;
 use redatum_error::{Result, ensure, ensure_not_negative, ensure_positive};
 use redatum_ops::solve::SolverSettings;
 
+use super::Overburden;
 use crate::Sampling;
 
 /// A result of Marchenko redatuming.
@@ -51,10 +52,10 @@ impl fmt::Display for Wavefield {
 }
 
 /// The settings that decide a result.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Settings {
-    /// The constant velocity of the traveltimes.
-    pub velocity: f64,
+    /// Where the traveltimes come from.
+    pub overburden: Overburden,
     /// Seconds by which the window ends before the traveltime.
     pub window_offset: f64,
     /// The half-width of the window's edge, in samples.
@@ -76,7 +77,7 @@ impl Settings {
     /// The defaults, in this velocity.
     pub fn new(velocity: f64) -> Self {
         Self {
-            velocity,
+            overburden: Overburden::Constant(velocity),
             window_offset: Self::WINDOW_OFFSET,
             window_taper: Self::WINDOW_TAPER,
             edge_taper: 0.0,
@@ -86,7 +87,7 @@ impl Settings {
     }
 
     pub(super) fn check(&self, sampling: &Sampling) -> Result<()> {
-        ensure_positive("the velocity", self.velocity)?;
+        self.overburden.velocity().map_or(Ok(()), |velocity| ensure_positive("the velocity", velocity))?;
         ensure_not_negative("the window offset", self.window_offset)?;
         ensure_not_negative("the edge taper", self.edge_taper)?;
         let (taper, most) = (self.window_taper, (sampling.fft_length / 2).max(1));

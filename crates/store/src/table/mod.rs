@@ -10,7 +10,7 @@ use ndarray::Ix2;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_seismic::geometry::Position;
 
-use crate::npy::{MAGIC, Npy};
+use crate::SavedArray;
 use crate::text::{decode, read_bytes};
 use header::Wanted;
 
@@ -64,8 +64,8 @@ pub fn read_wavelet(path: &Path, dt: f64) -> Result<Vec<f32>> {
 /// At least one row, all of one length.
 fn read(path: &Path, wanted: Wanted<'_>) -> Result<Vec<Vec<f64>>> {
     let bytes = read_bytes(path)?;
-    let rows = if bytes.starts_with(MAGIC) {
-        from_array(Npy::open(path)?.read_all()?, wanted)
+    let rows = if bytes.starts_with(b"\x93NUMPY") || path.extension().is_some_and(|end| end == "npz") {
+        from_array(SavedArray::open(path, None)?.read_all()?, wanted)
     } else {
         decode(&bytes).and_then(|text| rows::parse(&text, wanted))
     };

@@ -4,16 +4,17 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use bytemuck::Pod;
+use ndarray::{Array2, s};
 use num_complex::Complex32;
 use redatum_error::{Error, ErrorKind, Result, bad_input, ensure};
 use redatum_seismic::geometry::Position;
 use serde_json::{Value, json};
-use zarrs::array::{Array, ArrayBytes, ArrayError, CodecOptions, ElementOwned, FromArrayBytes};
-use zarrs::storage::{ReadableWritableListableStorageTraits, StorageError, StoreKey};
+use zarrs::array::{Array, ArrayBytes, ArrayCreateError, ArrayError, CodecOptions, ElementOwned, FromArrayBytes};
+use zarrs::storage::{ReadableWritableStorageTraits, StorageError, StoreKey};
 
 use super::attempt::Attempt;
 
-pub(super) type Storage = dyn ReadableWritableListableStorageTraits;
+pub(crate) type Storage = dyn ReadableWritableStorageTraits;
 
 /// A type that arrays hold.
 pub(crate) trait Element: Pod + ElementOwned + Send + Sync {
@@ -122,11 +123,11 @@ pub(crate) struct Chunked {
 impl Chunked {
     pub(super) fn open(storage: &Arc<Storage>, place: &str, name: &str) -> Result<Self> {
         let array = Array::open(storage.clone(), &format!("/{name}"));
-        Self::new(
-            array
-                .map_err(|cause| damaged(place, &format!("{name}/zarr.json"), &format!("cannot be read ({cause})")))?,
-            place,
-        )
+        let array = array.map_err(|cause| match cause {
+            ArrayCreateError::StorageError(cause) => storage_error(place, &cause),
+            cause => damaged(place, &format!("{name}/zarr.json"), &format!("cannot be read ({cause})")),
+        });
+        Self::new(array?, place)
     }
 
     pub(super) fn create(storage: &Arc<Storage>, place: &str, spec: &ArraySpec) -> Result<Self> {
@@ -172,6 +173,28 @@ impl Chunked {
 
     pub(super) fn axis_of(&self, dimension: &str) -> Option<usize> {
         self.array.dimension_names().as_ref()?.iter().position(|name| name.as_deref() == Some(dimension))
+    }
+
+    pub fn dimensions(&self) -> Vec<String> {
+        self.array.dimension_names().iter().flatten().flatten().cloned().collect()
+    }
+
+    /// The last two axes: all of an array that has no more, or those at an index along a first whose chunks are one.
+    pub fn read_plane(&self, first: Option<usize>) -> Result<Array2<f32>> {
+        let skipped = usize::from(first.is_some());
+        let fits = self.shape.len() == skipped + 2 && self.chunk_shape[..skipped].iter().all(|&length| length == 1);
+        ensure!(fits, "{}", damaged(&self.place, self.array.path().as_str(), "has other axes or chunks than ours"));
+        let [shape, chunk, grid] =
+            [&self.shape, &self.chunk_shape, &self.grid()].map(|all| (all[skipped], all[skipped + 1]));
+        let mut plane = Array2::zeros(shape);
+        for (row, column) in ndarray::indices(grid) {
+            let index: Vec<_> = first.into_iter().chain([row, column]).collect();
+            let values = Array2::from_shape_vec(chunk, self.read::<f32>(&index)?).expect("a whole chunk");
+            let mut part = plane.slice_mut(s![row * chunk.0.., column * chunk.1..]);
+            let (rows, columns) = (part.nrows().min(chunk.0), part.ncols().min(chunk.1));
+            part.slice_mut(s![..rows, ..columns]).assign(&values.slice(s![..rows, ..columns]));
+        }
+        Ok(plane)
     }
 
     /// The size of a chunk on disk, with its checksum.
@@ -270,7 +293,7 @@ pub(super) fn damaged(place: &str, part: &str, problem: &str) -> Error {
     )
 }
 
-pub(super) fn storage_error(place: &str, cause: &StorageError) -> Error {
+pub(crate) fn storage_error(place: &str, cause: &StorageError) -> Error {
     match cause {
         StorageError::IOError(cause) => Error::io(place, cause),
         cause => Error::new(ErrorKind::Io, format!("{place}: {cause}")),

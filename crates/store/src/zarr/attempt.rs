@@ -2,6 +2,9 @@
 //!
 //! Each attempt has a folder under `done/runs/RUN`. It writes a chunk there and then moves it into place. To shut an
 //! attempt out is to take its folder away, after which both steps fail, wherever it was frozen.
+//!
+//! In an object store a write is one step, and all attempts of a run write the same values. There, an attempt may
+//! write for as long as its run is open.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -11,11 +14,15 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use redatum_error::{Error, ErrorKind, Result, ensure};
+use redatum_storage::{Object, absolute};
 
+use super::objects::{Guard, Objects};
 use super::store::{DONE, Store};
 
 const RUNS: &str = "runs";
 const RECIPE: &str = "recipe";
+/// Holds the name of a run in an object store.
+const OPEN: &str = "open";
 
 /// One submission of a store's pending units to a cluster.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,8 +38,12 @@ impl SharedRun {
         close_runs(store)?;
         let io = |cause| Error::io(store.display(), &cause);
         let name = format!("{:x}", SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos());
-        let run = Self { store: fs::canonicalize(store).map_err(io)?, name };
+        let run = Self { store: absolute(store)?, name };
         let folder = run.folder()?;
+        if let Some(folder) = Object::at(&folder)? {
+            folder.join(RECIPE).put(&recipe.to_vec().into())?;
+            return folder.join(OPEN).put(&run.name.clone().into()).map(|()| run);
+        }
         fs::create_dir_all(&folder).and_then(|()| write_durably(&folder.join(RECIPE), &[recipe])).map_err(io)?;
         Ok(run)
     }
@@ -42,6 +53,9 @@ impl SharedRun {
     /// # Errors
     /// If the run has been closed, or this machine does not see the store.
     pub fn recipe(&self) -> Result<Vec<u8>> {
+        if let Some(folder) = Object::at(&self.folder()?)? {
+            return folder.join(RECIPE).get()?.map(Into::into).ok_or_else(|| taken_over(&self.store));
+        }
         fs::read(self.folder()?.join(RECIPE)).map_err(|cause| fenced(&self.store, &cause))
     }
 
@@ -51,6 +65,11 @@ impl SharedRun {
     /// If this attempt has been shut out itself.
     pub fn attempt(&self, attempt: u64, supersedes: &[u64]) -> Result<Store> {
         let (run, io) = (self.folder()?, |cause| fenced(&self.store, &cause));
+        if let Some((prefix, run)) = Object::at(&self.store)?.zip(Object::at(&run)?) {
+            let guard = Guard::new(run.join(OPEN), &self.name, taken_over(&self.store));
+            guard.confirm()?;
+            return Store::on(Arc::new(Objects { prefix, guard: Some(guard) }), self.store.display().to_string());
+        }
         let folder = run.join(attempt.to_string());
         fs::create_dir(&folder).map_err(io)?;
         supersedes.iter().try_for_each(|earlier| shut_out(&run.join(earlier.to_string()), attempt)).map_err(io)?;
@@ -88,6 +107,9 @@ impl Attempt {
 /// Shuts out every attempt of every run.
 pub(super) fn close_runs(store: &Path) -> Result<()> {
     let (runs, closed) = (store.join(DONE).join(RUNS), store.join(DONE).join("closed"));
+    if let Some(runs) = Object::at(&runs)? {
+        return runs.delete_all(&runs.list()?);
+    }
     let close = || {
         unless_absent(fs::remove_dir_all(&closed))?;
         unless_absent(fs::rename(&runs, &closed))?;
@@ -123,6 +145,10 @@ fn fenced(store: &Path, cause: &io::Error) -> Error {
     if !matches!(cause.kind(), NotFound | AlreadyExists | NotADirectory) {
         return Error::io(store.display(), cause);
     }
+    taken_over(store)
+}
+
+fn taken_over(store: &Path) -> Error {
     let message = format!(
         "{}: a later attempt has taken over, or this worker does not see the store at that path",
         store.display()

@@ -3,21 +3,15 @@
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use redatum_error::{Error, ErrorKind, Result, bad_input, ensure, size};
-use zarrs::filesystem::FilesystemStore;
 
-use super::array::Storage;
 use super::attempt::write_durably;
+use super::site::{self, REPLACEMENT, storage};
 use super::store::{DONE, ROOT, read_header};
 
 /// Files of our own live inside the array `done`, where Zarr readers do not stumble over them.
 const LOCK: &str = "lock";
-
-pub(super) fn storage(path: &Path) -> Result<Arc<Storage>> {
-    Ok(Arc::new(FilesystemStore::new(path).map_err(|cause| bad_input!("{}: {cause}", path.display()))?))
-}
 
 /// A folder that is a store of ours or empty, and that no other process writes while this lives.
 pub(super) struct Folder {
@@ -32,7 +26,6 @@ impl Folder {
     pub fn claim(path: &Path) -> Result<Self> {
         let (place, io) = (path.display(), |cause| Error::io(path.display(), &cause));
         ensure!(!path.as_os_str().is_empty(), "the output has no name");
-        ensure!(!path.to_string_lossy().contains("://"), "{place} is a URL; give a folder");
         let (existed, lock_path) = (path.exists(), path.join(DONE).join(LOCK));
         if existed {
             ensure!(path.is_dir(), "{place} is a file; choose another output, which will be a folder");
@@ -45,10 +38,7 @@ impl Folder {
             let unused = |name: &PathBuf| {
                 name.ends_with(DONE) && fs::read_dir(name).is_ok_and(|mut files| files.next().is_none())
             };
-            ensure!(
-                ours || entries(path).map_err(io)?.iter().all(unused),
-                "{place} holds files that are not a redatum store, and those are never replaced; choose another output"
-            );
+            ensure!(ours || entries(path).map_err(io)?.iter().all(unused), "{}", site::not_ours(&place));
         }
         fs::create_dir_all(path.join(DONE)).map_err(io)?;
         let lock = File::options().create(true).append(true).open(&lock_path).map_err(io)?;
@@ -57,17 +47,14 @@ impl Folder {
             Err(TryLockError::Error(cause)) => {
                 tracing::warn!("{place} cannot be locked ({cause}), so make sure that only one run writes it");
             }
-            _ => {
-                let message = format!("another run is writing {place}. Wait for it to end, or choose another output");
-                return Err(Error::new(ErrorKind::Busy, message));
-            }
+            _ => return Err(site::busy(place)),
         }
         Ok(Self { path: path.into(), existed, _lock: lock })
     }
 
     /// Where the replacement of the store at `path` grows until it is complete.
     pub fn replacement_of(path: &Path) -> Result<PathBuf> {
-        sibling(path, ".redatum-new")
+        sibling(path, REPLACEMENT)
     }
 
     /// Finishes a swap that was killed half-way, and removes what it left.
@@ -93,10 +80,7 @@ impl Folder {
             entry.ends_with(ROOT) || entry.ends_with(DONE) || entry.ends_with(".DS_Store") || is_array(entry)
         };
         match entries.iter().find(|entry| !is_ours(entry)) {
-            Some(entry) => Err(bad_input!(
-                "{} is no part of the store, and replacing that would delete it; move it out",
-                entry.display()
-            )),
+            Some(entry) => Err(site::stranger(entry.display())),
             None => Ok(()),
         }
     }

@@ -56,7 +56,9 @@ impl Store {
             progress.advance(thorough.into());
             verdict
         };
-        for (verdict, unit) in finished.par_iter().map(verify).collect::<Vec<_>>().into_iter().zip(finished) {
+        for (verdict, unit) in
+            self.in_parallel(|| finished.par_iter().map(verify).collect::<Vec<_>>()).into_iter().zip(finished)
+        {
             markers[unit] = sort_out(verdict, &mut damage)?.and(markers[unit]);
         }
         let whole = markers.iter().flatten().count() as u64;
@@ -72,7 +74,7 @@ impl Store {
         let units = done.shape[0].min(MAX_TRACES);
         let done = done.expect(&[units], |chunk| chunk == [1])?;
         let marker = |unit| Ok(sort_out(done.read::<u64>(&[unit]), &mut Vec::new())?.map(|marker| marker[0]));
-        (0..units).into_par_iter().map(marker).collect()
+        self.in_parallel(|| (0..units).into_par_iter().map(marker).collect())
     }
 
     /// An array that is written unit by unit, with the axis that the units lie along.

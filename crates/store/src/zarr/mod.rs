@@ -7,12 +7,16 @@ mod array;
 mod attempt;
 mod folder;
 mod health;
+mod objects;
+mod prefix;
+mod site;
 mod store;
 mod writer;
 
-pub(crate) use array::{ArraySpec, Chunked, Fixed};
+pub(crate) use array::{ArraySpec, Chunked, Fixed, Storage, storage_error};
 pub use attempt::SharedRun;
 pub use health::Health;
+pub(crate) use site::storage;
 pub use store::{Attributes, FORMAT_VERSION, Kind, Store, attributes};
 pub(crate) use writer::Blueprint;
 pub use writer::{Destination, Writer};

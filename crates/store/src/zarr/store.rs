@@ -4,8 +4,9 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use redatum_error::{Error, Result, bad_input, ensure};
+use redatum_error::{Result, bad_input, ensure};
 use redatum_seismic::geometry::Position;
+use redatum_storage::{Entry, concurrently, entry, is_url};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -13,7 +14,7 @@ use zarrs::storage::StoreKey;
 
 use super::array::{Chunked, Element, Storage, damaged, position_names, storage_error};
 use super::attempt::Attempt;
-use super::folder;
+use super::site;
 
 /// The version of the format that is written. Every earlier one must still open.
 pub const FORMAT_VERSION: u32 = 1;
@@ -93,10 +94,18 @@ impl Store {
     pub fn open(path: &Path) -> Result<Self> {
         let place = path.display().to_string();
         ensure!(
-            std::fs::metadata(path).map_err(|cause| Error::io(&place, &cause))?.is_dir(),
+            entry(path)? == Entry::Folder,
             "{place} is a file, not a store; `redatum prepare` makes a kernel from traces"
         );
-        Self::on(folder::storage(path)?, place)
+        Self::on(site::storage(path)?, place)
+    }
+
+    /// Whether a path is a group that calls itself ours, or whose description is damaged.
+    ///
+    /// # Errors
+    /// If nothing is there.
+    pub fn is_at(path: &Path) -> Result<bool> {
+        Ok(entry(path)? == Entry::Folder && !matches!(read_header(&*site::storage(path)?, ""), Ok(None)))
     }
 
     /// The store as it is now.
@@ -104,7 +113,7 @@ impl Store {
         Self::on(self.storage.clone(), self.place.clone())
     }
 
-    fn on(storage: Arc<Storage>, place: String) -> Result<Self> {
+    pub(super) fn on(storage: Arc<Storage>, place: String) -> Result<Self> {
         let header = read_header(&*storage, &place)?;
         Ok(Self {
             header: header.ok_or_else(|| bad_input!("{place} is not a redatum store"))?,
@@ -112,6 +121,11 @@ impl Store {
             place,
             attempt: None,
         })
+    }
+
+    /// Runs `work`, which reads or writes chunks in parallel, on as many threads as the storage needs.
+    pub(crate) fn in_parallel<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        if is_url(Path::new(&self.place)) { concurrently(work) } else { work() }
     }
 
     /// What it holds.

@@ -2,19 +2,19 @@
 
 use std::path::PathBuf;
 
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{ErrorKind, Result, bad_input, ensure};
 use serde_json::{Value, json};
 
 use super::array::{ArraySpec, Chunked, Fixed};
 use super::attempt::{self, SharedRun};
-use super::folder::{self, Folder};
+use super::site::Site;
 use super::store::{Attributes, DONE, FORMAT_VERSION, Header, Kind, Record, Store, read_header};
 use crate::Progress;
 
 /// Where a result goes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Destination {
-    /// The store's folder.
+    /// The store's path or URL.
     pub path: PathBuf,
     /// Whether a store of ours that is there gets replaced, once the new one is complete.
     pub overwrite: bool,
@@ -42,9 +42,9 @@ pub struct Writer {
 
 struct Claim {
     /// Until the store is finished.
-    folder: Option<Folder>,
+    site: Option<Site>,
     /// The store that this one will take the place of.
-    replaces: Option<Folder>,
+    replaces: Option<Site>,
     began: Option<Store>,
 }
 
@@ -58,10 +58,10 @@ impl Writer {
         design: impl FnOnce(Option<&Store>) -> Result<Blueprint>,
     ) -> Result<Self> {
         let (mut claim, earlier) = Claim::new(destination, kind, &settings)?;
-        let folder = claim.folder.as_ref().expect("not finished");
-        attempt::close_runs(&folder.path)?;
-        let (storage, place) = (folder::storage(&folder.path)?, folder.path.display().to_string());
-        let blueprint = design(earlier.as_ref()).inspect_err(|_| drop(earlier.is_none().then(|| folder.abandon())))?;
+        let site = claim.site.as_ref().expect("not finished");
+        attempt::close_runs(site.path())?;
+        let (storage, place) = (site.storage()?, site.path().display().to_string());
+        let blueprint = design(earlier.as_ref()).inspect_err(|_| drop(earlier.is_none().then(|| site.abandon())))?;
         let done = ArraySpec::new::<u64>(DONE, &[(blueprint.unit_dimension, blueprint.units, 1)]);
         let fixed = || blueprint.fixed.iter().map(|fixed| &fixed.spec);
         let specs: Vec<_> = blueprint.arrays.iter().chain([&done]).chain(fixed()).collect();
@@ -89,7 +89,7 @@ impl Writer {
             writer.write_root()?;
         }
 
-        for spec in specs.iter().filter(|spec| writer.store.array(&spec.name).is_err()) {
+        for spec in specs.iter().filter(|spec| !resumed || writer.store.array(&spec.name).is_err()) {
             Chunked::create(&writer.store.storage, &writer.store.place, spec)?;
         }
         for fixed in &blueprint.fixed {
@@ -100,7 +100,7 @@ impl Writer {
             writer.take_stock(progress)?;
         }
         let bytes = blueprint.arrays.iter().fold(0_u64, |bytes, spec| bytes.saturating_add(spec.bytes));
-        writer.folder().ensure_space(bytes / blueprint.units as u64 * writer.pending().len() as u64)?;
+        writer.site().ensure_space(bytes / blueprint.units as u64 * writer.pending().len() as u64)?;
         Ok(writer)
     }
 
@@ -125,7 +125,7 @@ impl Writer {
     /// # Errors
     /// If the storage fails.
     pub fn share(&mut self, recipe: &[u8]) -> Result<SharedRun> {
-        let run = SharedRun::open(&self.folder().path, recipe)?;
+        let run = SharedRun::open(self.site().path(), recipe)?;
         self.markers = self.store.markers()?;
         Ok(run)
     }
@@ -135,7 +135,7 @@ impl Writer {
     /// # Errors
     /// If a unit is not committed, or the storage fails.
     pub fn finish(mut self) -> Result<()> {
-        attempt::close_runs(&self.folder().path)?;
+        attempt::close_runs(self.site().path())?;
         if !self.store.header.complete {
             let markers: Option<Vec<_>> = self.store.markers()?.into_iter().collect();
             let markers = markers
@@ -147,8 +147,8 @@ impl Writer {
             header.complete = true;
             self.write_root()?;
         }
-        let folder = self.claim.folder.take().expect("not finished");
-        self.claim.replaces.take().map_or(Ok(()), |old| folder.replace(old))
+        let site = self.claim.site.take().expect("not finished");
+        self.claim.replaces.take().map_or(Ok(()), |old| site.replace(old))
     }
 
     /// Changes an attribute of the group.
@@ -180,8 +180,8 @@ impl Writer {
         Ok(())
     }
 
-    fn folder(&self) -> &Folder {
-        self.claim.folder.as_ref().expect("not finished")
+    fn site(&self) -> &Site {
+        self.claim.site.as_ref().expect("not finished")
     }
 
     fn write_root(&self) -> Result<()> {
@@ -191,7 +191,7 @@ impl Writer {
             "attributes": self.store.header,
             "consolidated_metadata": {"kind": "inline", "must_understand": false, "metadata": self.consolidated},
         });
-        self.folder().write_root(&serde_json::to_vec_pretty(&root).expect("plain JSON"))
+        self.site().write_root(&serde_json::to_vec_pretty(&root).expect("plain JSON"))
     }
 }
 
@@ -208,25 +208,29 @@ impl Store {
 }
 
 impl Claim {
-    /// Locks the folder to write in, and returns the store in it that is to be resumed.
+    /// Locks the place to write in, and returns the store in it that is to be resumed.
     fn new(destination: &Destination, kind: Kind, settings: &Attributes) -> Result<(Self, Option<Store>)> {
-        let find = |folder: &Folder| {
-            let (storage, place) = (folder::storage(&folder.path)?, folder.path.display().to_string());
+        let find = |site: &Site| {
+            let (storage, place) = (site.storage()?, site.path().display().to_string());
             Ok(read_header(&*storage, &place)?.map(|header| Store { storage, place, header, attempt: None }))
         };
         let matching = |found: Result<Option<Store>>| {
             found.ok().flatten().filter(|store| store.differences(kind, settings).is_empty())
         };
-        let claim = |folder, replaces| Self { folder: Some(folder), replaces, began: None };
+        let claim = |site, replaces| Self { site: Some(site), replaces, began: None };
 
-        Folder::recover(&destination.path)?;
-        let folder = Folder::claim(&destination.path)?;
-        let found = find(&folder);
+        let site = Site::claim(&destination.path)?;
+        let found: Result<_> = find(&site);
+        // A failure of the storage says nothing of what it holds.
+        if let Err(error) = &found
+            && error.kind() != ErrorKind::Input
+        {
+            return Err(error.clone());
+        }
         if !destination.overwrite || matches!(found, Ok(None)) {
             let Some(store) = found? else {
-                folder.ensure_only_store()?;
-                folder.clear(false)?;
-                return Ok((claim(folder, None), None));
+                site.empty()?;
+                return Ok((claim(site, None), None));
             };
             let differences = store.differences(kind, settings).join("; ");
             ensure!(
@@ -235,32 +239,33 @@ impl Claim {
                  replace it",
                 store.place
             );
-            return Ok((claim(folder, None), Some(store)));
+            return Ok((claim(site, None), Some(store)));
         }
         // The same command, --overwrite and all, must still resume after a kill.
         if let Some(store) = matching(found).filter(|store| !store.header.complete) {
-            return Ok((claim(folder, None), Some(store)));
+            return Ok((claim(site, None), Some(store)));
         }
-        folder.ensure_only_store()?;
-        let replacement = Folder::claim(&Folder::replacement_of(&destination.path)?)?;
+        site.ensure_only_store()?;
+        let replacement = site.claim_replacement()?;
         let earlier = matching(find(&replacement));
         if earlier.is_none() {
-            replacement.ensure_only_store()?;
-            replacement.clear(false)?;
+            replacement.empty()?;
         }
-        Ok((claim(replacement, Some(folder)), earlier))
+        Ok((claim(replacement, Some(site)), earlier))
     }
 }
 
 impl Drop for Claim {
     fn drop(&mut self) {
         // The next writer tries again, and reports what fails.
-        let _ = self.folder.as_ref().map(|folder| attempt::close_runs(&folder.path));
-        if let (Some(folder), Some(store)) = (&self.folder, &self.began)
-            && !store.markers().is_ok_and(|markers| markers.iter().any(Option::is_some))
+        let _ = self.site.as_ref().map(|site| attempt::close_runs(site.path()));
+        if let (Some(site), Some(store)) = (&self.site, &self.began)
+            && store
+                .markers()
+                .map_or_else(|error| error.kind() == ErrorKind::Input, |markers| markers.iter().all(Option::is_none))
         {
             // An empty store that stays is harmless, and the error that led here matters more.
-            let _ = folder.abandon();
+            let _ = site.abandon();
         }
     }
 }

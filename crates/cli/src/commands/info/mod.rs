@@ -1,31 +1,63 @@
-use std::path::{Path, PathBuf};
+mod raw;
+
+use std::path::PathBuf;
 
 use clap::Args;
 use redatum_error::{Result, size};
-use redatum_store::{Npy, Store, attributes};
+use redatum_plot::Figure;
+use redatum_seismic::Survey;
+use redatum_store::kernel::KernelStore;
+use redatum_store::{Store, attributes};
 use serde_json::{Value, json};
 
 use super::Answer;
+use super::prepare::Shaping;
 use crate::console::Console;
+use crate::figures;
+use crate::reading::Reading;
 
 /// Faults that are listed one by one.
 const LISTED: usize = 10;
 
 #[derive(Args)]
+#[command(allow_negative_numbers = true)]
 pub struct Flags {
-    /// A store, or a .npy file
-    path: PathBuf,
-    /// Check only that each chunk is there and has its size, and not its checksum
+    /// A store, or what `prepare` takes. With the flags of `prepare`, it tells what kernel that would make
+    #[arg(required = true)]
+    path: Vec<PathBuf>,
+    /// Leave out what takes reading every value: a store's checksums, or the range of a file's samples
     #[arg(long)]
     quick: bool,
+    /// Draw the stations and their weights, as PNG or SVG
+    #[arg(long, value_name = "FILE")]
+    map: Option<PathBuf>,
+    #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
+    shaping: Shaping,
 }
 
-pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
-    if flags.path.is_file() { of_array(&flags.path) } else { of_store(&flags, console) }
+pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
+    flags.map.as_deref().map(redatum_plot::Format::of).transpose()?;
+    match &flags.path[..] {
+        [path] if Store::is_at(path)? => of_store(flags, console),
+        _ => raw::describe(flags, console),
+    }
+}
+
+impl Flags {
+    fn draw_map(&self, survey: &Survey) -> Result<()> {
+        let Some(path) = &self.map else { return Ok(()) };
+        let title = self.path[0].display().to_string();
+        figures::save(&Figure { title, columns: 1, panels: vec![figures::survey_map(survey)] }, path)
+    }
 }
 
 fn of_store(flags: &Flags, console: &Console) -> Result<Answer> {
-    let store = Store::open(&flags.path)?;
+    let store = Store::open(&flags.path[0])?;
+    if flags.map.is_some() {
+        flags.draw_map(KernelStore::open(&flags.path[0])?.survey())?;
+    }
     let health = store.health(!flags.quick, console)?;
     let (done, parts) = (health.markers.iter().flatten().count(), health.markers.len());
     let damage: Vec<_> = health.damage.iter().take(LISTED).map(ToString::to_string).collect();
@@ -52,30 +84,6 @@ fn of_store(flags: &Flags, console: &Console) -> Result<Answer> {
         "settings": store.settings(),
     }));
     json.extend(described.into_iter().filter(|(_, value)| !value.is_array()));
-    Ok(Answer { json: json.into(), text: lines.join("\n") })
-}
-
-fn of_array(path: &Path) -> Result<Answer> {
-    let npy = Npy::open(path)?;
-    let (mut min, mut max, mut squares, mut finite) = (f64::NAN, f64::NAN, 0.0, 0_usize);
-    npy.scan(|values| {
-        for &value in values.iter().filter(|value| value.is_finite()) {
-            (min, max, squares, finite) = (min.min(value), max.max(value), squares + value * value, finite + 1);
-        }
-    })?;
-    let (count, samples) = (npy.shape().iter().product::<usize>(), npy.shape().last().copied().unwrap_or(1));
-    let json = attributes(json!({
-        "kind": "npy",
-        "shape": npy.shape(),
-        "traces": count / samples,
-        "samples": samples,
-        "dt": null,
-        "min": min,
-        "max": max,
-        "rms": (squares / finite as f64).sqrt(),
-        "not_finite": count - finite,
-    }));
-    let lines: Vec<_> = [path.display().to_string()].into_iter().chain(list(&json)).collect();
     Ok(Answer { json: json.into(), text: lines.join("\n") })
 }
 

@@ -1,0 +1,141 @@
+//! The flags that say how recorded traces are read.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use redatum_error::{Result, bad_input};
+use redatum_job::input::{Coverage, Files, Request};
+use redatum_segy::{ByteOrder, HeaderField, Overrides, SampleFormat, Units};
+use redatum_seismic::Wavelet;
+use redatum_store::table::{read_positions, read_wavelet};
+use serde_json::{Value, json};
+
+use crate::flags::one_of;
+
+#[derive(Args)]
+#[command(next_help_heading = "Input")]
+pub struct Reading {
+    /// Seconds between samples [default: from the headers]
+    #[arg(long, value_name = "S")]
+    dt: Option<f64>,
+    /// A table of x,y,z, or of x,z for a 2D line [default: from the headers]
+    #[arg(long, value_name = "FILE")]
+    sources: Option<PathBuf>,
+    /// A table like that of the sources
+    #[arg(long, value_name = "FILE")]
+    receivers: Option<PathBuf>,
+    /// The order of an array's axes [default: source,receiver,time, or frequency,source,receiver]
+    #[arg(long, value_name = "LIST", value_parser = axes)]
+    axes: Option<[usize; 3]>,
+    /// The array to take from an .npz file or a Zarr group
+    #[arg(long, value_name = "NAME")]
+    array: Option<String>,
+    /// Keep only the stations in this table, in its order
+    #[arg(long, value_name = "FILE")]
+    stations: Option<PathBuf>,
+    /// Keep the first of every N sources and receivers
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    pub keep_every: u32,
+    /// Positions this close are one station [default: 0.1, and a quarter of the spacing from source to receiver]
+    #[arg(long, value_name = "M")]
+    match_tolerance: Option<f64>,
+    /// Where a trace is missing or dead, take the one with source and receiver swapped
+    #[arg(long)]
+    fill_reciprocal: bool,
+    #[command(flatten)]
+    headers: Headers,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Where SEG-Y or SU headers lie")]
+pub struct Headers {
+    /// Where sx, sy, gx, gy, selev, sdepth or gelev is, such as sx=181,sy=185. Add :int16 or :float; 0 ignores it
+    #[arg(long, value_name = "NAME=BYTE", value_delimiter = ',')]
+    header: Vec<HeaderField>,
+    /// The type of the samples
+    #[arg(long, value_parser = one_of(SampleFormat::ALL))]
+    format: Option<SampleFormat>,
+    /// Of headers and samples
+    #[arg(long, value_name = "ORDER", value_parser = one_of(&ByteOrder::ALL))]
+    byte_order: Option<ByteOrder>,
+    /// Samples in a trace
+    #[arg(long, value_name = "N")]
+    samples: Option<usize>,
+    /// The time of the first sample
+    #[arg(long, value_name = "S")]
+    delay: Option<f64>,
+    /// Of coordinates and elevations
+    #[arg(long, value_parser = one_of(&Units::ALL))]
+    units: Option<Units>,
+    /// For x and y: a factor if positive, a divisor if negative
+    #[arg(long, value_name = "N")]
+    coordinate_scalar: Option<i16>,
+    /// The same for elevations and depths
+    #[arg(long, value_name = "N")]
+    elevation_scalar: Option<i16>,
+}
+
+impl Headers {
+    pub fn overrides(&self, dt: Option<f64>) -> Overrides {
+        let Self { format, byte_order, samples, delay, units, coordinate_scalar, elevation_scalar, .. } = *self;
+        let fields = self.header.clone();
+        Overrides { format, byte_order, samples, dt, delay, units, coordinate_scalar, elevation_scalar, fields }
+    }
+}
+
+impl Reading {
+    pub fn open(&self, paths: &[PathBuf]) -> Result<(Files, Request)> {
+        let table = |file: &Option<PathBuf>| file.as_deref().map(read_positions).transpose();
+        let overrides = self.headers.overrides(self.dt);
+        let files = Files::open(paths, self.array.as_deref(), &overrides)?;
+        let request = Request {
+            member: self.array.clone(),
+            axes: self.axes,
+            overrides,
+            tables: [table(&self.sources)?, table(&self.receivers)?],
+            stations: table(&self.stations)?,
+            keep_every: Some(self.keep_every as usize),
+            tolerance: self.match_tolerance,
+            fill_reciprocal: self.fill_reciprocal,
+            unpaired: false,
+        };
+        Ok((files, request))
+    }
+
+    pub fn names_stations(&self) -> bool {
+        self.sources.is_some() || self.receivers.is_some()
+    }
+}
+
+/// Where source, receiver and time stand in the list.
+fn axes(list: &str) -> Result<[usize; 3]> {
+    let names: Vec<_> = list.split(',').map(|name| name.trim().to_lowercase().replace("frequency", "time")).collect();
+    match ["source", "receiver", "time"].map(|axis| names.iter().position(|name| name == axis)) {
+        [Some(source), Some(receiver), Some(time)] if names.len() == 3 => Ok([source, receiver, time]),
+        _ => Err(bad_input!("it must name source, receiver and time or frequency, once each")),
+    }
+}
+
+/// `ricker:HZ`, or a file.
+pub fn wavelet(flag: &Path, dt: f64) -> Result<Wavelet> {
+    if let Some(peak) = flag.to_string_lossy().to_lowercase().strip_prefix("ricker:") {
+        let unreadable = |_| bad_input!("--wavelet ricker:{peak} needs a frequency in hertz, such as ricker:20");
+        return peak.parse().map(Wavelet::Ricker).map_err(unreadable);
+    }
+    read_wavelet(flag, dt).map(Wavelet::Samples)
+}
+
+/// Logs the gaps, and returns the members of a command's JSON that tell of them.
+pub fn report(coverage: Coverage) -> Value {
+    let (missing, filled, percent) = (coverage.missing(), coverage.reciprocal, (1e3 * coverage.share()).floor() / 10.0);
+    if filled > 0 {
+        tracing::info!("{filled} missing or dead trace(s) are filled from reciprocity");
+    }
+    if missing > 0 {
+        let way_out = if filled == 0 { "; --fill-reciprocal may fill some" } else { "" };
+        tracing::warn!(
+            "the coverage is {percent}%: {missing} trace(s) are missing or dead, and count as zeros{way_out}"
+        );
+    }
+    json!({"coverage": coverage.share(), "traces_missing": missing, "traces_reciprocal": filled})
+}

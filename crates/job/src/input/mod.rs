@@ -1,0 +1,71 @@
+//! Users' files as gathers with their stations: arrays, or SEG-Y and SU in any order.
+
+mod arrange;
+mod files;
+mod request;
+mod scan;
+mod shots;
+mod subset;
+mod table;
+
+use std::path::PathBuf;
+
+use redatum_error::Result;
+use redatum_segy::Overrides;
+use redatum_storage::absolute;
+use redatum_store::{Gathers, SavedArray};
+use serde::{Deserialize, Serialize};
+
+pub use files::{Files, SeismicFiles};
+pub use request::{Recorded, Request};
+use shots::Shots;
+use subset::Subset;
+pub use table::Coverage;
+use table::TraceTable;
+
+/// All that a worker needs to read the same gathers, with no second look at every header.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Input(Source);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Source {
+    Array { path: PathBuf, member: Option<String>, axes: [usize; 3], kept: Option<subset::Kept> },
+    Seismic { paths: Vec<PathBuf>, overrides: Overrides, table: TraceTable, timing: shots::Timing },
+}
+
+impl Input {
+    /// A whole array of `[gather, trace, time]`.
+    pub fn array(path: PathBuf) -> Self {
+        Self(Source::Array { path, member: None, axes: [0, 1, 2], kept: None })
+    }
+
+    /// With paths that a process in another folder finds.
+    ///
+    /// # Errors
+    /// If a file is gone.
+    pub fn absolute(mut self) -> Result<Self> {
+        let paths = match &mut self.0 {
+            Source::Array { path, .. } => std::slice::from_mut(path),
+            Source::Seismic { paths, .. } => paths,
+        };
+        paths.iter_mut().try_for_each(|path| absolute(path).map(|found| *path = found))?;
+        Ok(self)
+    }
+
+    /// Opens the files.
+    ///
+    /// # Errors
+    /// If they cannot be read, or are no longer what they were.
+    pub fn open(&self) -> Result<Box<dyn Gathers>> {
+        match &self.0 {
+            Source::Array { path, member, axes, kept } => {
+                let gathers = SavedArray::open(path, member.as_deref())?.into_gathers(*axes)?;
+                let Some(kept) = kept else { return Ok(gathers) };
+                Ok(Box::new(Subset::new(gathers, kept.clone())?))
+            }
+            Source::Seismic { paths, overrides, table, timing } => {
+                Ok(Box::new(Shots::new(SeismicFiles::open(paths, overrides)?, table.clone(), *timing)?))
+            }
+        }
+    }
+}

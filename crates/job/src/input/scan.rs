@@ -1,0 +1,142 @@
+//! One look at every header: which source and receiver each trace belongs to.
+
+use redatum_error::{Error, Result, bad_input, ensure};
+use redatum_segy::{Role, TraceHeader};
+use redatum_seismic::geometry::{Position, Stations, check_positions, show};
+use redatum_store::Progress;
+
+use super::SeismicFiles;
+use super::shots::Timing;
+use super::table::TraceTable;
+use crate::Memory;
+
+/// Pairs of source and receiver for each trace, beyond which the stations cannot be those of one fixed spread.
+const SPARSEST: u64 = 200;
+const POSITIONS: &str = "If the coordinates lie elsewhere in the header, give --header, such as sx=181,sy=185; or give \
+                         --sources and --receivers";
+
+/// The traces with their stations.
+pub(super) struct Spread {
+    pub sources: Vec<Position>,
+    pub receivers: Vec<Position>,
+    pub table: TraceTable,
+    pub timing: Timing,
+}
+
+/// Takes the stations from the headers, in the order in which they appear.
+pub(super) fn by_headers(
+    files: &SeismicFiles,
+    tolerance: f64,
+    memory: Memory,
+    progress: &dyn Progress,
+) -> Result<Spread> {
+    let (mut sources, mut receivers) = (Stations::new(tolerance), Stations::new(tolerance));
+    memory.ensure(12 * files.traces(), "the list of traces", "Allow more")?;
+    // For each trace, unless it is dead or has no stations.
+    let mut pairs: Vec<Option<[u32; 2]>> = Vec::with_capacity(files.traces() as usize);
+    let scattered = |sources: usize, receivers: usize, trace: u32| {
+        bad_input!(
+            "by {} there are {sources} sources and {receivers} receivers, which the traces come nowhere near filling. If \
+             a station's position varies from trace to trace, raise --match-tolerance from {tolerance} m. {POSITIONS}",
+            files.name_of(trace)
+        )
+    };
+    let timing = each_header(files, progress, |trace, header| {
+        let TraceHeader { source, receiver, role, .. } = *header;
+        let is_blank = source[..2] == [0.0; 2] && receiver[..2] == [0.0; 2];
+        if role == Role::Auxiliary || role == Role::Dead && is_blank {
+            pairs.push(None);
+            return Ok(());
+        }
+        ensure!(
+            !header.is_geographic,
+            "{} has longitude and latitude, by byte 89. Project them to metres; if they are lengths, give --units",
+            files.name_of(trace)
+        );
+        check_positions(&[source, receiver], "position")
+            .map_err(|error| bad_input!("{}: {error}. {POSITIONS}", files.name_of(trace)))?;
+        let pair = [sources.meet(source) as u32, receivers.meet(receiver) as u32];
+        let pair = (role == Role::Live).then_some(pair);
+        if pair.is_some() && pairs.last() == Some(&pair) {
+            return Err(duplicate(files, [trace - 1, trace], source, receiver));
+        }
+        pairs.push(pair);
+        let counts = [&sources, &receivers].map(|stations| stations.positions().len());
+        let is_dense = counts[0] as u64 * counts[1] as u64 <= SPARSEST * files.traces();
+        if is_dense { Ok(()) } else { Err(scattered(counts[0], counts[1], trace)) }
+    })?;
+
+    let (sources, receivers) = (sources.positions().to_vec(), receivers.positions().to_vec());
+    let live = pairs.iter().flatten().count();
+    ensure!(live > 0, "{}: from trace 1 on, every trace is dead, auxiliary or all zeros", files.name());
+    if sources.len().min(receivers.len()) > 2 && live == sources.len().max(receivers.len()) {
+        return Err(scattered(sources.len(), receivers.len(), pairs.len() as u32 - 1));
+    }
+    let mut table = TraceTable::empty(sources.len(), receivers.len(), memory)?;
+    for (trace, pair) in (0..).zip(pairs) {
+        let Some([source, receiver]) = pair.map(|pair| pair.map(|index| index as usize)) else { continue };
+        if let Some(earlier) = table.insert(source, receiver, trace) {
+            return Err(duplicate(files, [earlier, trace], sources[source], receivers[receiver]));
+        }
+    }
+    Ok(Spread { sources, receivers, table, timing })
+}
+
+/// Takes the traces to be one for each pair of these stations, sorted by source or else by receiver.
+pub(super) fn by_order(
+    files: &SeismicFiles,
+    [sources, receivers]: [Vec<Position>; 2],
+    by_source: bool,
+    memory: Memory,
+    progress: &dyn Progress,
+) -> Result<Spread> {
+    let mut table = TraceTable::empty(sources.len(), receivers.len(), memory)?;
+    let timing = each_header(files, progress, |trace, header| {
+        let index = trace as usize;
+        let (source, receiver) = match by_source {
+            true => (index / receivers.len(), index % receivers.len()),
+            false => (index % sources.len(), index / sources.len()),
+        };
+        if header.role == Role::Live {
+            table.insert(source, receiver, trace);
+        }
+        Ok(())
+    })?;
+    Ok(Spread { sources, receivers, table, timing })
+}
+
+/// Returns the record that holds every live trace.
+fn each_header(
+    files: &SeismicFiles,
+    progress: &dyn Progress,
+    mut take: impl FnMut(u32, &TraceHeader) -> Result<()>,
+) -> Result<Timing> {
+    let (mut timing, mut traces) = (Timing { dt: files.dt()?, nt: 1 }, 0..);
+    files.survey(
+        "reading headers",
+        progress,
+        |headers: &mut Vec<_>, file, trace| headers.push((trace.header(), file.layout().samples)),
+        |headers| {
+            headers.iter().zip(&mut traces).try_for_each(|((header, samples), trace)| {
+                if header.role == Role::Live {
+                    timing.extend(header.delay, *samples).map_err(|error| error.within(files.name_of(trace)))?;
+                }
+                take(trace, header)
+            })
+        },
+    )?;
+    Ok(timing)
+}
+
+fn duplicate(files: &SeismicFiles, traces: [u32; 2], source: Position, receiver: Position) -> Error {
+    let [first, second] = traces.map(|trace| files.name_of(trace));
+    if source[..2] == [0.0; 2] && receiver[..2] == [0.0; 2] {
+        return bad_input!("{first} and {second} are duplicates whose coordinates are all zero. {POSITIONS}");
+    }
+    bad_input!(
+        "{first} and {second} are duplicates: both have the source at {} and the receiver at {}. Remove or stack one; if \
+         they are of different stations, lower --match-tolerance. {POSITIONS}",
+        show(source),
+        show(receiver)
+    )
+}

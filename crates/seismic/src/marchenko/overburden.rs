@@ -1,0 +1,97 @@
+//! Where the traveltimes come from.
+
+use std::sync::Arc;
+
+use ndarray::Array2;
+use redatum_error::{Result, bad_input, ensure};
+
+use crate::eikonal::VelocityModel;
+use crate::geometry::{Position, distance};
+
+/// Depths at which a model's velocity is sampled for an estimate.
+const DEPTHS: u32 = 16;
+
+/// What lies between the stations and the focal points. Each text stands for its file in a store's settings.
+#[derive(Clone, Debug)]
+pub enum Overburden {
+    /// One velocity.
+    Constant(f64),
+    /// The user's own seconds, `[point, station]`.
+    Traveltimes(Arc<Array2<f64>>, String),
+    /// First arrivals through a grid.
+    Model(Arc<VelocityModel>, String),
+}
+
+impl Overburden {
+    /// The velocity, if it is constant.
+    pub fn velocity(&self) -> Option<f64> {
+        if let Self::Constant(velocity) = self { Some(*velocity) } else { None }
+    }
+
+    /// Refuses what does not cover the stations and the points.
+    pub(super) fn check(&self, stations: &[Position], points: &[Position]) -> Result<()> {
+        match self {
+            Self::Constant(_) => Ok(()),
+            Self::Traveltimes(times, _) => {
+                let (given, wanted) = (times.shape(), [points.len(), stations.len()]);
+                ensure!(
+                    given == wanted,
+                    "the traveltimes have the shape {given:?}, but [point, station] is {wanted:?}"
+                );
+                times.indexed_iter().find(|(_, time)| !(time.is_finite() && **time > 0.0)).map_or(
+                    Ok(()),
+                    |(at, time)| {
+                        Err(bad_input!(
+                            "the traveltime of point {}, station {} is {time}; it must be above zero",
+                            at.0,
+                            at.1
+                        ))
+                    },
+                )
+            }
+            Self::Model(model, _) => {
+                let place = placement(model, stations);
+                [("station", stations), ("focal point", points)].into_iter().try_for_each(|(role, positions)| {
+                    let inside = |(index, &position)| model.ensure_inside(place(position), &format!("{role} {index}"));
+                    positions.iter().enumerate().try_for_each(inside)
+                })
+            }
+        }
+    }
+
+    /// Seconds from the point with this index to each station.
+    pub(super) fn traveltimes(&self, stations: &[Position], index: usize, point: Position) -> Vec<f64> {
+        match self {
+            Self::Constant(velocity) => stations.iter().map(|&station| distance(station, point) / velocity).collect(),
+            Self::Traveltimes(times, _) => times.row(index).to_vec(),
+            Self::Model(model, _) => {
+                let place = placement(model, stations);
+                model.traveltimes(place(point), &stations.iter().map(|&station| place(station)).collect::<Vec<_>>())
+            }
+        }
+    }
+
+    /// As [`Overburden::traveltimes`], but quickly: in a model, along straight rays at the mean slowness above the point.
+    pub(super) fn estimate(&self, stations: &[Position], index: usize, point: Position) -> Vec<f64> {
+        let Self::Model(model, _) = self else { return self.traveltimes(stations, index, point) };
+        let ([x, y, z], top) = (placement(model, stations)(point), stations[0][2]);
+        let slowness =
+            |step| 1.0 / model.velocity_at([x, y, top + (z - top) * (f64::from(step) + 0.5) / f64::from(DEPTHS)]);
+        Self::Constant(f64::from(DEPTHS) / (0..DEPTHS).map(slowness).sum::<f64>()).traveltimes(stations, index, point)
+    }
+}
+
+/// Positions in a model's own coordinates. The x of a 2D model is the survey's x if the line runs along that axis, and
+/// otherwise the distance along the line from the first station.
+fn placement(model: &VelocityModel, stations: &[Position]) -> impl Fn(Position) -> Position {
+    let (first, flat) = (stations[0], model.is_2d());
+    let step = |station: &Position| [station[0] - first[0], station[1] - first[1]];
+    let [east, north] = stations.iter().map(step).fold([0.0_f64; 2], |longest, step| {
+        if step[0].hypot(step[1]) > longest[0].hypot(longest[1]) { step } else { longest }
+    });
+    let length = east.hypot(north);
+    move |[x, y, z]| match flat && north.abs() > 1e-3 * length {
+        true => [((x - first[0]) * east + (y - first[1]) * north) / length, 0.0, z],
+        false => [x, y, z],
+    }
+}

@@ -1,0 +1,91 @@
+//! Requests as blocking calls, tried again for a bounded time.
+
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use object_store::Error as Failure;
+use object_store::path::Path as Key;
+use redatum_error::{Error, ErrorKind, Result};
+use tokio::runtime::{Builder, Runtime};
+
+use crate::Object;
+use crate::client::Client;
+use crate::secrets::redact;
+
+/// How long a request is tried: before the service has ever answered, when the address may just be wrong, and after.
+const PATIENCE: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(180)];
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+const WARNING_INTERVAL: Duration = Duration::from_secs(15);
+/// Requests in flight, which is what hides their latency.
+const REQUESTS: usize = 16;
+
+/// Runs `work`, whose parallel iterators then wait for many requests at once, however few the cores.
+pub fn concurrently<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    static POOL: LazyLock<Option<rayon::ThreadPool>> =
+        LazyLock::new(|| rayon::ThreadPoolBuilder::new().num_threads(REQUESTS).build().ok());
+    match POOL.as_ref().filter(|_| rayon::current_num_threads() < REQUESTS) {
+        Some(pool) => pool.install(work),
+        None => work(),
+    }
+}
+
+impl Object {
+    /// `None` if the object is missing, or a condition on it does not hold.
+    pub(crate) fn request<T: Send + 'static, F>(&self, send: impl Fn(Arc<Client>, Key) -> F) -> Result<Option<T>>
+    where
+        F: Future<Output = Result<T, Failure>> + Send + 'static,
+    {
+        // A runtime of its own, so that callers may be inside another.
+        static RUNTIME: LazyLock<std::io::Result<Runtime>> =
+            LazyLock::new(|| Builder::new_multi_thread().thread_name("storage").enable_all().build());
+        let runtime = RUNTIME.as_ref().map_err(|cause| Error::io("starting threads", cause))?;
+        let (start, mut pause) = (Instant::now(), Duration::from_millis(100));
+        loop {
+            let outcome = pollster::block_on(runtime.spawn(send(self.client.clone(), self.key.clone())));
+            let failure = match outcome.unwrap_or_else(|source| Err(Failure::JoinError { source })) {
+                Ok(value) => break self.answered(Some(value)),
+                Err(failure) => failure,
+            };
+            let cause = redact(&failure.to_string());
+            let refuse = |kind, way_out: &str| Err(Error::new(kind, format!("{self}: {way_out} ({cause})")));
+            let patience = PATIENCE[usize::from(self.client.has_answered.load(Ordering::Relaxed))];
+            match failure {
+                _ if ["NoSuchBucket", "ContainerNotFound"].iter().any(|code| cause.contains(code)) => {
+                    break refuse(ErrorKind::Input, "there is no such bucket or container; make it first");
+                }
+                Failure::NotFound { .. } | Failure::AlreadyExists { .. } | Failure::Precondition { .. } => {
+                    break self.answered(None);
+                }
+                Failure::PermissionDenied { .. } | Failure::Unauthenticated { .. } => {
+                    break refuse(ErrorKind::Denied, &format!("access is denied; check {}", self.client.variables));
+                }
+                Failure::Generic { .. } if start.elapsed() < patience => warn_of_retry(self, &cause),
+                _ => {
+                    let (seconds, variables) = (start.elapsed().as_secs(), self.client.variables);
+                    let way_out = format!(
+                        "the storage failed for {seconds} s. Check the network, the endpoint, {variables}; the same \
+                         command resumes"
+                    );
+                    break refuse(ErrorKind::Io, &way_out);
+                }
+            }
+            std::thread::sleep(pause.mul_f64(0.5 + fastrand::f64()));
+            pause = (2 * pause).min(LONGEST_PAUSE);
+        }
+    }
+
+    fn answered<T>(&self, answer: T) -> Result<T> {
+        self.client.has_answered.store(true, Ordering::Relaxed);
+        Ok(answer)
+    }
+}
+
+fn warn_of_retry(object: &Object, cause: &str) {
+    static LAST: Mutex<Option<Instant>> = Mutex::new(None);
+    let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
+    if last.is_none_or(|last| last.elapsed() > WARNING_INTERVAL) {
+        *last = Some(Instant::now());
+        tracing::warn!("{object}: the storage failed; trying again ({cause})");
+    }
+}
