@@ -72,7 +72,7 @@ fn bad_files_are_refused_by_their_header() {
         ("'<f4", "(1,)", "header"),
     ];
     for (descr, shape, words) in cases {
-        let error = Npy::open(save(descr, false, shape, &[0; 16]).path()).unwrap_err().to_string();
+        let error = SavedArray::open(save(descr, false, shape, &[0; 16]).path(), None).err().unwrap().to_string();
         assert!(error.contains(words), "{error}");
     }
 }
