@@ -13,7 +13,9 @@ use clap::{Parser, Subcommand};
 use redatum_error::{Error, ErrorKind, Result};
 use redatum_storage::ensure_no_secret;
 
-use commands::{Answer, bench, cluster, daemons, demo, export, info, marchenko, prepare, status, synth};
+use commands::{
+    Answer, bench, cluster, controller, cost, daemons, demo, export, info, marchenko, prepare, status, synth,
+};
 use console::{Console, Format};
 
 /// Marchenko redatuming of seismic data. Units are metres, seconds and hertz; z points down.
@@ -60,6 +62,10 @@ enum Command {
     Status(status::StatusFlags),
     /// Cancel a job. What it has committed stays
     Cancel(status::CancelFlags),
+    /// Run inversions on Kubernetes
+    Controller(controller::Flags),
+    /// Estimate the hours and the price of a job, on demand and on spot machines
+    Cost(cost::Flags),
 }
 
 fn main() -> ExitCode {
@@ -69,7 +75,10 @@ fn main() -> ExitCode {
         return ExitCode::from(2);
     }
     let arguments = Arguments::parse();
-    let is_daemon = matches!(arguments.command, Command::Scheduler(_) | Command::Worker(_) | Command::Cluster(_));
+    let is_daemon = matches!(
+        arguments.command,
+        Command::Scheduler(_) | Command::Worker(_) | Command::Cluster(_) | Command::Controller(_)
+    );
     let console = Console::start(Format { json: arguments.json, log_json: arguments.log_json, timestamps: is_daemon });
     let answer = run(arguments.command, arguments.threads, &console);
     console.finish(answer.is_ok());
@@ -98,6 +107,8 @@ fn run(command: Command, threads: Option<u16>, console: &Console) -> Result<Opti
         Command::Bench(flags) => bench::run(flags, console),
         Command::Status(flags) => status::status(&flags),
         Command::Cancel(flags) => status::cancel(&flags),
+        Command::Cost(flags) => cost::run(&flags),
+        Command::Controller(flags) => return controller::run(&flags, console).map(|()| None),
         Command::Scheduler(flags) => return daemons::scheduler(&flags, console).map(|()| None),
         Command::Worker(flags) => return daemons::worker(&flags, console).map(|()| None),
         Command::Cluster(target) => return cluster::run(&target, console).map(|()| None),

@@ -2,6 +2,8 @@
 
 pub mod bench;
 pub mod cluster;
+pub mod controller;
+pub mod cost;
 pub mod daemons;
 pub mod demo;
 pub mod export;

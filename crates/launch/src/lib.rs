@@ -1,0 +1,1 @@
+//! starting workers by SSH, PBS and Slurm, and what they cost.
