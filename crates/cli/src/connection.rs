@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use redatum_error::{Error, Result};
-use redatum_job::marchenko::Summary;
+use redatum_job::batches::Summary;
 use redatum_proto::{Access, Token};
 use redatum_remote::{Session, StoreJob};
 use redatum_store::{Progress, Writer};

@@ -6,6 +6,7 @@ mod console;
 mod figures;
 mod flags;
 mod reading;
+mod solving;
 
 use std::process::ExitCode;
 
@@ -14,7 +15,8 @@ use redatum_error::{Error, ErrorKind, Result};
 use redatum_storage::ensure_no_secret;
 
 use commands::{
-    Answer, bench, cluster, controller, cost, daemons, demo, export, info, marchenko, prepare, status, synth,
+    Answer, bench, cluster, controller, cost, daemons, demo, export, image, info, marchenko, mdd, plot, prepare,
+    status, study, synth,
 };
 use console::{Console, Format};
 
@@ -45,6 +47,14 @@ enum Command {
     Prepare(Box<prepare::Flags>),
     /// Compute up- and down-going Green's functions at points in the subsurface
     Marchenko(Box<marchenko::Flags>),
+    /// Deconvolve Green's functions to the reflectivity below their focal points
+    Mdd(Box<mdd::Flags>),
+    /// Make a depth image from Marchenko fields, without storing them
+    Image(Box<image::Flags>),
+    /// Draw any store, as PNG or SVG
+    Plot(plot::Flags),
+    /// Run both steps with fewer and fewer stations, and compare them with the exact answer
+    Study(study::Flags),
     /// Say what a store or a file holds, and whether it is whole
     Info(Box<info::Flags>),
     /// Write a result as SEG-Y, SU or .npy
@@ -101,7 +111,11 @@ fn run(command: Command, threads: Option<u16>, console: &Console) -> Result<Opti
         Command::Demo(flags) => demo::run(flags, console),
         Command::Synth(flags) => synth::run(flags, console),
         Command::Prepare(flags) => prepare::run(*flags, console),
-        Command::Marchenko(flags) => marchenko::run(*flags, console),
+        Command::Marchenko(flags) => marchenko::run(&flags, console),
+        Command::Mdd(flags) => mdd::run(&flags, console),
+        Command::Image(flags) => image::run(&flags, console),
+        Command::Plot(flags) => plot::run(&flags),
+        Command::Study(flags) => study::run(&flags, console),
         Command::Info(flags) => info::run(&flags, console),
         Command::Export(flags) => export::run(flags, console),
         Command::Bench(flags) => bench::run(flags, console),

@@ -25,7 +25,7 @@ pub struct Reading {
     #[arg(long, value_name = "FILE")]
     receivers: Option<PathBuf>,
     /// The order of an array's axes [default: source,receiver,time, or frequency,source,receiver]
-    #[arg(long, value_name = "LIST", value_parser = axes)]
+    #[arg(long, value_name = "LIST", value_parser = |list: &str| order_of_axes(list, ["source", "receiver", "time"]))]
     axes: Option<[usize; 3]>,
     /// The array to take from an .npz file or a Zarr group
     #[arg(long, value_name = "NAME")]
@@ -97,7 +97,7 @@ impl Reading {
             keep_every: Some(self.keep_every as usize),
             tolerance: self.match_tolerance,
             fill_reciprocal: self.fill_reciprocal,
-            unpaired: false,
+            gathers_at: None,
         };
         Ok((files, request))
     }
@@ -107,12 +107,12 @@ impl Reading {
     }
 }
 
-/// Where source, receiver and time stand in the list.
-fn axes(list: &str) -> Result<[usize; 3]> {
+/// Where each of these axes stands in the list.
+pub fn order_of_axes(list: &str, axes: [&str; 3]) -> Result<[usize; 3]> {
     let names: Vec<_> = list.split(',').map(|name| name.trim().to_lowercase().replace("frequency", "time")).collect();
-    match ["source", "receiver", "time"].map(|axis| names.iter().position(|name| name == axis)) {
+    match axes.map(|axis| names.iter().position(|name| name == axis)) {
         [Some(source), Some(receiver), Some(time)] if names.len() == 3 => Ok([source, receiver, time]),
-        _ => Err(bad_input!("it must name source, receiver and time or frequency, once each")),
+        _ => Err(bad_input!("it must name {}, {} and {}, once each", axes[0], axes[1], axes[2])),
     }
 }
 

@@ -2,12 +2,14 @@
 
 use std::path::Path;
 
-use ndarray::ArrayView2;
+use ndarray::{ArrayView2, ArrayView3};
 use redatum_error::Result;
 use redatum_job::call::{Action, Answer, Call};
 
 use crate::backend::{Backend, Observer};
-use crate::{Cluster, Field, Greens, Iteration, Kernel, Marchenko, Operator, Solution, SolverSettings};
+use crate::{
+    Cluster, Field, Greens, Iteration, Kernel, LocalReflectivity, Marchenko, Mdd, Operator, Solution, SolverSettings,
+};
 
 /// [`Engine`](crate::Engine) for async programs, on any executor. Dropping a solve's future cancels it.
 ///
@@ -44,6 +46,11 @@ impl AsyncEngine {
         settings: &Marchenko<'_>,
     ) -> Result<Greens> {
         settings.run(&self.0, kernel, points).await
+    }
+
+    /// The reflectivity between the focal points.
+    pub async fn mdd(&self, down: &Kernel, up: ArrayView3<'_, f32>, settings: &Mdd) -> Result<LocalReflectivity> {
+        settings.run(&self.0, down, up).await
     }
 
     /// A x

@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use ndarray::ArrayView2;
+use ndarray::{ArrayView2, ArrayView3};
 use pollster::block_on;
 use redatum_error::Result;
 
 use crate::backend::Backend;
 use crate::{
-    AsyncEngine, Cluster, Field, Greens, Iteration, Kernel, LayeredModel, Marchenko, Operator, Solution,
-    SolverSettings, Traces,
+    AsyncEngine, Cluster, Field, Greens, Iteration, Kernel, LayeredModel, LocalReflectivity, Marchenko, Mdd, Operator,
+    Solution, SolverSettings, Traces,
 };
 
 /// Holds kernels in RAM, here or on a cluster, and runs operators and solves on them. Clones share their kernels.
@@ -74,6 +74,15 @@ impl Engine {
     /// Neumann series diverges.
     pub fn marchenko(&self, kernel: &Kernel, points: ArrayView2<'_, f64>, settings: &Marchenko<'_>) -> Result<Greens> {
         block_on(self.0.marchenko(kernel, points, settings))
+    }
+
+    /// Solves g⁻ = G⁺ r for `up[point, station, time]`. The kernel `down` is that of g⁺ `[station, point, time]`,
+    /// with the stations as sources and the focal points as receivers.
+    ///
+    /// # Errors
+    /// If the fields do not fit each other, the points lie on no one surface, or memory is short.
+    pub fn mdd(&self, down: &Kernel, up: ArrayView3<'_, f32>, settings: &Mdd) -> Result<LocalReflectivity> {
+        block_on(self.0.mdd(down, up, settings))
     }
 
     /// A x, where `fields` has one field for each space of the operator's domain.

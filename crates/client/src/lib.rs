@@ -1,4 +1,4 @@
-//! Multi-dimensional convolution and Marchenko redatuming, at the speed of the hardware.
+//! Multi-dimensional convolution, Marchenko redatuming and deconvolution, at the speed of the hardware.
 //!
 //! From a reflection response `traces[source, receiver, time]` to Green's functions in the subsurface:
 //!
@@ -27,6 +27,7 @@ mod cluster;
 mod engine;
 mod kernel;
 mod marchenko;
+mod mdd;
 mod model;
 mod traces;
 
@@ -35,6 +36,7 @@ pub use cluster::Cluster;
 pub use engine::Engine;
 pub use kernel::Kernel;
 pub use marchenko::{FocusingFunctions, Greens, Marchenko};
+pub use mdd::{LocalReflectivity, Mdd};
 pub use model::LayeredModel;
 pub use ndarray;
 pub use num_complex::Complex32;

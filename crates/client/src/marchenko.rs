@@ -4,6 +4,7 @@ use futures::{StreamExt, stream};
 use ndarray::{Array3, ArrayView2, ArrayView3, s};
 use redatum_error::Result;
 use redatum_job::Memory;
+use redatum_job::batches::batch_size;
 use redatum_job::marchenko::{Direct, Outcome, Redatuming};
 use redatum_seismic::marchenko::{self, Settings, Wavefield};
 use redatum_store::Silent;
@@ -117,7 +118,7 @@ impl<'a> Marchenko<'a> {
             shapes.iter().map(|shape| 4 * shape.0 as u64 * (shape.1 * shape.2) as u64).fold(0, u64::saturating_add);
         let memory = Memory::at_hand(None);
         memory.ensure(bytes, "holding the results", "Ask for fewer points at a time")?;
-        let batch = job.batch_size(self.batch, count, bytes, memory)?;
+        let batch = batch_size(&job, self.batch, count, bytes, memory)?;
 
         let (mut arrays, mut reports): (Vec<_>, _) = (shapes.into_iter().map(Array3::zeros).collect(), Vec::new());
         let job = &job;

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_ops::solve::{Observer, Report, SolverSettings, System};
 use redatum_ops::{Evaluator, Field, KernelSpec, Layout, Operator, Plan, Space};
+use redatum_seismic::ensure_finite;
 use redatum_seismic::geometry::Position;
 use redatum_seismic::marchenko::Marchenko;
+use redatum_seismic::mdd::Mdd;
 
 /// What to do with a call's fields.
 #[derive(Clone)]
@@ -26,6 +28,15 @@ pub enum Action {
         kernel: KernelSpec,
         /// The focal points.
         points: Vec<Position>,
+    },
+    /// Takes g⁻ `[virtual source, station, time]`, and gives the reflectivity and any point-spread function.
+    Mdd {
+        /// The survey and the settings.
+        mdd: Arc<Mdd>,
+        /// G⁺
+        kernel: KernelSpec,
+        /// Their indices among the focal points.
+        virtual_sources: Vec<usize>,
     },
 }
 
@@ -74,6 +85,10 @@ impl Action {
                 let (per_column, scratch) = applying(operator)?;
                 (columns, (per_column.saturating_add(solving), scratch))
             }
+            Self::Mdd { mdd, virtual_sources, .. } => {
+                let (survey, count) = (mdd.survey(), virtual_sources.len());
+                (count, (Space::time(survey.sources.len(), survey.sampling.nt).bytes(1), mdd.bytes(count)?))
+            }
             Self::Marchenko { marchenko, points, .. } => {
                 let per_point = marchenko.bytes_per_point(marchenko.check_points(points)?.latest)?;
                 let survey = marchenko.survey();
@@ -90,6 +105,7 @@ impl Action {
             Self::DotTest(..) => "dot test",
             Self::Solve(..) => "solve",
             Self::Marchenko { .. } => "marchenko",
+            Self::Mdd { .. } => "mdd",
         }
     }
 }
@@ -122,6 +138,19 @@ impl Call<'_> {
             Action::Solve(operator, settings) => {
                 let solution = evaluator.solve(&operator, &self.fields, settings, observer)?;
                 (answer.fields, answer.reports) = (solution.fields, solution.reports);
+            }
+            Action::Mdd { mdd, kernel, virtual_sources } => {
+                let up = self.fields.first().and_then(Field::time).filter(|up| up.dim().0 == virtual_sources.len());
+                let up = up.ok_or_else(|| bad_input!("MDD needs the up-going field of each virtual source"))?;
+                let read = |place: usize| {
+                    let traces = up.index_axis(ndarray::Axis(0), place);
+                    let name =
+                        |station| format!("the up-going trace of point {}, station {station}", virtual_sources[place]);
+                    ensure_finite(traces, name).map(|()| traces.to_owned())
+                };
+                let batch = mdd.solve(evaluator, kernel, &virtual_sources, &read, observer)?;
+                answer.fields = [batch.reflectivity].into_iter().chain(batch.psf).map(Field::from).collect();
+                answer.reports = batch.reports;
             }
             Action::Marchenko { marchenko, kernel, points } => {
                 let Some(Field::Time(direct)) = self.fields.into_owned().pop() else {

@@ -2,13 +2,17 @@
 //!
 //! This crate is internal: depend on `redatum`. It joins the physics to the stores, and knows no flags or terminal.
 
+pub mod batches;
 pub mod build;
 pub mod call;
 pub mod export;
+pub mod image;
 pub mod input;
 pub mod marchenko;
+pub mod mdd;
 mod memory;
 pub mod prepare;
 pub mod synth;
+pub mod trial;
 
 pub use memory::Memory;

@@ -38,6 +38,8 @@ pub struct Settings {
     pub tmax: Option<f64>,
     /// What makes the traces a reflection response.
     pub conditioning: Conditioning,
+    /// What tells these traces from any others, for a store that is reused without a look at them.
+    pub origin: Option<String>,
 }
 
 impl Settings {
@@ -52,6 +54,7 @@ impl Settings {
             keep_every: 1,
             tmax: None,
             conditioning: Conditioning::default(),
+            origin: None,
         }
     }
 
@@ -233,6 +236,7 @@ impl Rows for Preparation<'_> {
             "mute": mute,
             "band_taper": (*band_taper > 0.0).then_some(band_taper),
             "zero_time_sample": spectra_from,
+            "origin": self.settings.origin,
         }))
     }
 

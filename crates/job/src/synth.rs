@@ -13,6 +13,18 @@ use serde_json::json;
 
 use crate::build::Rows;
 
+/// Which of a model's stations are kept.
+#[derive(Clone, Copy, Debug)]
+pub enum Thinning {
+    /// The first of every so many.
+    Every(usize),
+    /// Always the same half, with their Voronoi cells or else the mean of those as weights.
+    RandomHalf {
+        /// Which of the two.
+        voronoi: bool,
+    },
+}
+
 /// A layered model as the rows of a kernel.
 pub struct Synthesis {
     model: Model,
@@ -27,6 +39,31 @@ impl Synthesis {
     pub fn new(model: Model) -> Result<Self> {
         let survey = model.survey()?;
         Reflection::new(&model, &survey)?;
+        Ok(Self { model, survey })
+    }
+
+    /// With fewer stations. Its settings do not tell a random half, so that kernel is for RAM alone.
+    ///
+    /// # Errors
+    /// If a value is out of range.
+    pub fn thinned(mut model: Model, thinning: Thinning) -> Result<Self> {
+        let voronoi = match thinning {
+            Thinning::Every(step) => {
+                model.survey.keep_every = step;
+                return Self::new(model);
+            }
+            Thinning::RandomHalf { voronoi } => voronoi,
+        };
+        let Self { model, survey } = Self::new(model)?;
+        let mut kept = Vec::from_iter(0..survey.receivers.len());
+        fastrand::Rng::with_seed(1).shuffle(&mut kept);
+        kept.truncate(kept.len().div_ceil(2));
+        kept.sort_unstable();
+        let stations: Vec<_> = kept.iter().map(|&station| survey.receivers[station]).collect();
+        let mut survey = Survey::new(stations.clone(), stations, None, survey.sampling)?;
+        if !voronoi {
+            survey.weights = vec![survey.weights.iter().sum::<f64>() / kept.len() as f64; kept.len()];
+        }
         Ok(Self { model, survey })
     }
 

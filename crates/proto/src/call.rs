@@ -11,6 +11,8 @@ use redatum_seismic::Survey;
 use redatum_seismic::geometry::Position;
 use redatum_seismic::marchenko::{Marchenko, Overburden, Settings, Wavefield};
 
+use redatum_seismic::mdd::{self, Mdd, Method};
+
 use crate::arrays::{Inflow, bytes_of, narrow};
 use crate::graph::{self, Encoder};
 use crate::v1::{self, call, report};
@@ -42,6 +44,10 @@ pub fn encode(call: Call<'static>) -> Result<Encoded> {
         Action::Apply(operator) => graph.add(operator).map(|_| call::Action::Apply(v1::Empty {}))?,
         Action::DotTest(operator, seed) => graph.add(operator).map(|_| call::Action::DotTest(*seed))?,
         Action::Solve(operator, settings) => graph.add(operator).map(|_| call::Action::Solve((*settings).into()))?,
+        Action::Mdd { mdd, kernel, virtual_sources } => {
+            graph.kernels.push(*kernel);
+            call::Action::Mdd(encode_mdd((*kernel).into(), mdd.settings(), virtual_sources))
+        }
         Action::Marchenko { marchenko, kernel, points } => {
             graph.kernels.push(*kernel);
             call::Action::Marchenko(encode_marchenko((*kernel).into(), marchenko.settings(), points))
@@ -80,6 +86,14 @@ pub async fn decode(
         call::Action::Apply(_) => Action::Apply(graph::decode(call.graph, &mut data).await?),
         call::Action::DotTest(seed) => Action::DotTest(graph::decode(call.graph, &mut data).await?, seed),
         call::Action::Solve(solver) => Action::Solve(graph::decode(call.graph, &mut data).await?, solver.try_into()?),
+        call::Action::Mdd(request) => {
+            let (kernel, settings, virtual_sources) = decode_mdd(request)?;
+            Action::Mdd {
+                mdd: Arc::new(Mdd::new(survey_of(&kernel)?, settings)?),
+                kernel: kernel.spec(),
+                virtual_sources,
+            }
+        }
         call::Action::Marchenko(request) => {
             let (kernel, settings, points) = decode_marchenko(request)?;
             Action::Marchenko {
@@ -156,6 +170,31 @@ pub(crate) fn decode_marchenko(request: v1::Marchenko) -> Result<(v1::Kernel, Se
         save: request.save.iter().map(|name| named(&Wavefield::ALL, name)).collect::<Result<_>>()?,
     };
     Ok((request.kernel.unwrap_or_default(), settings, positions(&request.points)?))
+}
+
+pub(crate) fn encode_mdd(kernel: v1::Kernel, settings: &mdd::Settings, virtual_sources: &[usize]) -> v1::Mdd {
+    let mdd::Settings { method, iterations, tolerance, stabilise, damping, source_taper, causal, psf } = *settings;
+    let (kernel, method, iterations) = (Some(kernel), method.to_string(), iterations.map(narrow));
+    let virtual_sources = virtual_sources.iter().copied().map(narrow).collect();
+    v1::Mdd { kernel, virtual_sources, method, iterations, tolerance, stabilise, damping, source_taper, causal, psf }
+}
+
+pub(crate) fn decode_mdd(request: v1::Mdd) -> Result<(v1::Kernel, mdd::Settings, Vec<usize>)> {
+    let v1::Mdd {
+        kernel,
+        virtual_sources,
+        method,
+        iterations,
+        tolerance,
+        stabilise,
+        damping,
+        source_taper,
+        causal,
+        psf,
+    } = request;
+    let (method, iterations) = (named(&Method::ALL, &method)?, iterations.map(|count| count as usize));
+    let settings = mdd::Settings { method, iterations, tolerance, stabilise, damping, source_taper, causal, psf };
+    Ok((kernel.unwrap_or_default(), settings, virtual_sources.into_iter().map(|point| point as usize).collect()))
 }
 
 pub(crate) fn positions(coordinates: &[f64]) -> Result<Vec<Position>> {

@@ -1,25 +1,29 @@
 //! What a client leaves in a store for the workers that fill it.
 
-use redatum_error::{Result, bad_input};
+use redatum_error::{Error, Result, bad_input};
+use redatum_job::batches::Batched;
 use redatum_job::build::Rows;
+use redatum_job::image::{Condition, Imaging};
 use redatum_job::input::Input;
 use redatum_job::marchenko::{Direct, OverburdenFile, Redatuming};
+use redatum_job::mdd::Deconvolution;
 use redatum_job::prepare::Preparation;
 use redatum_ops::KernelSpec;
 use redatum_seismic::marchenko::Marchenko;
+use redatum_seismic::mdd::Mdd;
 use redatum_seismic::{Survey, Wavelet};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::call::{decode_marchenko, encode_marchenko, positions};
+use crate::call::{decode_marchenko, decode_mdd, encode_marchenko, encode_mdd, positions};
 use crate::v1::recipe;
 use crate::v1::recipe::redatuming::Direct as DirectRecipe;
 use crate::v1::{Kernel, Recipe};
 
 /// A recipe, ready to run.
 pub enum Work {
-    /// Focal points.
-    Redatuming(Box<Redatuming<'static>>, KernelSpec),
+    /// Solves against this kernel.
+    Batched(Box<dyn Batched>, KernelSpec),
     /// Blocks of sources.
     Preparation(Box<Preparation<'static>>),
 }
@@ -46,12 +50,12 @@ impl DirectRecipe {
     }
 }
 
-impl Recipe {
-    /// For Green's functions.
+impl recipe::Redatuming {
+    /// States a job.
     ///
     /// # Errors
     /// If a path has no absolute form in UTF-8.
-    pub fn redatuming(
+    pub fn new(
         job: &Redatuming<'_>,
         kernel: Kernel,
         direct: DirectRecipe,
@@ -59,9 +63,49 @@ impl Recipe {
     ) -> Result<Self> {
         let marchenko = Some(encode_marchenko(kernel, job.marchenko().settings(), job.points()));
         let overburden = overburden.map_or(Ok(String::new()), |file| to_json(&file.absolute()?))?;
-        Ok(Self {
-            work: Some(recipe::Work::Redatuming(recipe::Redatuming { marchenko, direct: Some(direct), overburden })),
-        })
+        Ok(Self { marchenko, direct: Some(direct), overburden })
+    }
+
+    fn open(self, survey_of: impl FnOnce(&Kernel) -> Result<Survey>) -> Result<(Redatuming<'static>, KernelSpec)> {
+        let (kernel, mut settings, points) = decode_marchenko(self.marchenko.unwrap_or_default())?;
+        let survey = survey_of(&kernel)?;
+        if !self.overburden.is_empty() {
+            settings.overburden = from_json::<OverburdenFile>(&self.overburden)?.read(&survey, points.len())?;
+        }
+        let direct = match self.direct.ok_or_else(unknown)? {
+            DirectRecipe::Ricker(peak) => Direct::Analytic(Wavelet::Ricker(peak)),
+            DirectRecipe::Wavelet(samples) => Direct::Analytic(Wavelet::Samples(samples.values)),
+            DirectRecipe::Waves(input) => Direct::Given(from_json::<Input>(&input)?.open()?),
+        };
+        Ok((Redatuming::checked_elsewhere(Marchenko::new(survey, settings)?, points, direct)?, kernel.spec()))
+    }
+}
+
+impl Recipe {
+    /// For Green's functions.
+    pub fn redatuming(redatuming: recipe::Redatuming) -> Self {
+        Self { work: Some(recipe::Work::Redatuming(redatuming)) }
+    }
+
+    /// For an image.
+    pub fn imaging(redatuming: recipe::Redatuming, Condition { deconvolve, single_scattering }: Condition) -> Self {
+        Self {
+            work: Some(recipe::Work::Imaging(recipe::Imaging {
+                redatuming: Some(redatuming),
+                deconvolve,
+                single_scattering,
+            })),
+        }
+    }
+
+    /// For local reflectivity.
+    ///
+    /// # Errors
+    /// If a path has no absolute form in UTF-8.
+    pub fn deconvolution(job: &Deconvolution, kernel: Kernel, up: Input) -> Result<Self> {
+        let (mdd, up) =
+            (Some(encode_mdd(kernel, job.mdd().settings(), job.virtual_sources())), to_json(&up.absolute()?)?);
+        Ok(Self { work: Some(recipe::Work::Deconvolution(recipe::Deconvolution { mdd, up })) })
     }
 
     /// For a kernel.
@@ -84,22 +128,18 @@ impl Recipe {
     /// # Errors
     /// If they cannot be read here. `survey_of` fails for a kernel that is not held.
     pub fn open(self, survey_of: impl FnOnce(&Kernel) -> Result<Survey>) -> Result<Work> {
-        let unknown = || bad_input!("the recipe is of no kind that this release knows");
         match self.work.ok_or_else(unknown)? {
             recipe::Work::Redatuming(recipe) => {
-                let (kernel, mut settings, points) = decode_marchenko(recipe.marchenko.unwrap_or_default())?;
-                let survey = survey_of(&kernel)?;
-                if !recipe.overburden.is_empty() {
-                    settings.overburden =
-                        from_json::<OverburdenFile>(&recipe.overburden)?.read(&survey, points.len())?;
-                }
-                let direct = match recipe.direct.ok_or_else(unknown)? {
-                    DirectRecipe::Ricker(peak) => Direct::Analytic(Wavelet::Ricker(peak)),
-                    DirectRecipe::Wavelet(samples) => Direct::Analytic(Wavelet::Samples(samples.values)),
-                    DirectRecipe::Waves(input) => Direct::Given(from_json::<Input>(&input)?.open()?),
-                };
-                let job = Redatuming::checked_elsewhere(Marchenko::new(survey, settings)?, points, direct)?;
-                Ok(Work::Redatuming(Box::new(job), kernel.spec()))
+                recipe.open(survey_of).map(|(job, kernel)| Work::Batched(Box::new(job), kernel))
+            }
+            recipe::Work::Imaging(recipe::Imaging { redatuming, deconvolve, single_scattering }) => {
+                let (job, kernel) = redatuming.unwrap_or_default().open(survey_of)?;
+                Ok(Work::Batched(Box::new(Imaging::new(job, Condition { deconvolve, single_scattering })?), kernel))
+            }
+            recipe::Work::Deconvolution(recipe) => {
+                let (kernel, settings, virtual_sources) = decode_mdd(recipe.mdd.unwrap_or_default())?;
+                let (mdd, up) = (Mdd::new(survey_of(&kernel)?, settings)?, from_json::<Input>(&recipe.up)?.open()?);
+                Ok(Work::Batched(Box::new(Deconvolution::new(mdd, virtual_sources, up)?), kernel.spec()))
             }
             recipe::Work::Preparation(recipe) => {
                 let (sources, receivers) = (positions(&recipe.sources)?, positions(&recipe.receivers)?);
@@ -113,6 +153,10 @@ impl Recipe {
             }
         }
     }
+}
+
+fn unknown() -> Error {
+    bad_input!("the recipe is of no kind that this release knows")
 }
 
 fn to_json(value: &impl Serialize) -> Result<String> {

@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use prost::Message;
-use redatum_error::Result;
-use redatum_job::marchenko::Summary;
+use redatum_error::{Result, bad_input};
+use redatum_job::batches::Summary;
 use redatum_proto::v1::job_state::Phase;
 use redatum_proto::v1::{Batches, Job, Kernel, Recipe, job};
 use redatum_store::{Progress, Writer};
@@ -16,7 +16,7 @@ pub struct StoreJob {
     /// For the list of jobs.
     pub name: String,
     /// What the progress counts.
-    pub unit: &'static str,
+    pub unit: String,
     /// What the workers must hold.
     pub kernels: Vec<Kernel>,
     /// What they compute.
@@ -28,22 +28,26 @@ pub struct StoreJob {
 }
 
 impl Session {
-    /// Has the workers commit every unit that the store lacks. The summary's outcome is left empty.
+    /// Has the workers commit every unit that the store lacks.
     ///
     /// # Errors
     /// If the job fails or is cancelled, or the scheduler stays away. Finished batches stay.
     pub async fn fill(&self, writer: &mut Writer, job: &StoreJob, progress: &dyn Progress) -> Result<Summary> {
         let (total, start, mut began) = (writer.markers().len() as u32, Instant::now(), None);
         let mut done = total - writer.pending().len() as u32;
-        let mut summary = Summary { points_resumed: done as usize, ..Summary::default() };
+        let mut summary = Summary { resumed: done as usize, ..Summary::default() };
         if done == total {
             return Ok(summary);
         }
-        progress.begin(job.unit, total.into(), done.into());
+        progress.begin(&job.unit, total.into(), done.into());
         loop {
             let run = writer.share(&job.recipe.encode_to_vec())?;
             let batches = Batches {
-                store: redatum_proto::absolute(&run.store)?,
+                store: run
+                    .store
+                    .to_str()
+                    .ok_or_else(|| bad_input!("{} is not UTF-8, which a cluster needs", run.store.display()))?
+                    .into(),
                 run: run.name,
                 units: writer.pending().into_iter().map(|unit| unit as u32).collect(),
                 total,

@@ -1,4 +1,4 @@
-//! Geometry, direct waves, layered models, and Marchenko redatuming in the operator algebra.
+//! Geometry, direct waves, layered models, and Marchenko redatuming and MDD in the operator algebra.
 //!
 //! This crate is internal: depend on `redatum`. It does no I/O. Units are metres, seconds and hertz; z points down.
 
@@ -7,6 +7,7 @@ pub mod eikonal;
 pub mod geometry;
 pub mod layered;
 pub mod marchenko;
+pub mod mdd;
 mod sampling;
 mod survey;
 mod transform;

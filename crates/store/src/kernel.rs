@@ -13,7 +13,7 @@ use redatum_seismic::{Sampling, Survey};
 use serde_json::json;
 
 use crate::zarr::{ArraySpec, Blueprint, Chunked, Fixed};
-use crate::{Attributes, Destination, Kind, Progress, Store, Writer, attributes};
+use crate::{Attributes, Destination, Kind, Progress, Silent, Store, Writer, attributes};
 
 const KERNEL: &str = "kernel";
 
@@ -45,6 +45,11 @@ impl KernelStore {
     /// A digest of its inputs and settings.
     pub fn fingerprint(&self) -> &str {
         &self.fingerprint
+    }
+
+    /// Whether it was made with these settings, and has lost no chunk.
+    pub fn is_whole_with(&self, settings: &Attributes) -> bool {
+        self.store.settings() == settings && self.store.health(false, &Silent).is_ok_and(|health| health.complete)
     }
 
     /// The fingerprint as a number.

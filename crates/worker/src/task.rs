@@ -2,7 +2,6 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
 
 use prost::Message;
 use redatum_error::{Error, ErrorKind, Result, bad_input, ensure};
@@ -13,7 +12,6 @@ use redatum_proto::recipe::Work;
 use redatum_proto::unavailable;
 use redatum_proto::v1::{Recipe, Task, TaskReport};
 use redatum_store::SharedRun;
-use redatum_store::greens::GreensPoints;
 use redatum_store::kernel::KernelBlocks;
 use tokio::runtime::Handle;
 use tokio::sync::watch;
@@ -132,17 +130,17 @@ fn run_batch(leader: &Leader<'_>, recipe: &mut Option<(SharedRun, Work)>) -> Res
     let units: Vec<_> = task.units.iter().map(|&unit| unit as usize).filter(|&unit| !store.is_done(unit)).collect();
     match work {
         _ if units.is_empty() => Ok(()),
-        Work::Redatuming(job, kernel) => {
+        Work::Batched(job, kernel) => {
             ensure!(
-                units.iter().all(|&point| point < job.points().len()),
-                "the batch names a point that the job lacks"
+                units.iter().all(|&unit| unit < job.units()),
+                "the batch names a {} that the job lacks",
+                job.unit()
             );
             let mut evaluator = Evaluator::new(leader);
-            let batch = job.solve(&mut evaluator, *kernel, &units, &mut |iteration| lease.observe(iteration))?;
-            let start = Instant::now();
-            GreensPoints::new(&store)?.commit(&units, &batch)?;
+            let seconds =
+                job.commit(&mut evaluator, *kernel, &store, &units, &mut |iteration| lease.observe(iteration))?;
             let mut report = lock(&lease.report);
-            (report.kernel_passes, report.write_seconds) = (evaluator.passes(), start.elapsed().as_secs_f64());
+            (report.kernel_passes, report.write_seconds) = (evaluator.passes(), seconds);
             Ok(())
         }
         Work::Preparation(rows) => {

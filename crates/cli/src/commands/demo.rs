@@ -1,99 +1,146 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use ndarray::{Array2, Axis, s};
-use redatum_error::{Error, Result};
+use redatum_error::Result;
 use redatum_job::Memory;
-use redatum_job::build::{self, Rows};
-use redatum_job::marchenko::{Direct, Redatuming, Run};
+use redatum_job::batches::Run;
+use redatum_job::build::Rows;
 use redatum_job::synth::Synthesis;
-use redatum_plot::{Content, Figure, Panel};
-use redatum_seismic::geometry::{Position, distance};
-use redatum_seismic::marchenko::{Marchenko, Settings, Wavefield};
-use redatum_seismic::{Survey, Wavelet};
-use redatum_store::greens::GreensPoints;
-use redatum_store::{Destination, Store, parse_model};
-use serde_json::json;
+use redatum_job::trial::{self, NEAR, Trial};
+use redatum_plot::{Figure, Panel};
+use redatum_seismic::geometry::Position;
+use redatum_seismic::marchenko::Wavefield;
+use redatum_seismic::mdd::Method;
+use redatum_storage::NewFile;
+use redatum_store::parse_model;
+use serde_json::{Value, json};
 
 use super::Answer;
 use crate::console::Console;
-use crate::figures;
+use crate::figures::{self, Line};
 
-const MODEL: &str = include_str!("../demo.toml");
-const POINT: Position = [0.0, 0.0, 440.0];
-const PEAK: f64 = 20.0;
-/// The error is taken where the survey's finite aperture leaves the events whole: near the point, and early.
-const NEAR: f64 = 150.0;
-const EARLY: usize = 150;
+pub const MODEL: &str = include_str!("../demo.toml");
+/// The samples of the reflectivity that are drawn.
+const DRAWN: usize = 125;
+/// The paper's four panels: the store, the title, whether from single scattering, and the method.
+const PANELS: [(&str, &str, bool, Method); 4] = [
+    ("single_adjoint", "Single scattering, adjoint", true, Method::Adjoint),
+    ("single_inverse", "Single scattering, inverse", true, Method::Inverse),
+    ("marchenko_adjoint", "Marchenko, adjoint", false, Method::Adjoint),
+    ("marchenko_inverse", "Marchenko, inverse", false, Method::Inverse),
+];
 
 #[derive(Args)]
 pub struct Flags {
-    /// The folder for the picture, the Green's functions and the model
+    /// The folder for the pictures, the stores and the model
     #[arg(long, value_name = "DIR", default_value = "redatum-demo")]
     out: PathBuf,
 }
 
 pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     let synthesis = Synthesis::new(parse_model(MODEL)?)?;
-    let (model, survey) = (synthesis.model(), synthesis.survey());
-    let settings =
-        Settings { window_offset: 0.04, window_taper: 3, edge_taper: 300.0, ..Settings::new(model.velocity) };
-    let marchenko = Marchenko::new(survey.clone(), settings)?;
-    let job = Redatuming::new(marchenko, vec![POINT], Direct::Analytic(Wavelet::Ricker(PEAK)), console)?;
-
-    // The kernel takes 2.3 GB, so it is built in RAM and never stored.
-    let (destination, memory) =
-        (Destination { path: flags.out.join("greens"), overwrite: true }, Memory::at_hand(None));
-    let run = Run { destination: &destination, batch: None, memory, progress: console };
-    let summary = job.run("demo", || build::into_memory(&synthesis, memory, console), &run)?;
-    let mut answer = super::marchenko::answer(&job, &summary, &destination.path);
-    let (picture, model_file) = (flags.out.join("gathers.png"), flags.out.join("model.toml"));
-    if !model_file.exists() {
-        std::fs::write(&model_file, MODEL).map_err(|cause| Error::io(model_file.display(), &cause))?;
+    let run = Run { batch: Some(16), memory: Memory::at_hand(None), progress: console };
+    let trial = Trial::run(&synthesis, &flags.out, &Wavefield::ALL[..4], true, &run)?;
+    let mut answer = super::marchenko::answer_for(&trial.job, &trial.summary, &flags.out.join("greens"));
+    if let Ok(mut model) = NewFile::create(&flags.out.join("model.toml"), false) {
+        model.write(MODEL.as_bytes())?;
+        model.finish()?;
     }
-
-    let store = Store::open(&destination.path)?;
-    let read = |field| GreensPoints::new(&store)?.read(field, 0);
-    let (g_minus, g_plus, g0_minus) = (read(Wavefield::GMinus)?, read(Wavefield::GPlus)?, read(Wavefield::G0Minus)?);
-    let [up, down] = model.greens(&survey.receivers, POINT, PEAK, &survey.sampling)?;
-    let [error_up, error_down, error_single] =
-        [(&g_minus, &up), (&g_plus, &down), (&g0_minus, &up)].map(|(found, exact)| error(survey, found, exact));
-
-    let line = stations_where(survey, |[_, y, _]| y == POINT[1]);
-    let panels = [
-        ("Exact".into(), up),
-        (format!("Single scattering: error {error_single:.2}"), g0_minus),
-        (format!("Marchenko: error {error_up:.2}"), g_minus),
-    ];
-    let clip = 0.6 * panels[0].1.fold(0.0, |largest, value| value.abs().max(largest));
-    let panels = panels.map(|(title, traces): (String, Array2<f32>)| {
-        let x = line.iter().map(|&station| survey.receivers[station][0]).collect();
-        let y = (0..survey.sampling.nt).map(|sample| sample as f64 * survey.sampling.dt).collect();
-        let content = Content::Section { x, y, values: traces.select(Axis(0), &line), clip };
-        Panel { title, x_label: "x (m)".into(), y_label: "time (s)".into(), content }
-    });
-    let title = format!("Up-going Green's function at {} m depth, at one scale", POINT[2]);
-    figures::save(&Figure { title, columns: 3, panels: panels.into() }, &picture)?;
-
-    answer.json["errors"] = json!({"g_minus": error_up, "g_plus": error_down, "g0_minus": error_single});
-    answer.json["picture"] = picture.to_string_lossy().into();
-    answer.text += &format!(
-        "\nRelative error against the exact field, at true amplitude, within {NEAR} m and {} s:\n  \
-         up-going, single scattering  {error_single:.3}\n  up-going, Marchenko          {error_up:.3}\n  \
-         down-going, Marchenko        {error_down:.3}\nPicture: {}",
-        EARLY as f64 * survey.sampling.dt,
-        picture.display()
-    );
+    let pictures = ["gathers.png", "reflectivity.png"].map(|name| flags.out.join(name));
+    compare_greens(&trial, &synthesis, &pictures[0], &mut answer)?;
+    compare_reflectivity(&trial, &run, &pictures[1], &mut answer)?;
+    answer.text += &format!("\nPictures: {} and {}", pictures[0].display(), pictures[1].display());
+    answer.json["pictures"] = json!(pictures.map(|path| path.to_string_lossy().into_owned()));
     Ok(answer)
 }
 
-fn stations_where(survey: &Survey, wanted: impl Fn(Position) -> bool) -> Vec<usize> {
-    (0..survey.receivers.len()).filter(|&station| wanted(survey.receivers[station])).collect()
+fn compare_greens(trial: &Trial<'_>, synthesis: &Synthesis, picture: &Path, answer: &mut Answer) -> Result<()> {
+    let (up, down, single) =
+        (trial.judge(Wavefield::GMinus)?, trial.judge(Wavefield::GPlus)?, trial.judge(Wavefield::G0Minus)?);
+    let (survey, dt) = (synthesis.survey(), synthesis.survey().sampling.dt);
+    let clip = 0.6 * figures::largest(&up.exact);
+    let panels = [
+        ("Exact".into(), &up.exact),
+        (format!("Single scattering: error {:.2}", single.error), &single.found),
+        (format!("Marchenko: error {:.2}", up.error), &up.found),
+    ];
+    let panels = panels.map(|(title, traces)| gather(title, &survey.receivers, traces, dt, clip)).into();
+    let title = format!("Up-going Green's function at {} m depth, at one scale", trial.point()[2]);
+    answer.json["errors"] = json!({"g_minus": up.error, "g_plus": down.error, "g0_minus": single.error});
+    answer.text += &format!(
+        "\nGreen's functions: relative error at true amplitude, within {} m and {} s\n  \
+         up-going, single scattering  {:.3}\n  up-going, Marchenko          {:.3}\n  down-going, Marchenko        {:.3}",
+        NEAR.0,
+        NEAR.1 as f64 * dt,
+        single.error,
+        up.error,
+        down.error
+    );
+    figures::save(&Figure { title, columns: 3, panels }, picture)
 }
 
-fn error(survey: &Survey, found: &Array2<f32>, exact: &Array2<f32>) -> f64 {
-    let near = stations_where(survey, |station| distance(station, [POINT[0], POINT[1], 0.0]) <= NEAR);
-    let [found, exact] =
-        [found, exact].map(|traces| traces.slice(s![.., ..EARLY]).select(Axis(0), &near).mapv(f64::from));
-    ((found - &exact).pow2().sum() / exact.pow2().sum()).sqrt()
+fn compare_reflectivity(trial: &Trial<'_>, run: &Run<'_>, picture: &Path, answer: &mut Answer) -> Result<()> {
+    answer.text +=
+        &format!("\nReflectivity within {} m: relative error at the best scale, and strongest ghost", NEAR.2);
+    let mut panels = vec![reflectivity(trial, "Exact".into(), &trial.truth.traces, 1.0)];
+    for (name, title, single_scattering, method) in PANELS {
+        let panel = trial.deconvolve(name, single_scattering, method, run)?;
+        let (error, ghost) = (panel.score.best_fit.1, panel.score.ghost);
+        answer.json["reflectivity"][name] = score_of(&panel);
+        answer.text += &format!("\n  {title:<28} {error:.3}  {ghost:.2}");
+        let factor = if method == Method::Adjoint { to_first_event(&panel) } else { 1.0 };
+        panels.push(reflectivity(trial, format!("{title}: {error:.2}"), &panel.gather, factor));
+        if let (false, Method::Inverse, Some((amplitude, _))) =
+            (single_scattering, method, panel.score.reflectors.first())
+        {
+            answer.text += &format!(
+                "\n  unscaled: error {:.3}, and {amplitude:.2} of the first reflector's amplitude",
+                panel.score.error
+            );
+        }
+    }
+    let title = format!(
+        "Reflectivity below {} m, with its error. The adjoints are scaled to the first reflector",
+        trial.point()[2]
+    );
+    figures::save(&Figure { title, columns: 5, panels }, picture)
+}
+
+/// The factor that gives the first reflector its true amplitude.
+pub fn to_first_event(panel: &trial::Panel) -> f64 {
+    panel.score.reflectors.first().map_or(1.0, |reflector| 1.0 / reflector.0)
+}
+
+pub fn score_of(panel: &trial::Panel) -> Value {
+    let score = &panel.score;
+    let reflectors: Vec<_> = score
+        .reflectors
+        .iter()
+        .map(|(amplitude, late)| json!({"amplitude": amplitude, "samples_late": late}))
+        .collect();
+    json!({"error": score.error, "error_at_best_scale": score.best_fit.1, "ghost": score.ghost, "reflectors": reflectors})
+}
+
+/// `traces[position, time]` along x through the origin.
+pub fn gather(title: String, positions: &[Position], traces: &Array2<f32>, dt: f64, clip: f32) -> Panel {
+    let (line, times) = (Line::through(positions, (1, 0.0)), (0..traces.ncols()).map(|sample| sample as f64 * dt));
+    line.section(title, traces.select(Axis(0), &line.traces), times.collect(), clip)
+}
+
+/// `traces[point, time]`, or `[virtual source, time]`, times a factor and at the scale of the truth.
+pub fn reflectivity(trial: &Trial<'_>, title: String, traces: &Array2<f32>, factor: f64) -> Panel {
+    let (points, dt) = (trial.job.points(), trial.job.marchenko().survey().sampling.dt);
+    let positions = if traces.nrows() == points.len() {
+        points.into()
+    } else {
+        trial.line().iter().map(|&point| points[point]).collect::<Vec<_>>()
+    };
+    gather(
+        title,
+        &positions,
+        &(&traces.slice(s![.., ..DRAWN]) * factor as f32),
+        dt,
+        0.8 * figures::largest(&trial.truth.traces),
+    )
 }

@@ -1,41 +1,49 @@
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
-use redatum_error::{Result, ensure};
+use redatum_error::Result;
+use redatum_job::batches::{Batched, Run, Summary};
 use redatum_job::input::Input;
-use redatum_job::marchenko::{Direct, ModelGrid, Outcome, OverburdenFile, Redatuming, Run, Summary, USUAL_BATCH};
+use redatum_job::marchenko::{Direct, ModelGrid, Outcome, OverburdenFile, Redatuming};
 use redatum_ops::solve::{Solver, SolverSettings};
-use redatum_proto::describe_kernel;
 use redatum_proto::v1::Recipe;
-use redatum_proto::v1::recipe::redatuming;
-use redatum_remote::StoreJob;
-use redatum_seismic::Wavelet;
+use redatum_proto::v1::recipe::{self, redatuming};
 use redatum_seismic::geometry::Grid;
 use redatum_seismic::marchenko::{Marchenko, Overburden, Settings, Wavefield};
-use redatum_store::Progress;
+use redatum_store::Writer;
 use redatum_store::kernel::KernelStore;
 use redatum_store::table::{Positions, read_positions};
-use serde_json::json;
 
 use super::Answer;
 use crate::connection::OnCluster;
 use crate::console::Console;
 use crate::flags::{Output, one_of};
 use crate::reading::wavelet;
+use crate::solving::{Solving, answer};
 
 #[derive(Args)]
-#[command(allow_negative_numbers = true)]
-#[command(group = ArgGroup::new("where").required(true), group = ArgGroup::new("waves").required(true))]
-#[command(group = ArgGroup::new("overburden").required(true))]
+#[command(allow_negative_numbers = true, group = ArgGroup::new("where").required(true))]
 pub struct Flags {
-    /// The store that `prepare` or `synth` wrote
-    kernel: PathBuf,
     /// Focal points: a table of x,y,z, or of x,z under a 2D line
     #[arg(long, value_name = "FILE", group = "where")]
     points: Option<PathBuf>,
     /// Focal points on a level grid. Ends are included, y runs fastest, and 2D omits the y range
     #[arg(long, value_name = "X0:X1:DX,Y0:Y1:DY,Z", group = "where", allow_hyphen_values = true)]
     grid: Option<Grid>,
+    /// The wavefields to store
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = one_of(&Wavefield::ALL))]
+    #[arg(default_value = "g_minus,g_plus,g0_minus,direct")]
+    save: Vec<Wavefield>,
+    #[command(flatten)]
+    focusing: Focusing,
+}
+
+// What `image` shares.
+#[derive(Args)]
+#[command(group = ArgGroup::new("overburden").required(true), group = ArgGroup::new("waves").required(true))]
+pub struct Focusing {
+    /// The store that `prepare` or `synth` wrote
+    kernel: PathBuf,
     /// Traveltimes in a constant velocity
     #[arg(long, value_name = "C", group = "overburden")]
     velocity: Option<f64>,
@@ -84,79 +92,80 @@ pub struct Flags {
     /// Points in one pass over the kernel [default: from the memory at hand]
     #[arg(long, value_name = "N")]
     batch: Option<usize>,
-    /// The wavefields to store
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = one_of(&Wavefield::ALL))]
-    #[arg(default_value = "g_minus,g_plus,g0_minus,direct")]
-    save: Vec<Wavefield>,
     #[command(flatten)]
-    output: Output,
+    pub output: Output,
     #[command(flatten)]
     cluster: OnCluster,
 }
 
-pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
-    let store = KernelStore::open(&flags.kernel)?;
-    flags.output.ensure_apart_from(&flags.kernel)?;
-    let Positions { mut positions, has_y } = match (&flags.points, &flags.grid) {
-        (Some(file), _) => read_positions(file)?,
-        (_, grid) => grid
-            .as_ref()
-            .map(|grid| Positions { positions: grid.points(), has_y: grid.has_y() })
-            .expect("one is required"),
+pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
+    let (focusing, store) = (&flags.focusing, flags.focusing.open_kernel()?);
+    let points = match &flags.grid {
+        Some(grid) => Positions { positions: grid.points(), has_y: grid.has_y() },
+        None => read_positions(flags.points.as_ref().expect("one is required"))?,
     };
-    let overburden = match flags.overburden_file() {
-        Some(file) => file.read(store.survey(), positions.len())?,
-        None => Overburden::Constant(flags.velocity.expect("one is required")),
-    };
-    let marchenko = Marchenko::new(store.survey().clone(), flags.settings(overburden))?;
-    if !has_y {
-        marchenko.place_under_line(&mut positions)?;
-    }
-    let direct = match (&flags.direct, &flags.wavelet) {
-        (Some(file), _) => Direct::Given(Input::array(file.clone()).open()?),
-        (_, flag) => Direct::Analytic(wavelet(flag.as_ref().expect("one is required"), store.survey().sampling.dt)?),
-    };
-    let analytic = if let Direct::Analytic(wavelet) = &direct { Some(wavelet.clone()) } else { None };
-    let job = Redatuming::new(marchenko, positions, direct, console)?;
-    job.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-
-    let (destination, frequencies) = (flags.output.destination(), store.survey().sampling.frequencies);
-    let load = || {
-        console.begin("loading frequencies", frequencies as u64, 0);
-        store.load(0..frequencies, console)
-    };
-    let run = Run { destination: &destination, batch: flags.batch, memory: flags.output.memory(), progress: console };
-    let summary = match flags.cluster.connect()? {
-        None => job.run(store.fingerprint(), load, &run)?,
-        Some(connection) => {
-            let work = flags.store_job(&job, &store, analytic.as_ref())?;
-            let mut writer = job.open_store(&destination, store.fingerprint(), console)?;
-            let summary = connection.fill(&mut writer, &work, console)?;
-            let outcome = Outcome::of_store(writer.store(), job.points().len(), &job.marchenko().settings().solver)?;
-            writer.finish().map(|()| Summary { outcome, ..summary })?
-        }
-    };
-    console.finish(true);
-    Ok(answer(&job, &summary, &destination.path))
+    let (job, destination) = (focusing.job(&store, points, &flags.save, console)?, focusing.output.destination());
+    let writer = || job.open_store(&destination, store.fingerprint(), console);
+    let done = focusing.solve(("marchenko", &store), (&job, &job), console, Recipe::redatuming, writer)?;
+    Ok(answer_for(&job, &done, &destination.path))
 }
 
-impl Flags {
-    fn store_job(&self, job: &Redatuming<'_>, store: &KernelStore, analytic: Option<&Wavelet>) -> Result<StoreJob> {
-        ensure!(self.batch != Some(0), "a batch needs at least one point");
-        let direct = match (analytic, &self.direct) {
-            (Some(wavelet), _) => redatuming::Direct::of_wavelet(wavelet)?,
-            (_, file) => redatuming::Direct::of_file(Input::array(file.clone().expect("one is required")))?,
+impl Focusing {
+    pub fn open_kernel(&self) -> Result<KernelStore> {
+        let store = KernelStore::open(&self.kernel)?;
+        self.output.ensure_apart_from(&self.kernel).map(|()| store)
+    }
+
+    pub fn job(
+        &self,
+        store: &KernelStore,
+        points: Positions,
+        save: &[Wavefield],
+        console: &Console,
+    ) -> Result<Redatuming<'static>> {
+        let Positions { mut positions, has_y } = points;
+        let overburden = match self.overburden_file() {
+            Some(file) => file.read(store.survey(), positions.len())?,
+            None => Overburden::Constant(self.velocity.expect("one is required")),
         };
-        let (kernel, chosen) =
-            (describe_kernel(store, &self.kernel)?, self.batch.map(|batch| batch.min(job.points().len()) as u32));
-        Ok(StoreJob {
-            name: format!("marchenko to {}", self.output.destination().path.display()),
-            unit: "points",
-            recipe: Recipe::redatuming(job, kernel.clone(), direct, self.overburden_file())?,
-            kernels: vec![kernel],
-            bytes_per_unit: job.bytes_per_point(),
-            batch: chosen.map_or((1, USUAL_BATCH as u32), |batch| (batch, batch)),
-        })
+        let marchenko = Marchenko::new(store.survey().clone(), self.settings(overburden, save))?;
+        if !has_y {
+            marchenko.place_under_line(&mut positions)?;
+        }
+        let direct = match &self.wavelet {
+            Some(flag) => Direct::Analytic(wavelet(flag, store.survey().sampling.dt)?),
+            None => Direct::Given(self.direct_waves().open()?),
+        };
+        let job = Redatuming::new(marchenko, positions, direct, console)?;
+        job.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        Ok(job)
+    }
+
+    /// Runs `job`, which solves `redatuming` for each of its units.
+    pub fn solve(
+        &self,
+        (command, store): (&'static str, &KernelStore),
+        (job, redatuming): (&dyn Batched, &Redatuming<'_>),
+        console: &Console,
+        recipe: impl FnOnce(recipe::Redatuming) -> Recipe,
+        writer: impl FnOnce() -> Result<Writer>,
+    ) -> Result<(Summary, Outcome)> {
+        let (connection, run) =
+            (self.cluster.connect()?, Run { batch: self.batch, memory: self.output.memory(), progress: console });
+        let solving = Solving { command, kernel: (store, &self.kernel), connection: connection.as_ref(), run };
+        let done = solving.finish(job, writer()?, &redatuming.marchenko().settings().solver, |kernel| {
+            let direct = match redatuming.wavelet() {
+                Some(wavelet) => redatuming::Direct::of_wavelet(wavelet)?,
+                None => redatuming::Direct::of_file(self.direct_waves())?,
+            };
+            recipe::Redatuming::new(redatuming, kernel, direct, self.overburden_file()).map(recipe)
+        })?;
+        console.finish(true);
+        Ok(done)
+    }
+
+    fn direct_waves(&self) -> Input {
+        Input::array(self.direct.clone().expect("one is required"))
     }
 
     fn overburden_file(&self) -> Option<OverburdenFile> {
@@ -165,7 +174,7 @@ impl Flags {
         Some(OverburdenFile { path: self.velocity_model.clone().or(self.traveltimes.clone())?, grid })
     }
 
-    fn settings(&self, overburden: Overburden) -> Settings {
+    fn settings(&self, overburden: Overburden, save: &[Wavefield]) -> Settings {
         let mut solver = SolverSettings::new(self.solver).damping(self.damping);
         (solver.iterations, solver.tolerance) = (self.iterations, self.tolerance);
         Settings {
@@ -174,39 +183,18 @@ impl Flags {
             window_taper: self.window_taper,
             edge_taper: self.edge_taper,
             solver,
-            save: Wavefield::ALL.into_iter().filter(|field| self.save.contains(field)).collect(),
+            save: Wavefield::ALL.into_iter().filter(|field| save.contains(field)).collect(),
         }
     }
 }
 
-/// Reports the points that missed their tolerance, and words the rest.
-pub fn answer(job: &Redatuming<'_>, summary: &Summary, out: &Path) -> Answer {
-    let (points, outcome) = (job.points().len(), &summary.outcome);
+pub fn answer_for(job: &Redatuming<'_>, done: &(Summary, Outcome), out: &Path) -> Answer {
+    add_warnings(answer(job, "points", "Green's functions of", done, out), job, &done.1)
+}
+
+/// Reports the points that missed their tolerance.
+pub fn add_warnings(mut answer: Answer, job: &Redatuming<'_>, outcome: &Outcome) -> Answer {
     outcome.warning.iter().for_each(|warning| tracing::warn!("{warning}"));
-    let resumed = if summary.points_resumed > 0 {
-        format!(" ({} from an earlier run)", summary.points_resumed)
-    } else {
-        String::new()
-    };
-    Answer {
-        json: json!({
-            "points": points,
-            "points_resumed": summary.points_resumed,
-            "batch": summary.batch,
-            "kernel_passes": summary.kernel_passes,
-            "load_seconds": summary.load_seconds,
-            "solve_seconds": summary.solve_seconds,
-            "write_seconds": summary.write_seconds,
-            "most_iterations": outcome.most_iterations,
-            "largest_residual": outcome.largest_residual,
-            "points_above_tolerance": outcome.above_tolerance,
-            "warnings": job.warnings().iter().chain(&outcome.warning).collect::<Vec<_>>(),
-        }),
-        text: format!(
-            "{}: Green's functions of {points} point(s){resumed}, with residuals up to {:.1e} after at most {} iterations",
-            out.display(),
-            outcome.largest_residual,
-            outcome.most_iterations
-        ),
-    }
+    answer.json["warnings"] = job.warnings().iter().chain(&outcome.warning).cloned().collect();
+    answer
 }

@@ -7,10 +7,14 @@ pub mod cost;
 pub mod daemons;
 pub mod demo;
 pub mod export;
+pub mod image;
 pub mod info;
 pub mod marchenko;
+pub mod mdd;
+pub mod plot;
 pub mod prepare;
 pub mod status;
+pub mod study;
 pub mod synth;
 
 use std::io::{self, Write};

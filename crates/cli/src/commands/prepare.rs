@@ -109,7 +109,7 @@ pub fn build_kernel(
     let resumed = rows.survey().sources.len() - blocks.sources_in(&writer.pending());
     let work = StoreJob {
         name: format!("prepare to {}", destination.path.display()),
-        unit: "blocks of sources",
+        unit: "blocks of sources".into(),
         kernels: Vec::new(),
         recipe: Recipe::preparation(rows, input)?,
         bytes_per_unit: build::block_bytes(rows, blocks.sources(0).len()),
@@ -136,7 +136,7 @@ impl Shaping {
         let Self { fmax, fft_length, scale, tmax, .. } = *self;
         let weights = self.weights.as_ref().map(|weights| read_weights(weights, receivers.len())).transpose()?;
         let keep_every = reading.keep_every as usize;
-        let settings = Settings { dt, fmax, fft_length, scale, weights, keep_every, tmax, conditioning };
+        let settings = Settings { dt, fmax, fft_length, scale, weights, keep_every, tmax, conditioning, origin: None };
         Ok((Preparation::new(gathers, sources, receivers, settings)?, input))
     }
 }

@@ -9,8 +9,7 @@ use std::time::{Duration, Instant};
 use ndarray::{Array2, Array3, ArrayView, Dimension};
 use npyz::WriterBuilder;
 use redatum_seismic::marchenko::Wavefield;
-use redatum_store::Store;
-use redatum_store::greens::GreensPoints;
+use redatum_store::Results;
 use serde_json::Value;
 
 pub const PREPARE: &str = "prepare traces.npy --dt 0.004 --sources stations.csv --receivers stations.csv --fmax 60";
@@ -115,7 +114,11 @@ impl Workspace {
     }
 
     pub fn read(&self, store: &str, field: Wavefield, point: usize) -> Array2<f32> {
-        GreensPoints::new(&Store::open(&self.path(store)).unwrap()).unwrap().read(field, point).unwrap()
+        self.gather(store, field.name(), point)
+    }
+
+    pub fn gather(&self, store: &str, field: &str, index: usize) -> Array2<f32> {
+        Results::open(&self.path(store), Some(field)).unwrap().read(index).unwrap()
     }
 }
 

@@ -17,7 +17,7 @@ use redatum_store::{Gathers, SavedArray};
 use serde::{Deserialize, Serialize};
 
 pub use files::{Files, SeismicFiles};
-pub use request::{Recorded, Request};
+pub use request::{Level, Recorded, Request};
 use shots::Shots;
 use subset::Subset;
 pub use table::Coverage;

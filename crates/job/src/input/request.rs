@@ -2,7 +2,7 @@
 
 use redatum_error::{ErrorKind, Result, bad_input, ensure, ensure_positive};
 use redatum_segy::Overrides;
-use redatum_seismic::geometry::{Position, check_positions};
+use redatum_seismic::geometry::{Position, check_positions, middle};
 use redatum_store::table::Positions;
 use redatum_store::{Gathers, Progress, SavedArray};
 
@@ -36,8 +36,18 @@ pub struct Request {
     pub tolerance: Option<f64>,
     /// Whether a missing trace takes that of the opposite pair.
     pub fill_reciprocal: bool,
-    /// Whether sources and receivers stay two lists, wherever they stand.
-    pub unpaired: bool,
+    /// Set for fields between the surface and a datum: which of the two the gathers of seismic files are of, whatever
+    /// the headers call a source.
+    pub gathers_at: Option<Level>,
+}
+
+/// One end of a field between the surface and a datum.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    /// The stations.
+    Shallow,
+    /// The focal points.
+    Deep,
 }
 
 /// Traces that are ready to be read.
@@ -75,11 +85,9 @@ impl Request {
     }
 
     fn of_array(&self, array: SavedArray, path: std::path::PathBuf, memory: Memory) -> Result<Recorded> {
+        let tables = if self.gathers_at.is_some() { "--stations and --points" } else { "--sources and --receivers" };
         let (Some(dt), [Some(sources), Some(receivers)]) = (self.overrides.dt, &self.tables) else {
-            return Err(bad_input!(
-                "{} is an array, with no headers; give --dt, --sources and --receivers",
-                path.display()
-            ));
+            return Err(bad_input!("{} is an array, with no headers; give --dt, {tables}", path.display()));
         };
         ensure!(
             !self.fill_reciprocal && self.overrides == Overrides { dt: Some(dt), ..Overrides::default() },
@@ -101,7 +109,7 @@ impl Request {
     fn of_seismic(&self, files: SeismicFiles, memory: Memory, progress: &dyn Progress) -> Result<Recorded> {
         files.files()[0].doubts()?.iter().for_each(|doubt| tracing::warn!("{doubt}"));
         let (spread, mut roles) = self.spread(&files, memory, progress)?;
-        if !self.unpaired {
+        if self.gathers_at.is_none() {
             // Receivers appear in their natural order unless the first shot lacks some.
             let by_receivers = self.tables[1].is_some() || spread.table.row(0).all(|trace| trace.is_some());
             let paired = arrange::pair(&roles, by_receivers.into(), self.tolerance, self.fill_reciprocal);
@@ -132,7 +140,16 @@ impl Request {
     /// By the headers if they agree with the tables, and else by the order of the traces.
     fn spread(&self, files: &SeismicFiles, memory: Memory, progress: &dyn Progress) -> Result<(Spread, Roles)> {
         let tolerance = self.tolerance.unwrap_or(WANDER);
-        let by_headers = scan::by_headers(files, tolerance, memory, progress).and_then(|spread| {
+        let by_headers = scan::by_headers(files, tolerance, memory, progress).and_then(|mut spread| {
+            let are_sources_deep = middle(&spread.sources)[2] > middle(&spread.receivers)[2];
+            if self.gathers_at.is_some_and(|level| (level == Level::Deep) != are_sources_deep) {
+                spread = Spread {
+                    table: spread.table.transposed(memory)?,
+                    sources: spread.receivers,
+                    receivers: spread.sources,
+                    ..spread
+                };
+            }
             let found = |role: usize, stations| overridden(stations, self.tables[role].as_ref(), role, tolerance);
             let roles = [found(0, &spread.sources)?, found(1, &spread.receivers)?];
             Ok((spread, roles))

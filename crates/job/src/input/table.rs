@@ -79,6 +79,17 @@ impl TraceTable {
         Ok(table)
     }
 
+    pub fn transposed(&self, memory: Memory) -> Result<Self> {
+        let [sources, receivers] = self.shape();
+        let mut table = Self::empty(receivers, sources, memory)?;
+        table
+            .cells
+            .iter_mut()
+            .enumerate()
+            .for_each(|(cell, trace)| *trace = self.cells[cell % sources * receivers + cell / sources]);
+        Ok(table)
+    }
+
     /// R(a, b) = R(b, a), in a table whose sources are its receivers.
     pub fn fill_from_reciprocity(&mut self) {
         for cell in 0..self.cells.len() {

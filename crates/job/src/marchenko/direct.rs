@@ -17,9 +17,9 @@ pub enum Direct<'a> {
     Given(Box<dyn Gathers + 'a>),
 }
 
-/// Each with the text that stands for it in a store's settings.
+/// Each with what stands for it in a store's settings.
 pub(super) enum DirectWaves<'a> {
-    Analytic(DirectWave, String),
+    Analytic(DirectWave, Wavelet),
     Given(Box<dyn Gathers + 'a>, String),
 }
 
@@ -44,7 +44,7 @@ impl<'a> DirectWaves<'a> {
         match direct {
             Direct::Analytic(wavelet) => {
                 let wave = DirectWave::new(&wavelet, survey.dimensions, &survey.sampling)?;
-                Ok(Self::Analytic(wave, wavelet_label(&wavelet)))
+                Ok(Self::Analytic(wave, wavelet))
             }
             Direct::Given(gathers) => {
                 let (given, wanted) = (gathers.shape(), [points, survey.receivers.len(), survey.sampling.nt]);
@@ -62,7 +62,7 @@ impl<'a> DirectWaves<'a> {
 
     pub fn setting(&self) -> (String, Value) {
         match self {
-            Self::Analytic(_, text) => ("wavelet".into(), text.as_str().into()),
+            Self::Analytic(_, wavelet) => ("wavelet".into(), wavelet_label(wavelet).into()),
             Self::Given(_, text) => ("direct".into(), text.as_str().into()),
         }
     }

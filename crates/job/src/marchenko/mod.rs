@@ -1,34 +1,28 @@
 //! Marchenko redatuming of any number of focal points, in batches.
 
 mod direct;
-mod local;
 mod outcome;
 mod overburden;
 
 use std::sync::Arc;
 
 use ndarray::{Array2, Array3, Axis};
-use redatum_error::{Result, ensure};
+use redatum_error::Result;
 use redatum_ops::solve::{Observer, Report, ensure_stable};
 use redatum_ops::{Evaluator, KernelSpec};
 use redatum_seismic::geometry::{Position, distance, show};
 use redatum_seismic::marchenko::{Batch, Marchenko, Overburden};
-use redatum_store::greens::GreensPoints;
-use redatum_store::{Destination, Progress, Writer, attributes, label};
+use redatum_seismic::{Survey, Wavelet};
+use redatum_store::{Attributes, Destination, Progress, Store, Writer, attributes, greens, label};
 use serde_json::json;
 
 pub use direct::Direct;
-pub use local::{Run, Summary};
 pub use outcome::Outcome;
 pub use overburden::{ModelGrid, OverburdenFile};
 
-use crate::Memory;
-use crate::build::SMALLER_KERNEL;
+use crate::batches::{Batched, timed};
 use crate::call::{Action, Call};
 use direct::DirectWaves;
-
-/// Points that make a pass on a few threads bound by arithmetic.
-pub const USUAL_BATCH: usize = 20;
 
 /// Focal points with their direct waves, all checked against the survey.
 pub struct Redatuming<'a> {
@@ -75,6 +69,11 @@ impl<'a> Redatuming<'a> {
         &self.marchenko
     }
 
+    /// That of the direct waves, unless they are the user's own.
+    pub fn wavelet(&self) -> Option<&Wavelet> {
+        if let DirectWaves::Analytic(_, wavelet) = &self.direct { Some(wavelet) } else { None }
+    }
+
     /// The focal points.
     pub fn points(&self) -> &[Position] {
         &self.points
@@ -83,40 +82,6 @@ impl<'a> Redatuming<'a> {
     /// What the user should know before trusting the result.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
-    }
-
-    /// The most memory that a point of a batch takes, with the Krylov basis at its largest.
-    pub fn bytes_per_point(&self) -> u64 {
-        self.bytes_per_point
-    }
-
-    /// Points in a batch: as `requested`, or what fits beside `resident` bytes and still makes a pass faster.
-    ///
-    /// # Errors
-    /// If the requested batch, or a single point, does not fit.
-    pub fn batch_size(&self, requested: Option<usize>, points: usize, resident: u64, memory: Memory) -> Result<usize> {
-        ensure!(requested != Some(0), "a batch needs at least one point");
-        let needed = |batch: usize| self.bytes_per_point.saturating_mul(batch as u64).saturating_add(resident);
-        if resident > memory.usable() {
-            memory.ensure(needed(1), "the kernel, with one focal point,", SMALLER_KERNEL)?;
-        }
-        memory.ensure(
-            needed(1),
-            "solving for one focal point",
-            "Allow more, or ask for fewer iterations or for cgls",
-        )?;
-        let fitting = ((memory.usable() - resident) / self.bytes_per_point) as usize;
-        if let Some(batch) = requested.map(|batch| batch.min(points)) {
-            memory.ensure(
-                needed(batch),
-                &format!("a batch of {batch} points"),
-                &format!("Use a batch of at most {fitting}"),
-            )?;
-            return Ok(batch);
-        }
-        // Beyond this a pass is bound by arithmetic, and a larger batch only costs memory and work lost to a kill.
-        let most = fitting.min((2 * rayon::current_num_threads()).clamp(USUAL_BATCH, 64));
-        Ok(points.div_ceil(points.div_ceil(most)).next_multiple_of(4).min(most).min(points))
     }
 
     /// Solves for the points with these indices.
@@ -163,6 +128,11 @@ impl<'a> Redatuming<'a> {
     /// # Errors
     /// If the destination holds something else, is being written, or lacks the space.
     pub fn open_store(&self, destination: &Destination, kernel: &str, progress: &dyn Progress) -> Result<Writer> {
+        greens::create(destination, &self.marchenko, &self.points, self.settings(kernel), progress)
+    }
+
+    /// All that decides the result.
+    pub(crate) fn settings(&self, kernel: &str) -> Attributes {
         let settings = self.marchenko.settings();
         let mut recipe = attributes(json!({
             "command": "marchenko",
@@ -184,7 +154,7 @@ impl<'a> Redatuming<'a> {
             Overburden::Traveltimes(_, text) => Some(("traveltimes".into(), text.as_str().into())),
             Overburden::Model(_, text) => Some(("velocity_model".into(), text.as_str().into())),
         });
-        GreensPoints::create(destination, &self.marchenko, &self.points, recipe, progress)
+        recipe
     }
 
     /// The `traveltimes[point, station]` and the `waves[point, station, time]` of the points with these indices.
@@ -196,5 +166,36 @@ impl<'a> Redatuming<'a> {
             self.direct.draw(index, &times.iter().copied().zip(lengths).collect::<Vec<_>>(), traces)?;
         }
         Ok((traveltimes, waves))
+    }
+}
+
+impl Batched for Redatuming<'_> {
+    fn unit(&self) -> &'static str {
+        "point"
+    }
+
+    fn units(&self) -> usize {
+        self.points.len()
+    }
+
+    fn survey(&self) -> &Survey {
+        self.marchenko.survey()
+    }
+
+    /// With the Krylov basis at its largest.
+    fn bytes(&self, points: usize) -> u64 {
+        self.bytes_per_point.saturating_mul(points as u64)
+    }
+
+    fn commit(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        kernel: KernelSpec,
+        store: &Store,
+        points: &[usize],
+        observer: Observer<'_>,
+    ) -> Result<f64> {
+        let batch = self.solve(evaluator, kernel, points, observer)?;
+        Ok(timed(|| greens::commit(store, points, &batch))?.1)
     }
 }

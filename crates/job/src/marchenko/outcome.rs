@@ -3,8 +3,7 @@
 use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_ops::solve::SolverSettings;
-use redatum_store::Store;
-use redatum_store::greens::GreensPoints;
+use redatum_store::{Solved, Store};
 
 /// The worst of the points.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -43,9 +42,11 @@ impl Outcome {
     ///
     /// # Errors
     /// If a point is missing or damaged.
-    pub fn of_store(store: &Store, points: usize, solver: &SolverSettings) -> Result<Self> {
-        let greens = GreensPoints::new(store)?;
-        let points: Result<Vec<_>> = (0..points).into_par_iter().map(|point| greens.outcome(point)).collect();
+    pub fn of_store(store: &Store, solver: &SolverSettings) -> Result<Self> {
+        let solved = Solved::new(store)?;
+        let end =
+            |unit| solved.residuals(unit).map(|residuals| (residuals.last().copied().unwrap_or(0.0), residuals.len()));
+        let points: Result<Vec<_>> = store.in_parallel(|| (0..solved.count()).into_par_iter().map(end).collect());
         Ok(Self::new(&points?, solver))
     }
 }

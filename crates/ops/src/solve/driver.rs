@@ -18,7 +18,7 @@ pub enum Stop {
     Converged,
     /// It ran all its iterations.
     IterationLimit,
-    /// No further iteration could improve it in single precision.
+    /// No further iteration could improve it: in single precision, or in MDD by enough to matter.
     Exhausted,
     /// Its residual kept growing, or overflowed.
     Diverged,
@@ -153,7 +153,7 @@ impl Run<'_, '_, '_> {
             let mut residual: f64 = 0.0;
             for lane in &mut lanes[..active] {
                 lane.history.push(lane.residual as f32);
-                lane.stop = verdict(&settings, &lane.history, lane.exhausted);
+                lane.stop = settings.verdict(&lane.history, lane.exhausted);
                 residual = residual.max(lane.residual);
             }
             (active, number) = (gather_active(&mut lanes), number + 1);
@@ -171,16 +171,21 @@ impl Run<'_, '_, '_> {
     }
 }
 
-fn verdict(settings: &SolverSettings, history: &[f32], exhausted: bool) -> Option<Stop> {
-    let (residual, last) = (history[history.len() - 1], history.len() == settings.max_iterations());
-    if !residual.is_finite() || (settings.solver == Solver::Neumann && is_diverging(history, last)) {
-        Some(Stop::Diverged)
-    } else if settings.target().is_some_and(|tolerance| f64::from(residual) <= tolerance) {
-        Some(Stop::Converged)
-    } else if last {
-        Some(Stop::IterationLimit)
-    } else {
-        exhausted.then_some(Stop::Exhausted)
+impl SolverSettings {
+    /// Why a column with these residuals stops, if it does.
+    #[doc(hidden)]
+    pub fn verdict(&self, history: &[f32], exhausted: bool) -> Option<Stop> {
+        let (residual, last) = (history[history.len() - 1], history.len() == self.max_iterations());
+        let is_stalled = |[before, now]: &[f32; 2]| self.stall > 0.0 && f64::from(now / before) > 1.0 - self.stall;
+        if !residual.is_finite() || (self.solver == Solver::Neumann && is_diverging(history, last)) {
+            Some(Stop::Diverged)
+        } else if self.target().is_some_and(|tolerance| f64::from(residual) <= tolerance) {
+            Some(Stop::Converged)
+        } else if last {
+            Some(Stop::IterationLimit)
+        } else {
+            (exhausted || history.last_chunk().is_some_and(is_stalled)).then_some(Stop::Exhausted)
+        }
     }
 }
 

@@ -60,6 +60,9 @@ pub struct SolverSettings {
     pub tolerance: Option<f64>,
     /// λ in ‖b − A x‖² + λ² ‖x‖², for CGLS and LSQR.
     pub damping: f64,
+    /// A column also stops when an iteration lowers its residual by less than this share.
+    #[doc(hidden)]
+    pub stall: f64,
 }
 
 impl SolverSettings {

@@ -8,11 +8,12 @@ use redatum_ops::MAX_TRACES;
 use super::Position;
 
 /// `X0:X1:DX,Y0:Y1:DY,Z`, or `X0:X1:DX,Z` under a 2D line. Ends are included, and a single number is a range too.
+/// Z may be a range of depths.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grid {
     x: Vec<f64>,
     y: Option<Vec<f64>>,
-    z: f64,
+    z: Vec<f64>,
 }
 
 impl Grid {
@@ -21,10 +22,10 @@ impl Grid {
         self.y.is_some()
     }
 
-    /// The points, with y running fastest; y is zero if the grid gives none.
+    /// The points, with y running fastest and z slowest; y is zero if the grid gives none.
     pub fn points(&self) -> Vec<Position> {
         let y = self.y.as_deref().unwrap_or(&[0.0]);
-        self.x.iter().flat_map(|&x| y.iter().map(move |&y| [x, y, self.z])).collect()
+        self.z.iter().flat_map(|&z| self.x.iter().flat_map(move |&x| y.iter().map(move |&y| [x, y, z]))).collect()
     }
 }
 
@@ -33,11 +34,11 @@ impl FromStr for Grid {
 
     fn from_str(text: &str) -> Result<Self> {
         let grid = match text.split(',').collect::<Vec<_>>()[..] {
-            [x, z] => Self { x: range(x)?, y: None, z: number(z)? },
-            [x, y, z] => Self { x: range(x)?, y: Some(range(y)?), z: number(z)? },
+            [x, z] => Self { x: range(x)?, y: None, z: range(z)? },
+            [x, y, z] => Self { x: range(x)?, y: Some(range(y)?), z: range(z)? },
             _ => return Err(bad_input!("a grid is X0:X1:DX,Y0:Y1:DY,Z, or X0:X1:DX,Z in 2D")),
         };
-        let count = grid.x.len() * grid.y.as_ref().map_or(1, Vec::len);
+        let count = (grid.x.len() * grid.y.as_ref().map_or(1, Vec::len)).saturating_mul(grid.z.len());
         ensure!(count <= MAX_TRACES, "the grid has {count} points; the limit is {MAX_TRACES}");
         Ok(grid)
     }

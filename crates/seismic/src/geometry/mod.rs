@@ -27,6 +27,17 @@ pub fn distance(a: Position, b: Position) -> f64 {
     ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2) + (a[2] - b[2]).powi(2)).sqrt()
 }
 
+/// The mean of some positions.
+pub fn middle(positions: &[Position]) -> Position {
+    [0, 1, 2].map(|axis| positions.iter().map(|position| position[axis]).sum::<f64>() / positions.len() as f64)
+}
+
+/// The index of the position that lies nearest to a place in plan.
+pub fn nearest_in_plan(positions: &[Position], [x, y, _]: Position) -> usize {
+    let gap = |index: &usize| (positions[*index][0] - x).hypot(positions[*index][1] - y);
+    (0..positions.len()).min_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap_or(0)
+}
+
 /// A position as messages show it.
 pub fn show([x, y, z]: Position) -> String {
     format!("({x}, {y}, {z})")

@@ -4,12 +4,14 @@
 //! included, is the field of a mirror image of the source.
 
 mod legs;
+mod local;
 mod model;
 mod reflection;
 
 use ndarray::Array2;
 use redatum_error::{Result, ensure_positive};
 
+pub use local::{LocalScore, LocalTruth};
 pub use model::{Model, SurveyGrid};
 pub use reflection::Reflection;
 

@@ -42,6 +42,10 @@ pub enum Kind {
     Kernel,
     /// Green's functions.
     Greens,
+    /// Local reflectivity.
+    Local,
+    /// A depth image.
+    Image,
 }
 
 impl fmt::Display for Kind {
@@ -49,6 +53,8 @@ impl fmt::Display for Kind {
         formatter.write_str(match self {
             Self::Kernel => "a kernel",
             Self::Greens => "Green's functions",
+            Self::Local => "local reflectivity",
+            Self::Image => "an image",
         })
     }
 }
@@ -124,7 +130,7 @@ impl Store {
     }
 
     /// Runs `work`, which reads or writes chunks in parallel, on as many threads as the storage needs.
-    pub(crate) fn in_parallel<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+    pub fn in_parallel<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         if is_url(Path::new(&self.place)) { concurrently(work) } else { work() }
     }
 

@@ -1,0 +1,147 @@
+//! A job that solves the units of a store in batches against one kernel, and running it all in this process.
+
+use std::time::Instant;
+
+use redatum_error::{Result, ensure};
+use redatum_kernel::Slices;
+use redatum_ops::solve::{Iteration, Observer};
+use redatum_ops::{Evaluator, KernelSpec, LocalKernels};
+use redatum_seismic::Survey;
+use redatum_store::{Progress, Store, Writer};
+
+use crate::Memory;
+use crate::build::SMALLER_KERNEL;
+
+/// Columns that make a pass on a few threads bound by arithmetic.
+pub const USUAL_BATCH: usize = 20;
+
+/// The same code runs a batch here and in a worker.
+pub trait Batched: Send + Sync {
+    /// What one unit is called.
+    fn unit(&self) -> &'static str;
+
+    /// The number of units.
+    fn units(&self) -> usize;
+
+    /// That of its kernel.
+    fn survey(&self) -> &Survey;
+
+    /// The most memory that a batch of this many units takes.
+    fn bytes(&self, units: usize) -> u64;
+
+    /// The least units in a batch, and the most that still make a pass faster.
+    fn batch_range(&self) -> (usize, usize) {
+        (1, USUAL_BATCH)
+    }
+
+    /// Solves and commits these units, and returns the seconds that went into writing.
+    ///
+    /// # Errors
+    /// If a solve diverges, a product or the storage fails, or the observer stops it.
+    fn commit(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        kernel: KernelSpec,
+        store: &Store,
+        units: &[usize],
+        observer: Observer<'_>,
+    ) -> Result<f64>;
+}
+
+/// The choices that do not change a result.
+pub struct Run<'a> {
+    /// Units in a batch, if the user chose.
+    pub batch: Option<usize>,
+    /// The budget.
+    pub memory: Memory,
+    /// Who hears of the progress.
+    pub progress: &'a dyn Progress,
+}
+
+/// What a run did.
+#[derive(Clone, Debug, Default)]
+pub struct Summary {
+    /// Units that an earlier run had finished.
+    pub resumed: usize,
+    /// Units in a batch.
+    pub batch: usize,
+    /// Passes over the kernel.
+    pub kernel_passes: u64,
+    /// Getting the kernel into RAM.
+    pub load_seconds: f64,
+    /// From the inputs to the results.
+    pub solve_seconds: f64,
+    /// Writing the results.
+    pub write_seconds: f64,
+}
+
+/// Units in a batch: as `requested`, or what fits beside `resident` bytes and still makes a pass faster.
+///
+/// # Errors
+/// If the requested batch, or the least, does not fit.
+pub fn batch_size(
+    job: &dyn Batched,
+    requested: Option<usize>,
+    units: usize,
+    resident: u64,
+    memory: Memory,
+) -> Result<usize> {
+    let (unit, (least, usual)) = (job.unit(), job.batch_range());
+    ensure!(requested != Some(0), "a batch needs at least one {unit}");
+    let (needed, least) = (|batch: usize| job.bytes(batch).saturating_add(resident), least.min(units));
+    let smallest = if least == 1 { format!("one {unit}") } else { format!("{least} {unit}s at once") };
+    if resident > memory.usable() {
+        memory.ensure(needed(least), &format!("the kernel, with {smallest},"), SMALLER_KERNEL)?;
+    }
+    memory.ensure(
+        needed(least),
+        &format!("solving for {smallest}"),
+        "Allow more, or ask for fewer iterations or another method",
+    )?;
+    let fitting = Vec::from_iter(1..=units).partition_point(|&batch| needed(batch) <= memory.usable());
+    if let Some(batch) = requested.map(|batch| batch.clamp(least, units)) {
+        let way_out = format!("Use a batch of at most {fitting}");
+        return memory.ensure(needed(batch), &format!("a batch of {batch} {unit}s"), &way_out).map(|()| batch);
+    }
+    // Beyond this a pass is bound by arithmetic, and a larger batch only costs memory and work lost to a kill.
+    let most = fitting.min(usual * (2 * rayon::current_num_threads()).clamp(USUAL_BATCH, 64) / USUAL_BATCH);
+    Ok(units.div_ceil(units.div_ceil(most)).next_multiple_of(4).min(most).clamp(least, units))
+}
+
+impl Run<'_> {
+    /// Solves and commits every unit that the store lacks. `load` is called only if there is one.
+    ///
+    /// # Errors
+    /// If memory or disk is short, the kernel is damaged, or a solve diverges. Finished batches stay.
+    pub fn fill(&self, job: &dyn Batched, writer: &Writer, load: impl FnOnce() -> Result<Slices>) -> Result<Summary> {
+        let (survey, progress, pending) = (job.survey(), self.progress, writer.pending());
+        let mut summary = Summary { resumed: job.units() - pending.len(), ..Summary::default() };
+        if pending.is_empty() {
+            return Ok(summary);
+        }
+        summary.batch = batch_size(job, self.batch, pending.len(), survey.shape().bytes_in_memory(), self.memory)?;
+        let (kernels, (slices, seconds)) = (LocalKernels::default(), timed(load)?);
+        let (kernel, start) = (kernels.insert(slices, survey.sampling.fft_length), Instant::now());
+        let mut observer = |Iteration { number, residual, .. }| {
+            progress.note(&format!("iteration {number}, residual {residual:.1e}"));
+            Ok(())
+        };
+        progress.begin(&format!("{}s", job.unit()), job.units() as u64, summary.resumed as u64);
+        for units in pending.chunks(summary.batch) {
+            // A new one, so that the working space of a batch's last pass does not add to the next one's peak.
+            let mut evaluator = Evaluator::new(&kernels);
+            summary.write_seconds += job.commit(&mut evaluator, kernel, writer.store(), units, &mut observer)?;
+            progress.advance(units.len() as u64);
+            summary.kernel_passes += evaluator.passes();
+        }
+        (summary.load_seconds, summary.solve_seconds) =
+            (seconds, start.elapsed().as_secs_f64() - summary.write_seconds);
+        Ok(summary)
+    }
+}
+
+/// What `work` gives, and the seconds that it took.
+pub(crate) fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
+    let start = Instant::now();
+    work().map(|value| (value, start.elapsed().as_secs_f64()))
+}
