@@ -79,7 +79,11 @@ struct Guess {
 impl Layout {
     pub(crate) fn detect(blob: &Blob, overrides: &Overrides) -> Result<Self> {
         let head = blob.read(0..FILE_HEADER)?;
-        ensure!(head.len() > TRACE_HEADER, "it has only {} bytes, which is not even one trace", head.len());
+        let bytes = head.len();
+        ensure!(
+            bytes > TRACE_HEADER,
+            "it has only {bytes} bytes, so it is no SEG-Y, SU or .npy file with a trace in it"
+        );
         ensure!(!head.starts_with(b"\x1f\x8b\x08"), "it is compressed with gzip; unpack it first");
         let [likely, other] = if Container::of(blob.path()) == Some(Container::Su) { [su, segy] } else { [segy, su] };
         let guess = likely(blob, &head, overrides);

@@ -24,7 +24,7 @@ fn bad_traces_and_stations() {
     workspace.refused(&with("traces.npy", "bad.npy"), 2, &["29 receivers", "30 receivers"]);
     workspace.edit("bad.npy", |bytes| bytes.truncate(5000));
     workspace.refused(&with("traces.npy", "bad.npy"), 2, &["cut short"]);
-    workspace.refused(&with("traces.npy", "stations.csv"), 2, &["not a .npy file"]);
+    workspace.refused(&with("traces.npy", "stations.csv"), 2, &["no SEG-Y, SU or .npy file"]);
     workspace.refused(&with("traces.npy", "absent.npy"), 2, &["absent.npy"]);
     workspace.write("twice.csv", stations().replace("100,80,0", "0,20,0"));
     workspace.refused(
@@ -160,7 +160,8 @@ fn only_a_store_of_ours_is_ever_replaced() {
         ("thesis", "never replaced"),
         ("theirs", "never replaced"),
         (".", "never replaced"),
-        ("traces.npy", "is a file"),
+        ("traces.npy", "is an input"),
+        ("stations.csv", "is a file"),
         ("kernel", "notes.txt"),
     ] {
         workspace.refused(&format!("{PREPARE} --out {out} --overwrite"), 2, &[words]);

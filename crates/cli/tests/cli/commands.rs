@@ -127,12 +127,23 @@ fn bench_times_each_case() {
 }
 
 #[test]
-fn the_demo_beats_single_scattering_and_leaves_a_picture() {
+fn the_demo_beats_single_scattering_and_the_adjoint_and_leaves_pictures() {
     let workspace = Workspace::new();
-    let errors = workspace.ok("demo")["errors"].clone();
-    let [up, down, single] = ["g_minus", "g_plus", "g0_minus"].map(|name| errors[name].as_f64().unwrap());
-    assert!(up < 0.15 && down < 0.06 && single > 0.6, "{errors}");
+    let run = workspace.ok("demo");
+    let [up, down, single] = ["g_minus", "g_plus", "g0_minus"].map(|name| run["errors"][name].as_f64().unwrap());
+    assert!(up < 0.15 && down < 0.06 && single > 0.6, "{run}");
+
+    let figure = |panel: &str, name: &str| run["reflectivity"][panel][name].as_f64().unwrap();
+    for other in ["single_adjoint", "single_inverse", "marchenko_adjoint"] {
+        assert!(figure("marchenko_inverse", "error") < figure(other, "error_at_best_scale").min(0.3), "{run}");
+    }
+    assert!(3.0 * figure("marchenko_inverse", "ghost") < figure("single_adjoint", "ghost"), "{run}");
+    let reflectors = run["reflectivity"]["marchenko_inverse"]["reflectors"].as_array().unwrap();
+    assert!(reflectors.len() == 2 && (reflectors[0]["amplitude"].as_f64().unwrap() - 1.0).abs() < 0.1, "{run}");
+    for reflector in reflectors {
+        assert!(reflector["amplitude"].as_f64() > Some(0.0) && reflector["samples_late"].as_i64().unwrap().abs() <= 1);
+    }
     let files = workspace.files("redatum-demo");
-    assert!(files[std::path::Path::new("gathers.png")].starts_with(b"\x89PNG"));
-    assert!(files.values().map(Vec::len).sum::<usize>() < 10_000_000);
+    assert!(files[std::path::Path::new("reflectivity.png")].starts_with(b"\x89PNG"));
+    assert!(files.values().map(Vec::len).sum::<usize>() < 1_000_000_000);
 }

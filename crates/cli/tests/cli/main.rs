@@ -4,5 +4,6 @@ mod bad_input;
 mod cluster;
 mod commands;
 mod compatibility;
+mod mdd;
 mod resuming;
 mod workspace;

@@ -111,3 +111,35 @@ fn a_local_cluster_runs_a_job_logs_json_and_leaves_nothing_behind() {
                 .all(|line| serde_json::from_str::<Value>(line).is_ok_and(|line| line["message"].is_string()))
     );
 }
+
+#[test]
+fn deconvolution_outlasts_a_killed_worker() {
+    let mut cluster = Cluster::start("", &[WHOLE; 2]);
+    cluster.workspace.ok(&format!("{} --out greens", JOB.replace("--batch 1", "")));
+    let mdd = "mdd greens --stabilise --causal --iterations 12 --batch 1";
+    let mut client = cluster.submit(&format!("{mdd} --out there"));
+    until("a virtual source", || cluster.workspace.path("there/done/c/0").exists().then_some(()));
+    cluster.workers.remove(0);
+    assert_eq!(Cluster::exit_of(&mut client), Some(0), "{}", cluster.log("client"));
+    cluster.workspace.ok(&format!("{mdd} --kernels apart --out here"));
+    for source in 0..POINTS {
+        let [there, here] = ["there", "here"].map(|store| cluster.workspace.gather(store, "reflectivity", source));
+        assert!(error(&there, &here) < 1e-4);
+    }
+}
+
+#[test]
+fn workers_take_the_users_fields_and_traveltimes_and_make_images() {
+    let cluster = Cluster::start("", &[WHOLE; 2]);
+    let (workspace, there) = (&cluster.workspace, format!("--scheduler {}", cluster.address));
+    crate::mdd::save_fields(workspace);
+    workspace.ok(&format!("{} --reciprocal --iterations 30 --out local {there}", crate::mdd::OWN));
+    assert!(crate::mdd::worst_error(workspace, "local") < 1e-3);
+
+    workspace.save("model.npy", ndarray::Array3::from_shape_fn((12, 12, 9), |(.., z)| 1900.0 + 20.0 * z as f32).view());
+    let image = "image kernel --velocity-model model.npy --model-spacing 40 --model-origin -220,-220,0 \
+                 --wavelet ricker:15 --window-taper 2 --iterations 3 --grid 0:30:30,0,150:190:20";
+    workspace.ok(&format!("{image} --out there {there}"));
+    workspace.ok(&format!("{image} --out here"));
+    assert!(error(&workspace.gather("there", "image", 0), &workspace.gather("here", "image", 0)) < 1e-4);
+}
