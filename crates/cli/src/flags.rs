@@ -7,6 +7,7 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use redatum_error::{Result, ensure};
 use redatum_job::Memory;
+use redatum_kernel::{Compression, Precision};
 use redatum_storage::absolute;
 use redatum_store::Destination;
 
@@ -37,6 +38,23 @@ impl Output {
 
     pub fn memory(&self) -> Memory {
         Memory::at_hand(self.memory.map(|size| size.0))
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Compression")]
+pub struct Compressing {
+    /// Of the kernel's stored numbers. Sums are always in f32
+    #[arg(long, default_value_t = Precision::F32, value_parser = one_of(&Precision::ALL))]
+    precision: Precision,
+    /// Keep the kernel's tiles at low rank, within this relative error of each frequency slice, such as 0.01
+    #[arg(long, value_name = "E")]
+    compress: Option<f64>,
+}
+
+impl Compressing {
+    pub fn compression(&self) -> Result<Compression> {
+        Compression { precision: self.precision, tolerance: self.compress }.check()
     }
 }
 

@@ -1,5 +1,6 @@
 //! The `redatum` command: flags in, progress and figures out. It holds no physics.
 
+mod building;
 mod commands;
 mod connection;
 mod console;
@@ -15,8 +16,8 @@ use redatum_error::{Error, ErrorKind, Result};
 use redatum_storage::ensure_no_secret;
 
 use commands::{
-    Answer, bench, cluster, controller, cost, daemons, demo, export, image, info, marchenko, mdd, plot, prepare,
-    status, study, synth,
+    Answer, bench, cluster, compress, controller, cost, daemons, demo, export, image, info, marchenko, mdd, plot,
+    prepare, status, study, synth,
 };
 use console::{Console, Format};
 
@@ -45,6 +46,8 @@ enum Command {
     Synth(synth::Flags),
     /// Turn recorded traces into a kernel
     Prepare(Box<prepare::Flags>),
+    /// Make a kernel smaller, by half precision and tiles of low rank
+    Compress(compress::Flags),
     /// Compute up- and down-going Green's functions at points in the subsurface
     Marchenko(Box<marchenko::Flags>),
     /// Deconvolve Green's functions to the reflectivity below their focal points
@@ -111,6 +114,7 @@ fn run(command: Command, threads: Option<u16>, console: &Console) -> Result<Opti
         Command::Demo(flags) => demo::run(flags, console),
         Command::Synth(flags) => synth::run(flags, console),
         Command::Prepare(flags) => prepare::run(*flags, console),
+        Command::Compress(flags) => compress::run(&flags, console),
         Command::Marchenko(flags) => marchenko::run(&flags, console),
         Command::Mdd(flags) => mdd::run(&flags, console),
         Command::Image(flags) => image::run(&flags, console),

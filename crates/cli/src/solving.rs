@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use redatum_error::{Result, ensure};
-use redatum_job::batches::{Batched, Run, Summary};
+use redatum_job::batches::{Batched, Run, Summary, Supply};
 use redatum_job::marchenko::Outcome;
 use redatum_ops::solve::SolverSettings;
 use redatum_proto::describe_kernel;
@@ -35,11 +35,7 @@ impl Solving<'_> {
     ) -> Result<(Summary, Outcome)> {
         let ((store, path), progress) = (self.kernel, self.run.progress);
         let summary = match self.connection {
-            None => self.run.fill(job, &writer, || {
-                let frequencies = store.survey().sampling.frequencies;
-                progress.begin("loading frequencies", frequencies as u64, 0);
-                store.load(0..frequencies, progress)
-            })?,
+            None => self.run.fill(job, &writer, Supply::Store(store))?,
             Some(connection) => {
                 ensure!(self.run.batch != Some(0), "a batch needs at least one {}", job.unit());
                 let (kernel, (least, usual)) = (describe_kernel(store, path)?, job.batch_range());
@@ -85,6 +81,8 @@ pub fn answer(
         "load_seconds": summary.load_seconds,
         "solve_seconds": summary.solve_seconds,
         "write_seconds": summary.write_seconds,
+        "streamed_bytes": summary.streamed_bytes,
+        "waiting_seconds": summary.waiting_seconds,
         "most_iterations": outcome.most_iterations,
         "largest_residual": outcome.largest_residual,
         format!("{units}_above_tolerance"): outcome.above_tolerance,

@@ -61,7 +61,7 @@ impl Backend {
                 let load = move || {
                     let store = KernelStore::open(&path)?;
                     let (shape, survey) = (store.survey().shape(), Arc::new(store.survey().clone()));
-                    Memory::at_hand(None).ensure(shape.bytes_in_memory(), "the kernel", SMALLER_KERNEL)?;
+                    Memory::at_hand(None).ensure(store.bytes_in_memory(), "the kernel", SMALLER_KERNEL)?;
                     Ok(Kernel {
                         spec: kernels.insert(store.load(0..shape.frequencies, &Silent)?, survey.sampling.fft_length),
                         survey,

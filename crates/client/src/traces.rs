@@ -73,8 +73,14 @@ impl<'a> Traces<'a> {
 }
 
 pub(crate) fn save(rows: &dyn Rows, path: &Path) -> Result<()> {
-    build::into_store(rows, &Destination { path: path.into(), overwrite: false }, Memory::at_hand(None), &Silent)
-        .map(drop)
+    build::into_store(
+        rows,
+        Default::default(),
+        &Destination { path: path.into(), overwrite: false },
+        Memory::at_hand(None),
+        &Silent,
+    )
+    .map(drop)
 }
 
 /// Rows of (x, y, z), or of (x, z) with y taken as zero.

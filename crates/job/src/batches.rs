@@ -2,15 +2,16 @@
 
 use std::time::Instant;
 
-use redatum_error::{Result, ensure};
-use redatum_kernel::Slices;
+use redatum_error::{Result, ensure, size};
 use redatum_ops::solve::{Iteration, Observer};
-use redatum_ops::{Evaluator, KernelSpec, LocalKernels};
+use redatum_ops::{Evaluator, KernelId, KernelSpec, Kernels, LocalKernels};
 use redatum_seismic::Survey;
+use redatum_store::kernel::KernelStore;
 use redatum_store::{Progress, Store, Writer};
 
 use crate::Memory;
-use crate::build::SMALLER_KERNEL;
+use crate::build::{self, Rows, SMALLER_KERNEL};
+use crate::streaming::{Bands, Streamed};
 
 /// Columns that make a pass on a few threads bound by arithmetic.
 pub const USUAL_BATCH: usize = 20;
@@ -73,6 +74,10 @@ pub struct Summary {
     pub solve_seconds: f64,
     /// Writing the results.
     pub write_seconds: f64,
+    /// What each pass read from the kernel's store, for lack of memory.
+    pub streamed_bytes: u64,
+    /// The part of the solve that was spent waiting for that.
+    pub waiting_seconds: f64,
 }
 
 /// Units in a batch: as `requested`, or what fits beside `resident` bytes and still makes a pass faster.
@@ -108,34 +113,99 @@ pub fn batch_size(
     Ok(units.div_ceil(units.div_ceil(most)).next_multiple_of(4).min(most).clamp(least, units))
 }
 
+/// Where a job's kernel comes from.
+#[derive(Clone, Copy)]
+pub enum Supply<'a> {
+    /// What of it does not fit in memory is read again in each pass.
+    Store(&'a KernelStore),
+    /// It is built in memory.
+    Rows(&'a dyn Rows),
+}
+
 impl Run<'_> {
-    /// Solves and commits every unit that the store lacks. `load` is called only if there is one.
+    /// Solves and commits every unit that the store lacks. The kernel is loaded only if there is one.
     ///
     /// # Errors
     /// If memory or disk is short, the kernel is damaged, or a solve diverges. Finished batches stay.
-    pub fn fill(&self, job: &dyn Batched, writer: &Writer, load: impl FnOnce() -> Result<Slices>) -> Result<Summary> {
-        let (survey, progress, pending) = (job.survey(), self.progress, writer.pending());
-        let mut summary = Summary { resumed: job.units() - pending.len(), ..Summary::default() };
-        if pending.is_empty() {
+    pub fn fill(&self, job: &dyn Batched, writer: &Writer, supply: Supply<'_>) -> Result<Summary> {
+        let (survey, progress, units) = (job.survey(), self.progress, writer.pending().len());
+        let mut summary = Summary { resumed: job.units() - units, ..Summary::default() };
+        if units == 0 {
             return Ok(summary);
         }
-        summary.batch = batch_size(job, self.batch, pending.len(), survey.shape().bytes_in_memory(), self.memory)?;
-        let (kernels, (slices, seconds)) = (LocalKernels::default(), timed(load)?);
-        let (kernel, start) = (kernels.insert(slices, survey.sampling.fft_length), Instant::now());
+        let resident = match supply {
+            Supply::Store(store) => store.bytes_in_memory(),
+            Supply::Rows(_) => survey.shape().bytes_in_memory(),
+        };
+        let least = job.bytes(job.batch_range().0.min(units));
+        if let (Supply::Store(store), true) = (supply, resident.saturating_add(least) > self.memory.usable()) {
+            return self.stream(job, writer, store, summary);
+        }
+        summary.batch = batch_size(job, self.batch, units, resident, self.memory)?;
+        let (slices, seconds) = timed(|| match supply {
+            Supply::Store(store) => {
+                progress.begin("loading frequencies", survey.sampling.frequencies as u64, 0);
+                store.load(0..survey.sampling.frequencies, progress)
+            }
+            Supply::Rows(rows) => build::into_memory(rows, self.memory, progress),
+        })?;
+        let kernels = LocalKernels::default();
+        let kernel = kernels.insert(slices, survey.sampling.fft_length);
+        self.solve(job, writer, (&kernels, kernel), Summary { load_seconds: seconds, ..summary })
+    }
+
+    /// A pass then costs the same for few units as for many, so batches get up to half of the memory.
+    fn stream(&self, job: &dyn Batched, writer: &Writer, store: &KernelStore, mut summary: Summary) -> Result<Summary> {
+        let (usable, units, survey) = (self.memory.usable(), writer.pending().len(), job.survey());
+        let bands = Bands::new(store, usable);
+        let in_flight = bands.bytes_in_flight();
+        summary.batch = batch_size(job, self.batch, units, in_flight, self.memory)?;
+        if self.batch.is_none() {
+            let fits = |&batch: &usize| job.bytes(batch) <= (usable - in_flight) / 2;
+            let (least, usual) = job.batch_range();
+            summary.batch = (1..=units.min(8 * usual)).rev().find(fits).unwrap_or(1).max(least.min(units));
+        }
+        let room = usable - in_flight - job.bytes(summary.batch);
+        self.progress.begin("loading frequencies", survey.sampling.frequencies as u64, 0);
+        let (streamed, seconds) = timed(|| Streamed::load(store, bands, room, self.progress))?;
+        (summary.load_seconds, summary.streamed_bytes) = (seconds, streamed.bytes);
+        tracing::warn!(
+            "the kernel does not fit in memory, so each pass reads {} of its {} again, for {} {}(s) at a time. \
+             `redatum compress` may make it fit",
+            size(streamed.bytes),
+            size(store.bytes_in_memory()),
+            summary.batch,
+            job.unit()
+        );
+        let kernel = KernelSpec { id: KernelId(0), shape: survey.shape(), fft_length: survey.sampling.fft_length };
+        let mut summary = self.solve(job, writer, (&streamed, kernel), summary)?;
+        summary.waiting_seconds = streamed.waited_seconds();
+        let slowdown = summary.solve_seconds / (summary.solve_seconds - summary.waiting_seconds);
+        tracing::warn!("waiting for the storage made the solve at least {slowdown:.1} times slower");
+        Ok(summary)
+    }
+
+    fn solve(
+        &self,
+        job: &dyn Batched,
+        writer: &Writer,
+        (kernels, kernel): (&dyn Kernels, KernelSpec),
+        mut summary: Summary,
+    ) -> Result<Summary> {
+        let (progress, start) = (self.progress, Instant::now());
         let mut observer = |Iteration { number, residual, .. }| {
             progress.note(&format!("iteration {number}, residual {residual:.1e}"));
             Ok(())
         };
         progress.begin(&format!("{}s", job.unit()), job.units() as u64, summary.resumed as u64);
-        for units in pending.chunks(summary.batch) {
+        for units in writer.pending().chunks(summary.batch) {
             // A new one, so that the working space of a batch's last pass does not add to the next one's peak.
-            let mut evaluator = Evaluator::new(&kernels);
+            let mut evaluator = Evaluator::new(kernels);
             summary.write_seconds += job.commit(&mut evaluator, kernel, writer.store(), units, &mut observer)?;
             progress.advance(units.len() as u64);
             summary.kernel_passes += evaluator.passes();
         }
-        (summary.load_seconds, summary.solve_seconds) =
-            (seconds, start.elapsed().as_secs_f64() - summary.write_seconds);
+        summary.solve_seconds = start.elapsed().as_secs_f64() - summary.write_seconds;
         Ok(summary)
     }
 }

@@ -5,6 +5,7 @@
 pub mod batches;
 pub mod build;
 pub mod call;
+pub mod compress;
 pub mod export;
 pub mod image;
 pub mod input;
@@ -12,6 +13,7 @@ pub mod marchenko;
 pub mod mdd;
 mod memory;
 pub mod prepare;
+mod streaming;
 pub mod synth;
 pub mod trial;
 

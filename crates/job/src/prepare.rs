@@ -1,7 +1,5 @@
 //! Recorded traces as the rows of a kernel.
 
-use std::ops::Range;
-
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, ArrayViewMut3, Axis};
 use num_complex::Complex32;
 use rayon::prelude::*;
@@ -240,7 +238,7 @@ impl Rows for Preparation<'_> {
         }))
     }
 
-    fn fill(&self, sources: Range<usize>, mut rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
+    fn fill(&self, sources: &[usize], mut rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
         let (weights, scale) = (&self.survey.weights, self.settings.scale);
         let transform = |source: usize, gather: ArrayView2<'_, f32>, row: &mut ArrayViewMut2<'_, Complex32>| {
             self.ensure_finite(source, gather)?;
@@ -253,7 +251,7 @@ impl Rows for Preparation<'_> {
             );
             Ok(())
         };
-        self.for_each_gather(&Vec::from_iter(sources), &mut Vec::from_iter(rows.axis_iter_mut(Axis(1))), transform)
+        self.for_each_gather(sources, &mut Vec::from_iter(rows.axis_iter_mut(Axis(1))), transform)
     }
 
     fn working_bytes(&self) -> [u64; 2] {
@@ -266,8 +264,8 @@ impl Rows for Preparation<'_> {
         }
     }
 
-    fn digest(&self, sources: Range<usize>) -> Result<u64> {
-        self.for_each_gather(&Vec::from_iter(sources.clone()), &mut vec![(); sources.len()], |_, _, ()| Ok(()))
+    fn digest(&self, sources: &[usize]) -> Result<u64> {
+        self.for_each_gather(sources, &mut vec![(); sources.len()], |_, _, ()| Ok(()))
     }
 
     fn stamp(&self) -> Option<String> {

@@ -1,7 +1,5 @@
 //! The exact kernel of a layered model.
 
-use std::ops::Range;
-
 use ndarray::{ArrayViewMut3, Axis};
 use num_complex::Complex32;
 use rayon::prelude::*;
@@ -42,7 +40,7 @@ impl Synthesis {
         Ok(Self { model, survey })
     }
 
-    /// With fewer stations. Its settings do not tell a random half, so that kernel is for RAM alone.
+    /// With fewer stations. Its settings do not tell a random half, so its store needs a folder of its own.
     ///
     /// # Errors
     /// If a value is out of range.
@@ -87,12 +85,9 @@ impl Rows for Synthesis {
         settings
     }
 
-    fn fill(&self, sources: Range<usize>, mut rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
+    fn fill(&self, sources: &[usize], mut rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
         let reflection = Reflection::new(&self.model, &self.survey)?;
-        rows.axis_iter_mut(Axis(1))
-            .into_par_iter()
-            .zip(sources.clone())
-            .for_each(|(row, source)| reflection.row(source, row));
+        rows.axis_iter_mut(Axis(1)).into_par_iter().zip(sources).for_each(|(row, &source)| reflection.row(source, row));
         self.digest(sources)
     }
 }

@@ -4,14 +4,16 @@ use std::path::Path;
 
 use ndarray::{Array2, Axis, s};
 use redatum_error::Result;
+use redatum_kernel::{Compression, Precision};
 use redatum_seismic::Wavelet;
 use redatum_seismic::geometry::{Grid, Position, distance};
 use redatum_seismic::layered::{LocalScore, LocalTruth};
 use redatum_seismic::marchenko::{self, Marchenko, Wavefield};
 use redatum_seismic::mdd::{self, Mdd, Method};
+use redatum_store::kernel::KernelStore;
 use redatum_store::{Destination, Results, digest};
 
-use crate::batches::{Run, Summary};
+use crate::batches::{Run, Summary, Supply};
 use crate::build::{self, Rows};
 use crate::marchenko::{Direct, Outcome, Redatuming};
 use crate::mdd::{Band, Deconvolution, Fields};
@@ -19,6 +21,7 @@ use crate::synth::Synthesis;
 
 /// The focal points, of which the middle one is judged.
 const GRID: &str = "-225:225:45,-225:225:45,440";
+const COMPRESSION: Compression = Compression { precision: Precision::F16, tolerance: Some(0.01) };
 const PEAK: f64 = 20.0;
 const ITERATIONS: usize = 6;
 /// Errors are taken where the finite aperture leaves the events whole: Green's functions within these metres of the
@@ -35,6 +38,8 @@ pub struct Trial<'a> {
     pub summary: (Summary, Outcome),
     /// The truth for the middle virtual source.
     pub truth: LocalTruth,
+    /// Whether the kernel was.
+    pub is_compressed: bool,
 }
 
 /// A field at the middle point, `[station, time]`.
@@ -58,7 +63,8 @@ pub struct Panel {
 }
 
 impl<'a> Trial<'a> {
-    /// Writes or resumes `folder/greens`. The kernel is built in RAM, and never stored.
+    /// Writes or resumes `folder/greens`. The kernel is built in RAM, or if it would take over half of that, is
+    /// compressed into `folder/kernel`.
     ///
     /// # Errors
     /// If memory or disk is short, or the folder holds something else.
@@ -84,10 +90,17 @@ impl<'a> Trial<'a> {
         let fingerprint = format!("{:016x}", digest(format!("{model:?} {survey:?}").as_bytes()));
         let writer =
             job.open_store(&Destination { path: folder.join("greens"), overwrite }, &fingerprint, run.progress)?;
-        let summary = run.fill(&job, &writer, || build::into_memory(synthesis, run.memory, run.progress))?;
+        let is_compressed = survey.shape().bytes() > run.memory.usable() / 2;
+        let summary = if is_compressed && !writer.pending().is_empty() {
+            let kernel = Destination { path: folder.join("kernel"), overwrite: false };
+            build::into_store(synthesis, COMPRESSION, &kernel, run.memory, run.progress)?;
+            run.fill(&job, &writer, Supply::Store(&KernelStore::open(&kernel.path)?))?
+        } else {
+            run.fill(&job, &writer, Supply::Rows(synthesis))?
+        };
         let outcome = Outcome::of_store(writer.store(), &job.marchenko().settings().solver)?;
         writer.finish()?;
-        Ok(Self { synthesis, folder, job, summary: (summary, outcome), truth })
+        Ok(Self { synthesis, folder, job, summary: (summary, outcome), truth, is_compressed })
     }
 
     /// The middle focal point.
@@ -134,7 +147,7 @@ impl<'a> Trial<'a> {
             [&down.name, &up.label],
             run.progress,
         )?;
-        run.fill(&job, &writer, || build::into_memory(&down.rows, run.memory, run.progress))?;
+        run.fill(&job, &writer, Supply::Rows(&down.rows))?;
         writer.finish()?;
         let read = |field, gather| Ok(self.truth.band_limit(Results::open(&path, Some(field))?.read(gather)?.view()));
         let gather: Array2<f32> = read("reflectivity", line.len() / 2)?;

@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::pass::Task;
 use crate::plain;
+use crate::precision::Entry;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 use crate::simd;
 
@@ -68,7 +69,7 @@ impl Isa {
         on_path!(self, simd => simd.vectorise(work), work())
     }
 
-    pub(crate) fn multiply(self, task: Task<'_>) {
+    pub(crate) fn multiply<E: Entry>(self, task: Task<'_, E>) {
         on_path!(self, simd => simd.multiply(task), plain::multiply(task));
     }
 

@@ -6,12 +6,16 @@ mod buffer;
 mod isa;
 mod pass;
 mod plain;
+mod precision;
 #[allow(unsafe_code)]
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod simd;
 mod slices;
+mod tiled;
 
 pub use buffer::Buffer;
 pub use isa::Isa;
 pub use pass::{Columns, Pass};
+pub use precision::Precision;
 pub use slices::{Shape, SliceMut, Slices};
+pub use tiled::{Compression, Strip, TILE, Tile, TiledSlice, Tiling};

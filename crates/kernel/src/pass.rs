@@ -3,7 +3,7 @@
 use ndarray::{ArrayView2, ArrayView3, ArrayViewMut2, ArrayViewMut3, Axis};
 use num_complex::Complex32;
 
-use crate::slices::{PANEL, Slice};
+use crate::slices::{Form, PANEL, Slice};
 use crate::{Isa, Slices};
 
 /// Spectra that go in and come out, each `[frequency, column, trace]` with adjacent traces.
@@ -96,10 +96,28 @@ impl Part<'_> {
 }
 
 /// What one thread does at a time. Outputs are split and sums never are, so threads cannot change an answer.
-pub(crate) struct Task<'a> {
-    pub slice: Slice<'a>,
+pub(crate) struct Task<'a, E> {
+    pub slice: Slice<'a, E>,
     pub forward: Part<'a>,
     pub transposed: Part<'a>,
+}
+
+impl<'a, E> Task<'a, E> {
+    /// A whole product in one direction.
+    pub fn one<'i: 'a, 'o: 'a>(
+        slice: Slice<'a, E>,
+        transposed: bool,
+        input: ArrayView2<'i, Complex32>,
+        output: ArrayViewMut2<'o, Complex32>,
+    ) -> Self {
+        let (used, unused) =
+            (Part { input: input.reborrow(), output: output.reborrow(), first: 0 }, Columns::none(1).into_part());
+        if transposed {
+            Self { slice, forward: unused, transposed: used }
+        } else {
+            Self { slice, forward: used, transposed: unused }
+        }
+    }
 }
 
 impl Slices {
@@ -131,7 +149,18 @@ impl Slices {
         let half = pass.forward.input.len_of(Axis(0)) / 2;
         if half == 0 {
             let (forward, transposed) = (pass.forward.into_part(), pass.transposed.into_part());
-            return share_slice(isa, Task { slice: self.slice(first), forward, transposed }, parts);
+            return match &self.form {
+                Form::Dense(values) => {
+                    let floats = self.shape().floats_per_slice();
+                    let slice =
+                        Slice { receivers: self.shape().receivers, values: &values[first * floats..][..floats] };
+                    share_slice(isa, Task { slice, forward, transposed }, parts)
+                }
+                Form::Tiled(slices) => {
+                    slices[first].multiply(isa, 0, forward.input, forward.output);
+                    slices[first].multiply(isa, 1, transposed.input, transposed.output);
+                }
+            };
         }
         let (low, high) = pass.split_frequencies(half);
         rayon::join(
@@ -141,7 +170,7 @@ impl Slices {
     }
 }
 
-fn share_slice(isa: Isa, task: Task<'_>, parts: usize) {
+fn share_slice(isa: Isa, task: Task<'_, f32>, parts: usize) {
     if parts <= 1 || task.forward.output.ncols().max(task.transposed.output.ncols()) <= 2 * PANEL {
         return isa.multiply(task);
     }

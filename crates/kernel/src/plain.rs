@@ -3,9 +3,10 @@
 use num_complex::Complex32;
 
 use crate::pass::Task;
+use crate::precision::Entry;
 use crate::slices::{PANEL, STEP};
 
-pub(crate) fn multiply(Task { slice, mut forward, mut transposed }: Task<'_>) {
+pub(crate) fn multiply<E: Entry>(Task { slice, mut forward, mut transposed }: Task<'_, E>) {
     forward.output.fill(Complex32::ZERO);
     transposed.output.fill(Complex32::ZERO);
     for panel in 0..slice.panels() {
@@ -28,6 +29,6 @@ pub(crate) fn multiply(Task { slice, mut forward, mut transposed }: Task<'_>) {
     }
 }
 
-fn entries(step: &[f32]) -> impl Iterator<Item = Complex32> {
-    step[..PANEL].iter().zip(&step[PANEL..]).map(|(&re, &im)| Complex32::new(re, im))
+fn entries<E: Entry>(step: &[E]) -> impl Iterator<Item = Complex32> {
+    step[..PANEL].iter().zip(&step[PANEL..]).map(|(&re, &im)| Complex32::new(re.into(), im.into()))
 }

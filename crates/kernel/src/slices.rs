@@ -3,12 +3,15 @@
 //! A slice is cut into panels of 32 sources. A panel holds, for each receiver in turn, the real parts of its
 //! 32 entries and then their imaginary parts. Both directions of the product read this one copy from end to end.
 
+use std::fmt;
+
 use ndarray::ArrayView2;
 use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 
-use crate::{Buffer, Isa};
+use crate::precision::Entry;
+use crate::{Buffer, Isa, TiledSlice};
 
 /// Sources in a panel.
 pub(crate) const PANEL: usize = 32;
@@ -39,27 +42,46 @@ impl Shape {
         Self { sources: self.sources.div_ceil(PANEL).saturating_mul(PANEL), ..self }.bytes()
     }
 
-    fn floats_per_slice(self) -> usize {
+    pub(crate) fn floats_per_slice(self) -> usize {
         self.sources.div_ceil(PANEL) * self.receivers * STEP
     }
 }
 
-/// Dense complex matrices `[source, receiver]`, one for each of a run of frequencies.
-#[derive(Debug)]
+/// Complex matrices `[source, receiver]`, one for each of a run of frequencies.
 pub struct Slices {
     shape: Shape,
-    values: Buffer<f32>,
+    pub(crate) form: Form,
+}
+
+pub(crate) enum Form {
+    Dense(Buffer<f32>),
+    Tiled(Vec<TiledSlice>),
+}
+
+impl fmt::Debug for Slices {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.shape.fmt(formatter)
+    }
 }
 
 impl Slices {
-    /// Slices of zeros, to be filled through [`Slices::par_iter_mut`].
+    /// Dense slices of zeros, to be filled through [`Slices::par_iter_mut`].
     ///
     /// # Errors
     /// If a dimension is zero, or the operating system refuses the memory.
     pub fn zeros(shape: Shape) -> Result<Self> {
         ensure!(shape.bytes() > 0, "a kernel needs at least one frequency, source and receiver; found {shape:?}");
         let floats = usize::try_from(shape.bytes_in_memory() / 4).unwrap_or(usize::MAX);
-        Ok(Self { shape, values: Buffer::zeros(floats)? })
+        Ok(Self { shape, form: Form::Dense(Buffer::zeros(floats)?) })
+    }
+
+    /// Slices of one tiling.
+    ///
+    /// # Panics
+    /// If there is none.
+    pub fn tiled(slices: Vec<TiledSlice>) -> Self {
+        let [sources, receivers] = slices[0].stations();
+        Self { shape: Shape { frequencies: slices.len(), sources, receivers }, form: Form::Tiled(slices) }
     }
 
     /// Their number and size.
@@ -68,32 +90,38 @@ impl Slices {
     }
 
     /// The slices in order of frequency, for threads to fill.
+    ///
+    /// # Panics
+    /// If they are tiled.
     pub fn par_iter_mut(&mut self) -> impl IndexedParallelIterator<Item = SliceMut<'_>> {
-        let shape = self.shape;
-        self.values.par_chunks_mut(shape.floats_per_slice()).map(move |values| SliceMut { shape, values })
+        let (shape, Form::Dense(values)) = (self.shape, &mut self.form) else { panic!("tiles have no rows") };
+        values.par_chunks_mut(shape.floats_per_slice()).map(move |values| SliceMut { shape, values })
     }
 
     /// Reads every byte once on all threads, and returns the sum: the yardstick for a product with few columns.
     ///
     /// Each thread follows `streams` addresses at once; which number is fastest depends on the processor.
     pub fn read_through(&self, isa: Isa, streams: usize) -> f32 {
-        self.values.par_chunks(self.shape.floats_per_slice()).map(|values| isa.sum(values, streams.max(1))).sum()
-    }
-
-    pub(crate) fn slice(&self, frequency: usize) -> Slice<'_> {
-        let floats = self.shape.floats_per_slice();
-        Slice { receivers: self.shape.receivers, values: &self.values[frequency * floats..][..floats] }
+        let sum = |values: &[f32]| isa.sum(values, streams.max(1));
+        match &self.form {
+            Form::Dense(values) => values.par_chunks(self.shape.floats_per_slice()).map(sum).sum(),
+            Form::Tiled(slices) => slices.par_iter().map(|slice| sum(bytemuck::cast_slice(&slice.values))).sum(),
+        }
     }
 }
 
 /// One frequency, to be read.
 #[derive(Clone, Copy)]
-pub(crate) struct Slice<'a> {
+pub(crate) struct Slice<'a, E> {
     pub receivers: usize,
-    values: &'a [f32],
+    pub values: &'a [E],
 }
 
-impl<'a> Slice<'a> {
+impl<'a, E: Entry> Slice<'a, E> {
+    pub fn of(receivers: usize, bytes: &'a [u8]) -> Self {
+        Self { receivers, values: bytemuck::cast_slice(bytes) }
+    }
+
     pub fn panels(self) -> usize {
         self.values.len() / self.floats_per_panel()
     }
@@ -102,15 +130,15 @@ impl<'a> Slice<'a> {
         self.receivers * STEP
     }
 
-    pub fn panel(self, index: usize) -> &'a [f32] {
+    pub fn panel(self, index: usize) -> &'a [E] {
         &self.values[index * self.floats_per_panel()..][..self.floats_per_panel()]
     }
 }
 
 /// One frequency, to be written.
 pub struct SliceMut<'a> {
-    shape: Shape,
-    values: &'a mut [f32],
+    pub(crate) shape: Shape,
+    pub(crate) values: &'a mut [f32],
 }
 
 impl SliceMut<'_> {

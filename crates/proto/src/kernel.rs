@@ -25,7 +25,8 @@ pub fn describe_kernel(store: &KernelStore, path: &Path) -> Result<Kernel> {
         shape: store.survey().shape(),
         fft_length: store.survey().sampling.fft_length,
     };
-    Ok(Kernel { path: absolute(path)?, ..spec.into() })
+    let slice_bytes = if store.error().is_some() { store.slice_bytes() } else { Vec::new() };
+    Ok(Kernel { path: absolute(path)?, slice_bytes, ..spec.into() })
 }
 
 /// A path as workers will find it.
@@ -43,7 +44,7 @@ impl From<KernelSpec> for Kernel {
     fn from(KernelSpec { id, shape, fft_length }: KernelSpec) -> Self {
         let [frequencies, sources, receivers, fft_length] =
             [shape.frequencies, shape.sources, shape.receivers, fft_length].map(|n| n as u32);
-        Self { id: id.0, path: String::new(), frequencies, sources, receivers, fft_length }
+        Self { id: id.0, path: String::new(), frequencies, sources, receivers, fft_length, slice_bytes: Vec::new() }
     }
 }
 
@@ -66,16 +67,24 @@ impl Kernel {
         let KernelSpec { shape, fft_length, .. } = self.spec();
         let stations = [shape.sources, shape.receivers].iter().all(|count| (1..=MAX_TRACES).contains(count));
         let band = fft_length <= MAX_SAMPLES && (1..=fft_length / 2 + 1).contains(&shape.frequencies);
+        let sizes = [0, shape.frequencies].contains(&self.slice_bytes.len())
+            && self.slice_bytes.iter().all(|bytes| (1..1 << 44).contains(bytes));
         ensure!(
-            stations && band && self.path.len() <= 4096,
+            stations && band && sizes && self.path.len() <= 4096,
             "no kernel has {shape:?} and an FFT length of {fft_length}"
         );
         Ok(())
     }
 
+    /// Whether it is the same but for its path.
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.spec() == other.spec() && self.slice_bytes == other.slice_bytes
+    }
+
     /// Frequencies in a chunk; the last chunk may have fewer.
     pub fn chunk_frequencies(&self) -> u32 {
-        let by_size = (CHUNK_BYTES / self.bytes_of(1).max(1)) as u32;
+        let by_size =
+            (CHUNK_BYTES / self.slice_bytes.iter().max().map_or(self.bytes_of(1), |&largest| largest).max(1)) as u32;
         by_size.min(self.frequencies / CHUNKS.0).max(self.frequencies.div_ceil(CHUNKS.1)).max(1)
     }
 
@@ -84,9 +93,12 @@ impl Kernel {
         self.frequencies.div_ceil(self.chunk_frequencies())
     }
 
-    /// The memory that a whole chunk takes.
-    pub fn chunk_bytes(&self) -> u64 {
-        self.bytes_of(self.chunk_frequencies())
+    /// The memory that each chunk takes. The last of a dense kernel counts as whole.
+    pub fn chunk_bytes(&self) -> Vec<u64> {
+        if self.slice_bytes.is_empty() {
+            return vec![self.bytes_of(self.chunk_frequencies()); self.chunks() as usize];
+        }
+        self.slice_bytes.chunks(self.chunk_frequencies() as usize).map(|sizes| sizes.iter().sum()).collect()
     }
 
     fn bytes_of(&self, frequencies: u32) -> u64 {

@@ -1,13 +1,17 @@
 //! What a client leaves in a store for the workers that fill it.
 
-use redatum_error::{Error, Result, bad_input};
+use std::path::Path;
+
+use redatum_error::{Error, Result, bad_input, ensure};
 use redatum_job::batches::Batched;
 use redatum_job::build::Rows;
+use redatum_job::compress::Original;
 use redatum_job::image::{Condition, Imaging};
 use redatum_job::input::Input;
 use redatum_job::marchenko::{Direct, OverburdenFile, Redatuming};
 use redatum_job::mdd::Deconvolution;
 use redatum_job::prepare::Preparation;
+use redatum_job::synth::Synthesis;
 use redatum_ops::KernelSpec;
 use redatum_seismic::marchenko::Marchenko;
 use redatum_seismic::mdd::Mdd;
@@ -25,7 +29,7 @@ pub enum Work {
     /// Solves against this kernel.
     Batched(Box<dyn Batched>, KernelSpec),
     /// Blocks of sources.
-    Preparation(Box<Preparation<'static>>),
+    Blocks(Box<dyn Rows>),
 }
 
 impl DirectRecipe {
@@ -123,6 +127,22 @@ impl Recipe {
         Ok(Self { work: Some(recipe::Work::Preparation(recipe)) })
     }
 
+    /// For the kernel of a layered model.
+    ///
+    /// # Errors
+    /// If the model cannot be stated.
+    pub fn synthesis(synthesis: &Synthesis) -> Result<Self> {
+        Ok(Self { work: Some(recipe::Work::Synthesis(to_json(synthesis.model())?)) })
+    }
+
+    /// For a compressed copy of the kernel at `path`.
+    ///
+    /// # Errors
+    /// If that has no absolute form in UTF-8.
+    pub fn compression(original: &Original, path: &Path) -> Result<Self> {
+        Ok(Self { work: Some(recipe::Work::Compression(crate::describe_kernel(original.store(), path)?)) })
+    }
+
     /// Opens its inputs.
     ///
     /// # Errors
@@ -141,15 +161,16 @@ impl Recipe {
                 let (mdd, up) = (Mdd::new(survey_of(&kernel)?, settings)?, from_json::<Input>(&recipe.up)?.open()?);
                 Ok(Work::Batched(Box::new(Deconvolution::new(mdd, virtual_sources, up)?), kernel.spec()))
             }
+            recipe::Work::Synthesis(model) => Ok(Work::Blocks(Box::new(Synthesis::new(from_json(&model)?)?))),
+            recipe::Work::Compression(kernel) => {
+                let original = Original::open(Path::new(&kernel.path))?;
+                ensure!(original.store().id() == kernel.id, "{} was replaced while it was compressed", kernel.path);
+                Ok(Work::Blocks(Box::new(original)))
+            }
             recipe::Work::Preparation(recipe) => {
                 let (sources, receivers) = (positions(&recipe.sources)?, positions(&recipe.receivers)?);
                 let traces = from_json::<Input>(&recipe.traces)?.open()?;
-                Ok(Work::Preparation(Box::new(Preparation::new(
-                    traces,
-                    sources,
-                    receivers,
-                    from_json(&recipe.settings)?,
-                )?)))
+                Ok(Work::Blocks(Box::new(Preparation::new(traces, sources, receivers, from_json(&recipe.settings)?)?)))
             }
         }
     }

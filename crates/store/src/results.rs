@@ -14,6 +14,9 @@ use crate::kernel::KernelStore;
 use crate::zarr::Chunked;
 use crate::{Kind, Store};
 
+/// The sources of a kernel that are read at a time.
+const KERNEL_ROWS: usize = 32;
+
 /// One array of a finished store.
 pub struct Results {
     /// The array's name.
@@ -31,13 +34,16 @@ pub struct Results {
 
 enum Values {
     Traces(Box<Chunked>),
-    /// With the block that was read last.
+    /// With the rows that were read last.
     Kernel(Box<KernelStore>, Mutex<(Range<usize>, Array3<Complex32>)>),
 }
 
 impl Store {
     /// The names of the arrays that [`Results`] opens, the chief one first.
     pub fn fields(&self) -> Vec<String> {
+        if self.kind() == Kind::Kernel {
+            return vec!["kernel".into()];
+        }
         let is_traces = |name: &String| !["residual", "iterations"].contains(&name.as_str());
         self.shapes().into_iter().map(|(name, _)| name).filter(is_traces).collect()
     }
@@ -100,7 +106,10 @@ impl Results {
         let mut held = held.lock().unwrap_or_else(PoisonError::into_inner);
         if !held.0.contains(&gather) {
             *held = Default::default();
-            *held = kernel.block_with(gather)?;
+            let (sources, shape) = (gather..self.count().min(gather + KERNEL_ROWS), kernel.survey().shape());
+            let mut rows = Array3::zeros((shape.frequencies, sources.len(), shape.receivers));
+            kernel.read_rows(&Vec::from_iter(sources.clone()), 0..shape.frequencies, rows.view_mut())?;
+            *held = (sources, rows);
         }
         let (survey, row) = (kernel.survey(), held.1.index_axis(Axis(1), gather - held.0.start));
         let fft = RealFft::new(survey.sampling.fft_length);

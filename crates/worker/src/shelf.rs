@@ -91,7 +91,7 @@ impl Shelf {
         if let Some(store) = store {
             return Ok(store);
         }
-        let store = Arc::new(KernelStore::open(Path::new(&ordered.path))?);
+        let store = Arc::new(KernelStore::open(Path::new(&ordered.path))?.narrowed(ordered.frequencies as usize));
         let found = redatum_proto::describe_kernel(&store, Path::new(&ordered.path))?;
         ensure!(
             found.spec() == ordered.spec(),

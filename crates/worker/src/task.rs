@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use prost::Message;
 use redatum_error::{Error, ErrorKind, Result, bad_input, ensure};
-use redatum_job::build::{BlockFiller, Rows};
+use redatum_job::build::BlockFiller;
 use redatum_ops::Evaluator;
 use redatum_ops::solve::Iteration;
 use redatum_proto::recipe::Work;
@@ -143,8 +143,9 @@ fn run_batch(leader: &Leader<'_>, recipe: &mut Option<(SharedRun, Work)>) -> Res
             (report.kernel_passes, report.write_seconds) = (evaluator.passes(), seconds);
             Ok(())
         }
-        Work::Preparation(rows) => {
-            let (blocks, mut filler) = (KernelBlocks::new(&store, rows.survey().shape())?, BlockFiller::new(&**rows));
+        Work::Blocks(rows) => {
+            let (blocks, mut filler) =
+                (KernelBlocks::new(&store, rows.survey().shape())?, BlockFiller::new(&**rows, task.bytes));
             ensure!(
                 units.iter().all(|&unit| !blocks.sources(unit).is_empty()),
                 "the batch names a block that the kernel lacks"

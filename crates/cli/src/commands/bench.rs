@@ -41,12 +41,16 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     let shape = store.as_ref().map_or(STAND_IN, |store| store.survey().shape());
     let widest = flags.columns.iter().copied().max().unwrap_or(1);
     let spectra = shape.frequencies * usize::from(widest) * shape.sources.max(shape.receivers);
-    Memory::at_hand(None).ensure(shape.bytes_in_memory() + 16 * spectra as u64, "the benchmark", SMALLER_KERNEL)?;
+    let (bytes, resident) = store
+        .as_ref()
+        .map_or((shape.bytes(), shape.bytes_in_memory()), |store| (store.bytes(), store.bytes_in_memory()));
+    Memory::at_hand(None).ensure(resident + 16 * spectra as u64, "the benchmark", SMALLER_KERNEL)?;
 
+    let entry = 2.0 * store.as_ref().map_or(4, |store| store.precision().bytes()) as f64;
     console.begin("loading frequencies", shape.frequencies as u64, 0);
     let start = Instant::now();
     let slices = store.as_ref().map_or_else(|| made_up(console), |store| store.load(0..shape.frequencies, console))?;
-    let load = store.map(|_| shape.bytes() as f64 / 1e9 / start.elapsed().as_secs_f64());
+    let load = store.map(|_| bytes as f64 / 1e9 / start.elapsed().as_secs_f64());
     let (mut input, mut output) = (Buffer::zeros(spectra)?, Buffer::zeros(spectra)?);
     input.iter_mut().enumerate().for_each(|(index, value)| *value = pattern(index));
 
@@ -62,27 +66,26 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
             .fold(f64::MAX, f64::min);
         let time =
             |&(columns, adjoint): &(usize, bool)| seconds(|| multiply(&slices, columns, adjoint, &input, &mut output));
-        rounds.push((shape.bytes_in_memory() as f64 / 1e9 / read, cases.iter().map(time).collect::<Vec<_>>()));
+        rounds.push((resident as f64 / 1e9 / read, cases.iter().map(time).collect::<Vec<_>>()));
         console.advance(1);
     }
 
     let (read, threads) = (median(rounds.iter().map(|round| round.0).collect()), rayon::current_num_threads());
-    let mut lines = vec![format!("{} kernel, {threads} thread(s), {}", size(shape.bytes()), Isa::best())];
+    let mut lines = vec![format!("{} kernel, {threads} thread(s), {}", size(bytes), Isa::best())];
     lines.extend(load.map(|load| format!("loading: {load:.1} GB/s")));
     lines.push(format!("reading memory: {read:.1} GB/s\ncolumns  direction  seconds    GB/s  of reading  GFLOP/s"));
     let mut products = Vec::new();
     for (case, (columns, adjoint)) in cases.into_iter().enumerate() {
         let seconds = median(rounds.iter().map(|round| round.1[case]).collect());
-        let of_reading =
-            median(rounds.iter().map(|round| shape.bytes() as f64 / 1e9 / round.1[case] / round.0).collect());
-        let (direction, speed) = (if adjoint { "adjoint" } else { "forward" }, shape.bytes() as f64 / 1e9 / seconds);
-        // A complex multiply-add counts as 8 operations, and an entry has 8 bytes.
-        let (share, gflops) = (100.0 * of_reading, speed * columns as f64);
+        let of_reading = median(rounds.iter().map(|round| bytes as f64 / 1e9 / round.1[case] / round.0).collect());
+        let (direction, speed) = (if adjoint { "adjoint" } else { "forward" }, bytes as f64 / 1e9 / seconds);
+        // A complex multiply-add counts as 8 operations, for each stored entry.
+        let (share, gflops) = (100.0 * of_reading, speed * columns as f64 * 8.0 / entry);
         lines.push(format!("{columns:>7}  {direction:<9}  {seconds:>7.3}  {speed:>6.1}  {share:>9.0}%  {gflops:>7.0}"));
         products.push(json!({"columns": columns, "direction": direction, "seconds": seconds, "gb_per_second": speed, "of_reading": of_reading, "gflops": gflops}));
     }
     let json = json!({
-        "bytes": shape.bytes(),
+        "bytes": bytes,
         "threads": threads,
         "instructions": Isa::best().to_string(),
         "load_gb_per_second": load,

@@ -8,6 +8,7 @@ use redatum_job::marchenko::{Direct, ModelGrid, Outcome, OverburdenFile, Redatum
 use redatum_ops::solve::{Solver, SolverSettings};
 use redatum_proto::v1::Recipe;
 use redatum_proto::v1::recipe::{self, redatuming};
+use redatum_seismic::Sampling;
 use redatum_seismic::geometry::Grid;
 use redatum_seismic::marchenko::{Marchenko, Overburden, Settings, Wavefield};
 use redatum_store::Writer;
@@ -89,6 +90,9 @@ pub struct Focusing {
     /// Fade the direct wave over M metres at the survey's edge
     #[arg(long, value_name = "M", default_value_t = 0.0)]
     edge_taper: f64,
+    /// Load and use the kernel only up to this frequency [default: all of it]
+    #[arg(long, value_name = "HZ")]
+    fmax: Option<f64>,
     /// Points in one pass over the kernel [default: from the memory at hand]
     #[arg(long, value_name = "N")]
     batch: Option<usize>,
@@ -113,7 +117,9 @@ pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
 impl Focusing {
     pub fn open_kernel(&self) -> Result<KernelStore> {
         let store = KernelStore::open(&self.kernel)?;
-        self.output.ensure_apart_from(&self.kernel).map(|()| store)
+        let Sampling { dt, nt, fft_length, .. } = store.survey().sampling;
+        let band = Sampling::new(dt, nt, Some(fft_length), self.fmax.unwrap_or(f64::INFINITY))?;
+        self.output.ensure_apart_from(&self.kernel).map(|()| store.narrowed(band.frequencies))
     }
 
     pub fn job(

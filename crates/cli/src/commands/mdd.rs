@@ -11,14 +11,15 @@ use redatum_seismic::geometry::Position;
 use redatum_seismic::mdd::{Mdd, Method, Settings, find_virtual_sources};
 use redatum_storage::absolute;
 use redatum_store::Destination;
-use redatum_store::kernel::KernelStore;
+use redatum_store::kernel::{KernelStore, compression_settings};
 use redatum_store::table::read_positions;
 
 use super::Answer;
-use super::prepare::{build_kernel, read_weights};
+use super::prepare::read_weights;
+use crate::building::Building;
 use crate::connection::{Connection, OnCluster};
 use crate::console::Console;
-use crate::flags::Output;
+use crate::flags::{Compressing, Output};
 use crate::reading::{Headers, order_of_axes};
 use crate::solving::{Solving, answer};
 
@@ -84,6 +85,8 @@ pub struct Flags {
     #[command(flatten)]
     own: OwnFields,
     #[command(flatten)]
+    compressing: Compressing,
+    #[command(flatten)]
     cluster: OnCluster,
 }
 
@@ -116,21 +119,23 @@ struct OwnFields {
 pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
     let (memory, connection, destination) =
         (flags.output.memory(), flags.cluster.connect()?, flags.output.destination());
-    let (fields, input) = flags.fields(console)?;
+    let (compression, (fields, input)) = (flags.compressing.compression()?, flags.fields(console)?);
     flags.output.ensure_apart_from(input)?;
     let virtual_sources = flags.virtual_sources(fields.points())?;
     let weights = flags.weights.as_ref().map(|weights| read_weights(weights, fields.points().len())).transpose()?;
-    let (down, up) = fields.split(Band { fmax: flags.fmax, fft_length: flags.fft_length, weights })?;
+    let (down, up) = fields.split(Band { fmax: flags.fmax, fft_length: flags.fft_length, weights, compression })?;
     let settings = flags.settings();
     let job = Deconvolution::new(Mdd::new(down.rows.survey().clone(), settings)?, virtual_sources, up.gathers)?;
     let resident = job.survey().shape().bytes_in_memory();
     if settings.method.is_whole() {
         let (count, needed, kernel) = (job.units(), size(job.bytes(job.units())), size(resident));
-        tracing::info!("solving for {count} virtual sources at once needs {needed} of memory, besides {kernel} for G+");
+        tracing::info!(
+            "solving for {count} virtual sources at once needs {needed} of memory, besides up to {kernel} for G+"
+        );
     }
     if connection.is_none() {
         // Before G⁺ is built, which may take hours.
-        redatum_job::batches::batch_size(&job, flags.batch, job.units(), resident, memory)?;
+        redatum_job::batches::batch_size(&job, flags.batch, job.units(), 0, memory)?;
     }
 
     let mut beside = absolute(input)?.into_os_string();
@@ -196,13 +201,15 @@ impl Flags {
         connection: Option<&Connection>,
         console: &Console,
     ) -> Result<(KernelStore, bool)> {
-        let settings = down.rows.settings();
+        let (mut settings, compression) = (down.rows.settings(), self.compressing.compression()?);
+        settings.extend(compression_settings(compression));
         let is_current = |store: &KernelStore| !settings["origin"].is_null() && store.is_whole_with(&settings);
         if let Some(store) = KernelStore::open(path).ok().filter(is_current) {
             return Ok((store, true));
         }
-        let destination = Destination { path: path.into(), overwrite: true };
-        let built = build_kernel(&down.rows, down.input, &destination, self.output.memory(), connection, console);
+        let mut building = Building::new("prepare", &down.rows, compression, &self.output, connection, console);
+        building.destination = Destination { path: path.into(), overwrite: true };
+        let built = building.write(|| Recipe::preparation(&down.rows, down.input));
         built.map_err(|error| error.within("building G+, which --kernels may put elsewhere"))?;
         Ok((KernelStore::open(path)?, false))
     }

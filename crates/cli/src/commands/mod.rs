@@ -2,6 +2,7 @@
 
 pub mod bench;
 pub mod cluster;
+pub mod compress;
 pub mod controller;
 pub mod cost;
 pub mod daemons;

@@ -2,22 +2,18 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use redatum_error::{Result, ensure, ensure_positive};
-use redatum_job::Memory;
-use redatum_job::build::{self, Rows};
 use redatum_job::input::{Input, Recorded};
 use redatum_job::prepare::{Preparation, Settings};
 use redatum_proto::v1::Recipe;
-use redatum_remote::StoreJob;
 use redatum_seismic::{Conditioning, Mute};
-use redatum_store::kernel::KernelBlocks;
+use redatum_store::attributes;
 use redatum_store::table::read_column;
-use redatum_store::{Destination, attributes};
 
 use super::Answer;
-use super::synth::write_kernel;
-use crate::connection::{Connection, OnCluster};
+use crate::building::Building;
+use crate::connection::OnCluster;
 use crate::console::Console;
-use crate::flags::Output;
+use crate::flags::{Compressing, Output};
 use crate::reading::{Reading, report, wavelet};
 
 #[derive(Args)]
@@ -32,6 +28,8 @@ pub struct Flags {
     reading: Reading,
     #[command(flatten)]
     shaping: Shaping,
+    #[command(flatten)]
+    compressing: Compressing,
     #[command(flatten)]
     cluster: OnCluster,
 }
@@ -79,44 +77,19 @@ pub struct Shaping {
 }
 
 pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
-    let (memory, connection) = (flags.output.memory(), flags.cluster.connect()?);
+    let (memory, compression, connection) =
+        (flags.output.memory(), flags.compressing.compression()?, flags.cluster.connect()?);
     flags.input.iter().try_for_each(|input| flags.output.ensure_apart_from(input))?;
     let (files, request) = flags.reading.open(&flags.input)?;
     let recorded = request.resolve(files, memory, console)?;
     let coverage = recorded.coverage.map(report);
     let (rows, input) = flags.shaping.preparation(recorded, &flags.reading)?;
-    let mut answer = write_kernel(&rows, &flags.output, |destination| {
-        build_kernel(&rows, input, destination, memory, connection.as_ref(), console)
-    })?;
+    let building = Building::new("prepare", &rows, compression, &flags.output, connection.as_ref(), console);
+    let mut answer = building.answer(|| Recipe::preparation(&rows, input))?;
     for (name, value) in coverage.into_iter().flat_map(attributes) {
         answer.json[name] = value;
     }
     Ok(answer)
-}
-
-/// Writes the kernel here or on the cluster, and returns the number of sources that an earlier run had done.
-pub fn build_kernel(
-    rows: &Preparation<'_>,
-    input: Input,
-    destination: &Destination,
-    memory: Memory,
-    connection: Option<&Connection>,
-    console: &Console,
-) -> Result<usize> {
-    let Some(connection) = connection else { return build::into_store(rows, destination, memory, console) };
-    let mut writer = build::open_store(rows, destination, memory, console)?;
-    let blocks = KernelBlocks::new(writer.store(), rows.survey().shape())?;
-    let resumed = rows.survey().sources.len() - blocks.sources_in(&writer.pending());
-    let work = StoreJob {
-        name: format!("prepare to {}", destination.path.display()),
-        unit: "blocks of sources".into(),
-        kernels: Vec::new(),
-        recipe: Recipe::preparation(rows, input)?,
-        bytes_per_unit: build::block_bytes(rows, blocks.sources(0).len()),
-        batch: (1, 1),
-    };
-    connection.fill(&mut writer, &work, console)?;
-    writer.finish().map(|()| resumed)
 }
 
 impl Shaping {

@@ -34,7 +34,7 @@ pub struct Flags {
     /// The folder for the pictures and the stores. Running the same command again resumes it
     #[arg(long, value_name = "DIR", default_value = "redatum-study")]
     out: PathBuf,
-    /// Stations along each side of the full grid [default: the most that fit in memory]
+    /// Stations along each side of the full grid; 99 gives the paper's counts [default: the most whose dense kernel fits]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(15..=201))]
     side: Option<u16>,
     /// The most memory to use, such as 4GiB [default: what is free]
@@ -53,7 +53,7 @@ pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
     };
     // With an odd side, every second, fourth and eighth station make staggered grids, as in the paper.
     let frequencies = demo.survey()?.sampling.frequencies as u64;
-    let fits = |side: &usize| 8 * frequencies * (*side as u64).pow(4) <= run.memory.usable() / 5 * 4;
+    let fits = |side: &usize| 8 * frequencies * (*side as u64).pow(4) <= run.memory.usable() / 2;
     let side = flags.side.map_or_else(|| (15..=201).rev().step_by(2).find(fits).unwrap_or(15), usize::from);
     let model = with_side(side);
 
@@ -79,6 +79,7 @@ pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
         text += &format!("\n| {title} | {stations} |{}", cells.collect::<String>());
         json["cases"][name] = json!({
             "stations": stations,
+            "compressed": trial.is_compressed,
             "g_minus": up.error,
             "g_plus": down.error,
             "adjoint": score_of(&adjoint),

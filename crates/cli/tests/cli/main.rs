@@ -4,6 +4,7 @@ mod bad_input;
 mod cluster;
 mod commands;
 mod compatibility;
+mod compression;
 mod mdd;
 mod resuming;
 mod workspace;

@@ -3,11 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use redatum_error::{Result, ensure};
+use redatum_kernel::Compression;
 use redatum_seismic::geometry::Position;
 use redatum_seismic::mdd::focal_areas;
 use redatum_store::greens::GreensStore;
+use redatum_store::kernel::compression_settings;
 use redatum_store::table::Positions;
 use redatum_store::{Gathers, Progress, digest, label};
+use serde_json::json;
 
 use super::wavefields;
 use crate::Memory;
@@ -23,6 +26,8 @@ pub struct Band {
     pub fft_length: Option<usize>,
     /// One for each focal point.
     pub weights: Option<Vec<f64>>,
+    /// How it is stored.
+    pub compression: Compression,
 }
 
 /// g⁻, ready to be read.
@@ -130,7 +135,8 @@ impl Fields {
     /// If the focal points span no surface, or the band is out of range.
     pub fn split(self, band: Band) -> Result<(DownGoing, UpGoing)> {
         let Recorded { gathers, input, sources, receivers, dt, .. } = self.down;
-        let name = format!("{}-{:08x}", self.name, digest(format!("{band:?}").as_bytes()) as u32);
+        let choices = json!([band.fmax, band.fft_length, band.weights, compression_settings(band.compression)]);
+        let name = format!("{}-{:08x}", self.name, digest(choices.to_string().as_bytes()) as u32);
         let weights = Some(band.weights.map_or_else(|| focal_areas(&receivers, &sources), Ok)?);
         let (fmax, fft_length) = (band.fmax.or(self.fmax), band.fft_length);
         let settings = Settings { fmax, fft_length, weights, origin: self.origin, ..Settings::new(dt) };

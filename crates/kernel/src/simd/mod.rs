@@ -25,9 +25,21 @@ trait Simd: Copy {
     fn mul_add(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
     fn add_lanes(self, a: Self::Vector) -> f32;
     /// Asks for a cache line. Any address will do, since nothing is read from it.
-    fn prefetch(self, at: *const f32);
+    fn prefetch(self, at: *const u8);
     /// Reads the first `LANES` floats. The check on the length folds away wherever that is a constant.
     fn load(self, from: &[f32]) -> Self::Vector;
+    /// The same from the bits of half-precision floats.
+    fn load_halves(self, from: &[u16]) -> Self::Vector;
+    /// Whichever of the two suits the entries.
+    #[inline(always)]
+    fn widen<E: crate::precision::Entry>(self, from: &[E]) -> Self::Vector {
+        let from = &from[..Self::LANES];
+        if size_of::<E>() == 2 {
+            self.load_halves(bytemuck::cast_slice(from))
+        } else {
+            self.load(bytemuck::cast_slice(from))
+        }
+    }
     /// Writes the first `LANES` floats.
     fn store(self, to: &mut [f32], value: Self::Vector);
     /// Transposes a square of `LANES` by `LANES` floats, whose rows lie a stride apart.
@@ -59,11 +71,11 @@ macro_rules! entry_points {
                 unsafe { enabled(work) }
             }
 
-            pub fn multiply(self, task: crate::pass::Task<'_>) {
+            pub fn multiply<E: crate::precision::Entry>(self, task: crate::pass::Task<'_, E>) {
                 super::product::with_scratch(|scratch| {
                     self.vectorise(
                         #[inline(always)]
-                        || super::product::multiply::<Self, $vectors>(self, task, scratch),
+                        || super::product::multiply::<Self, E, $vectors>(self, task, scratch),
                     )
                 });
             }
@@ -98,9 +110,16 @@ macro_rules! register_operations {
 }
 use register_operations;
 
-/// Implements [`Simd::load`] and [`Simd::store`] from the unaligned instructions.
+/// Implements the loads and the store of [`Simd`] from the unaligned instructions.
 macro_rules! memory_operations {
-    ($load:ident, $store:ident) => {
+    ($load:ident, $store:ident, $halves:ident => $widen:expr) => {
+        #[inline(always)]
+        fn load_halves(self, from: &[u16]) -> Self::Vector {
+            let $halves = from[..Self::LANES].as_ptr();
+            // SAFETY: `self` proves that the processor has the instructions, which read one half for each lane.
+            unsafe { $widen }
+        }
+
         #[inline(always)]
         fn load(self, from: &[f32]) -> Self::Vector {
             // SAFETY: `self` proves that the processor has the instruction, and the slice is a vector long.

@@ -11,14 +11,20 @@ impl Simd for Neon {
     type Vector = float32x4_t;
     const LANES: usize = 4;
 
-    memory_operations!(vld1q_f32, vst1q_f32);
+    memory_operations!(vld1q_f32, vst1q_f32, at => {
+        let wide;
+        std::arch::asm!(
+            "fcvtl {0:v}.4s, {1:v}.4h", lateout(vreg) wide, in(vreg) vld1_u16(at), options(pure, nomem, nostack)
+        );
+        wide
+    });
     register_operations! {
         splat(value: f32) -> float32x4_t = vdupq_n_f32(value);
         add(a: float32x4_t, b: float32x4_t) -> float32x4_t = vaddq_f32(a, b);
         sub(a: float32x4_t, b: float32x4_t) -> float32x4_t = vsubq_f32(a, b);
         mul_add(a: float32x4_t, b: float32x4_t, c: float32x4_t) -> float32x4_t = vfmaq_f32(c, a, b);
         add_lanes(a: float32x4_t) -> f32 = vaddvq_f32(a);
-        prefetch(at: *const f32) -> () =
+        prefetch(at: *const u8) -> () =
             std::arch::asm!("prfm pldl2keep, [{0}]", in(reg) at, options(nostack, readonly, preserves_flags));
     }
 

@@ -7,12 +7,11 @@ use ndarray::{ArrayView2, Axis};
 use num_complex::Complex32;
 
 use super::Simd;
-use super::tiles::{Ahead, LINE, TERMS, inner_products, outer_products, transpose_square};
+use super::tiles::{Ahead, GROUP, LINE, TERMS, inner_products, outer_products, transpose_square};
 use crate::pass::{Part, Task};
+use crate::precision::Entry;
 use crate::slices::{PANEL, STEP, Slice};
 
-/// Columns in a register tile.
-const GROUP: usize = 4;
 /// Panels that are read together. Both directions use a stripe before the next, so memory is read once.
 const STRIPE: usize = 4;
 /// Terms of a sum that stay in registers at a time.
@@ -27,7 +26,7 @@ pub(super) fn with_scratch(work: impl FnOnce(&mut Vec<f32>)) {
 }
 
 #[inline(always)]
-pub(super) fn multiply<S: Simd, const VECTORS: usize>(simd: S, task: Task<'_>, scratch: &mut Vec<f32>) {
+pub(super) fn multiply<S: Simd, E: Entry, const VECTORS: usize>(simd: S, task: Task<'_, E>, scratch: &mut Vec<f32>) {
     let Task { slice, mut forward, mut transposed } = task;
     let (padded_sources, receivers) = (slice.panels() * PANEL, transposed.output.ncols());
     let (forward_columns, columns) = (forward.input.nrows(), transposed.input.nrows());
@@ -39,7 +38,7 @@ pub(super) fn multiply<S: Simd, const VECTORS: usize>(simd: S, task: Task<'_>, s
             forward_columns * STEP,
             columns * padded_sources * TERMS,
             columns * if few { receivers * 2 * S::LANES } else { receivers.div_ceil(PANEL) * STEP },
-            DEPTH * STEP,
+            (PANEL + DEPTH) * STEP,
         ],
     );
     pack_terms(forward.input, slice.receivers, forward_terms);
@@ -54,15 +53,15 @@ pub(super) fn multiply<S: Simd, const VECTORS: usize>(simd: S, task: Task<'_>, s
     for first in (0..slice.panels()).step_by(STRIPE) {
         let stripe = first..slice.panels().min(first + STRIPE);
         for panel in stripe.start.max(forward_panels.start)..stripe.end.min(forward_panels.end) {
-            forward_panel::<S, VECTORS>(simd, slice.panel(panel), forward_terms, forward_sums);
+            forward_panel::<S, E, VECTORS>(simd, slice.panel(panel), forward_terms, forward_sums);
             let first_trace = panel * PANEL - forward.first;
             unpack_panel(forward_sums, &mut forward, first_trace);
         }
         match columns {
             0 => {}
-            1 => inner_stripe::<S, VECTORS, 1>(simd, slice, stripe, transposed.first, packed, sums),
-            2 => inner_stripe::<S, VECTORS, 2>(simd, slice, stripe, transposed.first, packed, sums),
-            _ => outer_stripe::<S, VECTORS>(simd, slice, stripe, &transposed, packed, square, sums),
+            1 => inner_stripe::<S, E, VECTORS, 1>(simd, slice, stripe, transposed.first, packed, sums),
+            2 => inner_stripe::<S, E, VECTORS, 2>(simd, slice, stripe, transposed.first, packed, sums),
+            _ => outer_stripe::<S, E, VECTORS>(simd, slice, stripe, &transposed, packed, square, sums),
         }
     }
 
@@ -79,43 +78,43 @@ pub(super) fn multiply<S: Simd, const VECTORS: usize>(simd: S, task: Task<'_>, s
 }
 
 #[inline(always)]
-fn forward_panel<S: Simd, const VECTORS: usize>(simd: S, panel: &[f32], terms: &[f32], sums: &mut [f32]) {
+fn forward_panel<S: Simd, E: Entry, const VECTORS: usize>(simd: S, panel: &[E], terms: &[f32], sums: &mut [f32]) {
     sums.fill(0.0);
     for (block, steps) in panel.chunks(DEPTH * STEP).enumerate() {
-        let next = Ahead { start: steps.as_ptr_range().end, advance: LINE, spread: PANEL * STEP };
-        all_groups::<S, VECTORS>(simd, steps, terms, block * DEPTH, sums, next);
+        let next = Ahead::new(steps.as_ptr_range().end, PANEL * STEP);
+        all_groups::<S, E, VECTORS>(simd, steps, terms, block * DEPTH, sums, next);
     }
 }
 
 /// The transposed product of many columns: each square of the stripe is transposed once, for all of them.
 #[inline(always)]
-fn outer_stripe<S: Simd, const VECTORS: usize>(
+fn outer_stripe<S: Simd, E: Entry, const VECTORS: usize>(
     simd: S,
-    slice: Slice<'_>,
+    slice: Slice<'_, E>,
     stripe: Range<usize>,
     part: &Part<'_>,
     terms: &[f32],
     square: &mut [f32],
     sums: &mut [f32],
 ) {
-    let steps = &mut square[..stripe.len() * PANEL * STEP];
+    let (whole, steps) = square[..(1 + stripe.len()) * PANEL * STEP].split_at_mut(PANEL * STEP);
     for (block, sums) in sums.chunks_exact_mut(part.input.nrows() * STEP).enumerate() {
         let start = (part.first + block * PANEL) * STEP;
         let end = slice.floats_per_panel().min(start + PANEL * STEP);
         for (panel, to) in stripe.clone().zip(steps.chunks_exact_mut(PANEL * STEP)) {
-            transpose_square(simd, &slice.panel(panel)[start..end], to);
+            transpose_square(simd, &slice.panel(panel)[start..end], whole, to);
         }
         let to_next_stripe = if end == slice.floats_per_panel() { (STRIPE - 1) * end } else { 0 };
         let start = slice.panel(stripe.start).as_ptr().wrapping_add(end + to_next_stripe);
-        let next = Ahead { start, advance: LINE, spread: slice.floats_per_panel() };
-        all_groups::<S, VECTORS>(simd, steps, terms, stripe.start * PANEL, sums, next);
+        let next = Ahead::new(start, slice.floats_per_panel());
+        all_groups::<S, f32, VECTORS>(simd, steps, terms, stripe.start * PANEL, sums, next);
     }
 }
 
 #[inline(always)]
-fn inner_stripe<S: Simd, const RECEIVERS: usize, const COLUMNS: usize>(
+fn inner_stripe<S: Simd, E: Entry, const RECEIVERS: usize, const COLUMNS: usize>(
     simd: S,
-    slice: Slice<'_>,
+    slice: Slice<'_, E>,
     stripe: Range<usize>,
     first_receiver: usize,
     values: &[f32],
@@ -124,10 +123,20 @@ fn inner_stripe<S: Simd, const RECEIVERS: usize, const COLUMNS: usize>(
     let panel = |index: usize| &slice.panel(index)[first_receiver * STEP..];
     if stripe.len() == STRIPE {
         let panels = std::array::from_fn(|index| panel(stripe.start + index));
-        inner_products::<S, RECEIVERS, STRIPE, COLUMNS>(simd, panels, &values[stripe.start * COLUMNS * STEP..], sums);
+        inner_products::<S, E, RECEIVERS, STRIPE, COLUMNS>(
+            simd,
+            panels,
+            &values[stripe.start * COLUMNS * STEP..],
+            sums,
+        );
     } else {
         for index in stripe {
-            inner_products::<S, RECEIVERS, 1, COLUMNS>(simd, [panel(index)], &values[index * COLUMNS * STEP..], sums);
+            inner_products::<S, E, RECEIVERS, 1, COLUMNS>(
+                simd,
+                [panel(index)],
+                &values[index * COLUMNS * STEP..],
+                sums,
+            );
         }
     }
 }
@@ -135,9 +144,9 @@ fn inner_stripe<S: Simd, const RECEIVERS: usize, const COLUMNS: usize>(
 /// Runs `steps`, which begin at input trace `first`, against every group of columns, while the four parts of the
 /// `next` block arrive from memory.
 #[inline(always)]
-fn all_groups<S: Simd, const VECTORS: usize>(
+fn all_groups<S: Simd, E: Entry, const VECTORS: usize>(
     simd: S,
-    steps: &[f32],
+    steps: &[E],
     terms: &[f32],
     first: usize,
     sums: &mut [f32],
@@ -151,12 +160,12 @@ fn all_groups<S: Simd, const VECTORS: usize>(
         let one_part = Ahead { start: next.start.wrapping_add(group * next.spread), ..next };
         match (width, many, group) {
             // Few columns read so fast that the processor's own prefetching does better.
-            (1, ..) => outer_products::<S, VECTORS, 1, 0>(simd, steps, terms, sums, next),
-            (2, ..) => outer_products::<S, VECTORS, 2, 0>(simd, steps, terms, sums, next),
-            (3, ..) => outer_products::<S, VECTORS, 3, 4>(simd, steps, terms, sums, next),
-            (_, false, 0) => outer_products::<S, VECTORS, GROUP, 4>(simd, steps, terms, sums, next),
-            (_, true, ..STRIPE) => outer_products::<S, VECTORS, GROUP, 1>(simd, steps, terms, sums, one_part),
-            _ => outer_products::<S, VECTORS, GROUP, 0>(simd, steps, terms, sums, next),
+            (1, ..) => outer_products::<S, E, VECTORS, 1, 0>(simd, steps, terms, sums, next),
+            (2, ..) => outer_products::<S, E, VECTORS, 2, 0>(simd, steps, terms, sums, next),
+            (3, ..) => outer_products::<S, E, VECTORS, 3, 4>(simd, steps, terms, sums, next),
+            (_, false, 0) => outer_products::<S, E, VECTORS, GROUP, 4>(simd, steps, terms, sums, next),
+            (_, true, ..STRIPE) => outer_products::<S, E, VECTORS, GROUP, 1>(simd, steps, terms, sums, one_part),
+            _ => outer_products::<S, E, VECTORS, GROUP, 0>(simd, steps, terms, sums, next),
         }
     }
 }

@@ -2,6 +2,7 @@
 #![allow(clippy::needless_range_loop, reason = "constant indices are what keeps the sums in registers")]
 
 use super::Simd;
+use crate::precision::Entry;
 use crate::slices::{PANEL, STEP};
 
 /// Floats in a cache line.
@@ -9,15 +10,24 @@ pub(super) const LINE: usize = 16;
 /// Floats that the three-multiplication product keeps for an input value: re, im − re and re + im.
 pub(super) const TERMS: usize = 3;
 
+/// Columns in a register tile.
+pub(super) const GROUP: usize = 4;
+
 /// Memory to ask for while a tile is at work: at step k, `start + k * advance`, and more lines `spread` apart.
 #[derive(Clone, Copy)]
 pub(super) struct Ahead {
-    pub start: *const f32,
+    pub start: *const u8,
     pub advance: usize,
     pub spread: usize,
 }
 
 impl Ahead {
+    /// For four parts of 32 steps, which lie `spread` entries apart.
+    #[inline(always)]
+    pub fn new<E>(start: *const E, spread: usize) -> Self {
+        Self { start: start.cast(), advance: LINE * size_of::<E>(), spread: spread * size_of::<E>() }
+    }
+
     #[inline(always)]
     fn fetch<S: Simd, const LINES: usize>(&mut self, simd: S) {
         for line in 0..LINES {
@@ -32,38 +42,43 @@ impl Ahead {
 /// Gauss's identity takes three real multiplications for a complex one: with t = (a + ib)(c + id),
 /// Re t = (a + b) c − b (c + d) and Im t = (a + b) c + a (d − c).
 #[inline(always)]
-pub(super) fn outer_products<S: Simd, const VECTORS: usize, const COLUMNS: usize, const LINES: usize>(
+pub(super) fn outer_products<S: Simd, E: Entry, const VECTORS: usize, const COLUMNS: usize, const LINES: usize>(
     simd: S,
-    steps: &[f32],
+    steps: &[E],
     terms: &[f32],
     sums: &mut [f32],
     ahead: Ahead,
 ) {
-    let sums = &mut sums[..COLUMNS * STEP];
-    for tile in 0..PANEL / (VECTORS * S::LANES) {
-        let (lane, mut ahead) = (tile * VECTORS * S::LANES, ahead);
-        let mut partial = [[[simd.splat(0.0); TERMS]; VECTORS]; COLUMNS];
+    let (sums, height) = (&mut sums[..COLUMNS * STEP], VECTORS * S::LANES);
+    // Few columns leave registers for several tiles at once, so that memory is read evenly and not in bursts.
+    let together = (GROUP / COLUMNS).min(PANEL / height);
+    for round in 0..PANEL / (together * height) {
+        let (lane, mut ahead) = (round * together * height, ahead);
+        let mut partial = [[[simd.splat(0.0); TERMS]; VECTORS]; GROUP];
         for (step, terms) in steps.chunks_exact(STEP).zip(terms.chunks_exact(COLUMNS * TERMS)) {
             ahead.fetch::<S, LINES>(simd);
-            let mut entries = [[simd.splat(0.0); TERMS]; VECTORS];
-            for vector in 0..VECTORS {
-                let at = lane + vector * S::LANES;
-                let (re, im) = (simd.load(&step[at..]), simd.load(&step[PANEL + at..]));
-                entries[vector] = [simd.add(re, im), re, im];
-            }
-            for term in [1, 2, 0] {
-                for column in 0..COLUMNS {
-                    let factor = simd.splat(terms[column * TERMS + term]);
-                    for vector in 0..VECTORS {
-                        let sum = &mut partial[column][vector][term];
-                        *sum = simd.mul_add(entries[vector][term], factor, *sum);
+            for tile in 0..together {
+                let mut entries = [[simd.splat(0.0); TERMS]; VECTORS];
+                for vector in 0..VECTORS {
+                    let at = lane + tile * height + vector * S::LANES;
+                    let (re, im) = (simd.widen(&step[at..]), simd.widen(&step[PANEL + at..]));
+                    entries[vector] = [simd.add(re, im), re, im];
+                }
+                for term in [1, 2, 0] {
+                    for column in 0..COLUMNS {
+                        let factor = simd.splat(terms[column * TERMS + term]);
+                        for vector in 0..VECTORS {
+                            let sum = &mut partial[tile * COLUMNS + column][vector][term];
+                            *sum = simd.mul_add(entries[vector][term], factor, *sum);
+                        }
                     }
                 }
             }
         }
-        for column in 0..COLUMNS {
+        for place in 0..together * COLUMNS {
             for vector in 0..VECTORS {
-                let ([shared, plus, minus], at) = (partial[column][vector], column * STEP + lane + vector * S::LANES);
+                let at = place % COLUMNS * STEP + lane + place / COLUMNS * height + vector * S::LANES;
+                let [shared, plus, minus] = partial[place][vector];
                 add_to(simd, &mut sums[at..], simd.sub(shared, minus));
                 add_to(simd, &mut sums[PANEL + at..], simd.add(shared, plus));
             }
@@ -76,26 +91,26 @@ pub(super) fn outer_products<S: Simd, const VECTORS: usize, const COLUMNS: usize
 /// The transposed product of few columns, which must keep up with memory and so cannot afford to transpose.
 /// `RECEIVERS` at a time share each load of the values.
 #[inline(always)]
-pub(super) fn inner_products<S: Simd, const RECEIVERS: usize, const PANELS: usize, const COLUMNS: usize>(
+pub(super) fn inner_products<S: Simd, E: Entry, const RECEIVERS: usize, const PANELS: usize, const COLUMNS: usize>(
     simd: S,
-    panels: [&[f32]; PANELS],
+    panels: [&[E]; PANELS],
     values: &[f32],
     sums: &mut [f32],
 ) {
     let (values, width) = (&values[..PANELS * COLUMNS * STEP], COLUMNS * 2 * S::LANES);
     let (count, mut blocks) = (sums.len() / width, sums.chunks_exact_mut(RECEIVERS * width));
     for (block, sums) in (&mut blocks).enumerate() {
-        inner_tile::<S, RECEIVERS, PANELS, COLUMNS>(simd, panels, block * RECEIVERS, values, sums);
+        inner_tile::<S, E, RECEIVERS, PANELS, COLUMNS>(simd, panels, block * RECEIVERS, values, sums);
     }
     for (sums, receiver) in blocks.into_remainder().chunks_exact_mut(width).zip(count - count % RECEIVERS..) {
-        inner_tile::<S, 1, PANELS, COLUMNS>(simd, panels, receiver, values, sums);
+        inner_tile::<S, E, 1, PANELS, COLUMNS>(simd, panels, receiver, values, sums);
     }
 }
 
 #[inline(always)]
-fn inner_tile<S: Simd, const RECEIVERS: usize, const PANELS: usize, const COLUMNS: usize>(
+fn inner_tile<S: Simd, E: Entry, const RECEIVERS: usize, const PANELS: usize, const COLUMNS: usize>(
     simd: S,
-    panels: [&[f32]; PANELS],
+    panels: [&[E]; PANELS],
     first: usize,
     values: &[f32],
     sums: &mut [f32],
@@ -106,7 +121,7 @@ fn inner_tile<S: Simd, const RECEIVERS: usize, const PANELS: usize, const COLUMN
         for vector in 0..PANEL / S::LANES {
             for receiver in 0..RECEIVERS {
                 let entry = &steps[receiver * STEP + vector * S::LANES..];
-                let (a, b) = (simd.load(entry), simd.load(&entry[PANEL..]));
+                let (a, b) = (simd.widen(entry), simd.widen(&entry[PANEL..]));
                 for column in 0..COLUMNS {
                     let value = &values[(panel * COLUMNS + column) * STEP + vector * S::LANES..];
                     let (c, d, [ac, bd, ad, bc]) =
@@ -130,16 +145,18 @@ fn inner_tile<S: Simd, const RECEIVERS: usize, const PANELS: usize, const COLUMN
     }
 }
 
-/// Turns `from[receiver][re | im][source]` into `to[source][re | im][receiver]`, for up to 32 receivers.
+/// Turns `from[receiver][re | im][source]` into `to[source][re | im][receiver]`, for up to 32 receivers. `whole` is
+/// room for one such square.
 #[inline(always)]
-pub(super) fn transpose_square<S: Simd>(simd: S, from: &[f32], to: &mut [f32]) {
-    let mut padded;
-    let from = if from.len() < PANEL * STEP {
-        padded = [0.0; PANEL * STEP];
-        padded[..from.len()].copy_from_slice(from);
-        &padded
+pub(super) fn transpose_square<S: Simd, E: Entry>(simd: S, from: &[E], whole: &mut [f32], to: &mut [f32]) {
+    let from = if from.len() < PANEL * STEP || size_of::<E>() == 2 {
+        for (from, to) in from.chunks_exact(S::LANES).zip(whole.chunks_exact_mut(S::LANES)) {
+            simd.store(to, simd.widen(from));
+        }
+        whole[from.len()..].fill(0.0);
+        whole
     } else {
-        from
+        bytemuck::cast_slice(from)
     };
     for receiver in (0..PANEL).step_by(S::LANES) {
         for part in [0, PANEL] {

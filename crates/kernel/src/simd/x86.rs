@@ -1,4 +1,4 @@
-//! AVX-512, and AVX2 with FMA.
+//! AVX-512, and AVX2 with FMA and F16C.
 
 use std::arch::x86_64::*;
 
@@ -7,20 +7,26 @@ use super::{Simd, entry_points, memory_operations, register_operations};
 // 24 of 32 registers hold sums.
 entry_points!(Avx512, "AVX-512", "avx512f", is_x86_feature_detected!("avx512f"), 2);
 // 12 of 16 registers hold sums.
-entry_points!(Avx2, "AVX2", "avx2,fma", (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")), 1);
+entry_points!(
+    Avx2,
+    "AVX2",
+    "avx2,fma,f16c",
+    (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") && is_x86_feature_detected!("f16c")),
+    1
+);
 
 impl Simd for Avx512 {
     type Vector = __m512;
     const LANES: usize = 16;
 
-    memory_operations!(_mm512_loadu_ps, _mm512_storeu_ps);
+    memory_operations!(_mm512_loadu_ps, _mm512_storeu_ps, at => _mm512_cvtph_ps(_mm256_loadu_si256(at.cast())));
     register_operations! {
         splat(value: f32) -> __m512 = _mm512_set1_ps(value);
         add(a: __m512, b: __m512) -> __m512 = _mm512_add_ps(a, b);
         sub(a: __m512, b: __m512) -> __m512 = _mm512_sub_ps(a, b);
         mul_add(a: __m512, b: __m512, c: __m512) -> __m512 = _mm512_fmadd_ps(a, b, c);
         add_lanes(a: __m512) -> f32 = _mm512_reduce_add_ps(a);
-        prefetch(at: *const f32) -> () = _mm_prefetch::<_MM_HINT_T1>(at.cast());
+        prefetch(at: *const u8) -> () = _mm_prefetch::<_MM_HINT_T1>(at.cast());
     }
 
     #[inline(always)]
@@ -60,7 +66,7 @@ impl Simd for Avx2 {
     type Vector = __m256;
     const LANES: usize = 8;
 
-    memory_operations!(_mm256_loadu_ps, _mm256_storeu_ps);
+    memory_operations!(_mm256_loadu_ps, _mm256_storeu_ps, at => _mm256_cvtph_ps(_mm_loadu_si128(at.cast())));
     register_operations! {
         splat(value: f32) -> __m256 = _mm256_set1_ps(value);
         add(a: __m256, b: __m256) -> __m256 = _mm256_add_ps(a, b);
@@ -71,7 +77,7 @@ impl Simd for Avx2 {
             let two = _mm_add_ps(four, _mm_movehl_ps(four, four));
             _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)))
         };
-        prefetch(at: *const f32) -> () = _mm_prefetch::<_MM_HINT_T1>(at.cast());
+        prefetch(at: *const u8) -> () = _mm_prefetch::<_MM_HINT_T1>(at.cast());
     }
 
     #[inline(always)]

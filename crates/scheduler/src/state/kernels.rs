@@ -15,7 +15,7 @@ const UNITS_PER_COPY: u32 = 4;
 
 pub(super) struct Resident {
     pub kernel: Kernel,
-    pub chunk_bytes: u64,
+    pub chunk_bytes: Vec<u64>,
     /// Whole only while the kernel is in use.
     pub groups: Vec<Group>,
     /// For each group, whether all its members have loaded.
@@ -110,7 +110,7 @@ impl State {
         let sound = holding.chunk_frequencies == kernel.chunk_frequencies()
             && holding.chunks.is_sorted_by(|a, b| a < b)
             && *holding.chunks.last()? < kernel.chunks();
-        (sound && self.resident(kernel).kernel.spec() == kernel.spec()).then(|| (kernel.id, holding.chunks.clone()))
+        (sound && self.resident(kernel).kernel.is_like(kernel)).then(|| (kernel.id, holding.chunks.clone()))
     }
 
     fn copies_for(&self, job: &Job) -> usize {
@@ -127,27 +127,23 @@ impl State {
         let mut lack = largest.map_or(reserve.max(1), |largest| reserve.saturating_sub(largest));
         let mut placed = Vec::new();
         for kernel in &job.kernels {
-            let (chunks, bytes) = (kernel.chunks(), kernel.chunk_bytes());
+            let sizes = kernel.chunk_bytes();
             let candidates = self.workers.iter().map(|(&id, worker)| {
-                let (capacity, loaded, held) = (
-                    (room[&id] / bytes).min(chunks.into()) as u32,
-                    of(&worker.loaded, kernel),
-                    of(&worker.held, kernel),
-                );
-                (id, Candidate { threads: worker.threads, capacity, loaded, held })
+                let (loaded, held) = (of(&worker.loaded, kernel), of(&worker.held, kernel));
+                (id, Candidate { threads: worker.threads, room: room[&id], loaded, held })
             });
             let before = self.kernels.get(&kernel.id).map_or(&[][..], |resident| &resident.groups);
-            match place(chunks, &candidates.collect(), before, copies) {
+            match place(&sizes, &candidates.collect(), before, copies) {
                 Ok(groups) => {
                     groups
                         .iter()
-                        .flat_map(|group| &group.owners)
-                        .for_each(|owner| *room.get_mut(owner).expect("a worker") -= bytes);
+                        .flat_map(|group| group.owners.iter().zip(&sizes))
+                        .for_each(|(owner, bytes)| *room.get_mut(owner).expect("a worker") -= bytes);
                     placed.push(groups);
                 }
                 Err(homeless) => {
-                    lack = lack.saturating_add(homeless.saturating_mul(bytes));
-                    room.values_mut().for_each(|room| *room %= bytes);
+                    lack = lack.saturating_add(homeless);
+                    room.values_mut().for_each(|room| *room %= sizes[0]);
                 }
             }
         }
@@ -165,6 +161,7 @@ impl State {
         let last_used = self.next_number();
         let resident = self.resident(&kernel);
         (resident.ready, resident.groups) = (vec![false; groups.len()], groups);
+        resident.chunk_bytes = kernel.chunk_bytes();
         // The newest path, in case the store has moved.
         (resident.kernel, resident.copies, resident.last_used) = (kernel, resident.copies.max(copies), last_used);
     }

@@ -175,8 +175,7 @@ impl State {
             .values()
             .map(|resident| &resident.kernel)
             .chain(self.jobs.values().flat_map(|job| &job.kernels));
-        let clashes =
-            |known: &&v1::Kernel| job.kernels.iter().any(|ours| ours.id == known.id && ours.spec() != known.spec());
+        let clashes = |known: &&v1::Kernel| job.kernels.iter().any(|ours| ours.id == known.id && !ours.is_like(known));
         if let Some(known) = known.into_iter().find(clashes) {
             return Err(bad_input!("a kernel of the job has the id of {}, but another shape", known.path));
         }

@@ -47,7 +47,7 @@ impl Worker {
     /// The memory of what it holds of the kernels that `count`.
     pub fn slice_bytes(&self, kernels: &BTreeMap<KernelId, Resident>, count: impl Fn(KernelId) -> bool) -> u64 {
         let held = self.held.iter().filter(|(id, _)| count(**id));
-        held.map(|(id, chunks)| kernels[id].chunk_bytes.saturating_mul(chunks.len() as u64))
+        held.flat_map(|(id, chunks)| chunks.iter().map(|&chunk| kernels[id].chunk_bytes[chunk as usize]))
             .fold(0, u64::saturating_add)
     }
 

@@ -12,7 +12,7 @@ use world::*;
 /// Random events, and then a calm with enough workers, in which every job must end well.
 fn run(seed: u64, workers: usize, events: usize) {
     let (mut world, rng) = (World::new(u32::MAX), &mut Rng::with_seed(seed));
-    let kernels: Vec<_> = (1..=3).map(|id| kernel(id, rng.u32(1..24))).collect();
+    let kernels: Vec<_> = (1..=3).map(|id| [kernel, compressed][rng.usize(..2)](id, rng.u32(1..24))).collect();
     let join = |world: &mut World, rng: &mut Rng| world.join(rng.u64(1..40) * SLICE / 2, rng.u32(1..5));
     (0..workers).for_each(|_| _ = join(&mut world, rng));
     for _ in 0..events {

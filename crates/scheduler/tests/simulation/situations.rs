@@ -98,3 +98,14 @@ fn a_kernel_that_kills_every_worker_that_loads_it_fails_its_job() {
     }
     assert!(world.jobs[&job].state.describe().contains("died while loading"));
 }
+
+#[test]
+fn slices_that_grow_with_frequency_are_shared_by_their_size() {
+    let mut world = World::new(3);
+    // Dense, its 40 slices would not fit.
+    [1, 1, 2].into_iter().for_each(|threads| _ = world.join(12 * SLICE, threads));
+    world.submit(vec![compressed(1, 40)], 1, (1, 1));
+    let shares = world.workers.values().map(|worker| bytes_of(&worker.orders.holdings[0]) as f64 / SLICE as f64);
+    shares.zip([5.0, 5.0, 10.0]).for_each(|(share, wanted)| assert!((share - wanted).abs() < 0.1, "{share}"));
+    world.settle();
+}

@@ -14,7 +14,26 @@ const UNIT: u64 = SLICE / 4;
 const TIMEOUT: Duration = Duration::from_secs(10);
 
 pub fn kernel(id: u64, frequencies: u32) -> Kernel {
-    Kernel { id, path: format!("kernel-{id}"), frequencies, sources: 32, receivers: 32, fft_length: 1000 }
+    Kernel {
+        id,
+        path: format!("kernel-{id}"),
+        frequencies,
+        sources: 32,
+        receivers: 32,
+        fft_length: 1000,
+        slice_bytes: Vec::new(),
+    }
+}
+
+/// Its slices grow with frequency, to just under the size of dense ones.
+pub fn compressed(id: u64, frequencies: u32) -> Kernel {
+    let slice_bytes = (1..=u64::from(frequencies)).map(|step| SLICE * step / (u64::from(frequencies) + 1)).collect();
+    Kernel { slice_bytes, ..kernel(id, frequencies) }
+}
+
+pub fn bytes_of(holding: &Holding) -> u64 {
+    let sizes = holding.kernel.as_ref().unwrap().chunk_bytes();
+    holding.chunks.iter().map(|&chunk| sizes[chunk as usize]).sum()
 }
 
 #[derive(Default)]
@@ -110,7 +129,7 @@ impl World {
             }
         }
         for Worker { report, orders } in ordered.iter().map(|id| &self.workers[id]) {
-            let slices = orders.holdings.iter().map(|holding| holding.chunks.len() as u64 * SLICE).sum::<u64>();
+            let slices = orders.holdings.iter().map(bytes_of).sum::<u64>();
             assert!(
                 slices + orders.task.as_ref().map_or(0, |task| task.bytes) <= report.memory,
                 "a worker's memory holds"

@@ -2,6 +2,7 @@
 
 mod footprint;
 mod grid;
+mod hilbert;
 mod matching;
 mod voronoi;
 
@@ -12,6 +13,7 @@ use redatum_ops::MAX_TRACES;
 
 pub use footprint::{Dimensions, Footprint};
 pub use grid::Grid;
+pub use hilbert::hilbert_order;
 pub use matching::{Stations, colocation_tolerance, match_stations};
 
 /// (x, y, z) in metres, with z down.

@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use zarrs::array::{Array, ArrayBytes, ArrayCreateError, ArrayError, CodecOptions, ElementOwned, FromArrayBytes};
 use zarrs::storage::{ReadableWritableStorageTraits, StorageError, StoreKey};
 
+use super::Sharding;
 use super::attempt::Attempt;
 
 pub(crate) type Storage = dyn ReadableWritableStorageTraits;
@@ -33,9 +34,11 @@ macro_rules! elements {
 }
 
 elements! {
+    half::f16: "float16", "NaN";
     f32: "float32", "NaN";
     f64: "float64", "NaN";
     Complex32: "complex64", ["NaN", "NaN"];
+    i32: "int32", 0;
     u32: "uint32", 0;
     u64: "uint64", 0;
 }
@@ -70,6 +73,12 @@ impl ArraySpec {
 
     pub fn with(mut self, attribute: &str, value: &str) -> Self {
         self.metadata["attributes"][attribute] = value.into();
+        self
+    }
+
+    /// Makes each chunk a shard, whose inner chunks have this shape.
+    pub fn in_shards(mut self, inner: &[usize]) -> Self {
+        self.metadata["codecs"] = Sharding::codecs(inner);
         self
     }
 
@@ -116,6 +125,7 @@ pub(crate) struct Chunked {
     plain_type: Option<String>,
     /// What all writes go through, in a worker.
     pub(super) attempt: Option<Arc<Attempt>>,
+    pub sharding: Option<Sharding>,
     pub shape: Vec<usize>,
     pub chunk_shape: Vec<usize>,
 }
@@ -146,11 +156,13 @@ impl Chunked {
         let metadata = json!(array.metadata());
         let plain = metadata["codecs"] == json!([{"name": "bytes", "configuration": {"endian": "little"}}, "crc32c"]);
         let plain_type = metadata["data_type"].as_str().filter(|_| plain).map(String::from);
+        let chunk_shape: Vec<_> = chunk_shape.iter().map(|length| length.get() as usize).collect();
         Ok(Self {
+            sharding: Sharding::of(&metadata["codecs"], &chunk_shape, array.data_type().fixed_size().unwrap_or(0)),
             plain_type,
             attempt: None,
             shape,
-            chunk_shape: chunk_shape.iter().map(|length| length.get() as usize).collect(),
+            chunk_shape,
             array,
             place: place.into(),
         })
@@ -198,7 +210,7 @@ impl Chunked {
     }
 
     /// The size of a chunk on disk, with its checksum.
-    pub fn chunk_bytes(&self) -> u64 {
+    fn chunk_bytes(&self) -> u64 {
         let element = self.array.data_type().fixed_size().unwrap_or(0) as u64;
         self.chunk_shape.iter().fold(element, |bytes, &length| bytes.saturating_mul(length as u64)).saturating_add(4)
     }
@@ -231,18 +243,32 @@ impl Chunked {
         cfg!(target_endian = "little") && self.plain_type.as_deref() == Some(T::name_and_fill().0)
     }
 
-    /// Finds a chunk lost or cut by its size alone, or if `thorough` also by its checksum.
-    pub fn verify(&self, index: &[usize], thorough: bool) -> Result<()> {
-        if thorough {
-            return self.retrieve::<ArrayBytes<'static>>(index).map(drop);
+    /// Finds a chunk lost or cut by its size alone, or if `thorough` also by its checksum. Returns the size.
+    pub fn verify(&self, index: &[usize], thorough: bool) -> Result<u64> {
+        match self.sharding {
+            _ if !thorough => {
+                let size = self.array.storage().size_key(&self.array.chunk_key(&widen(index)));
+                self.check_size(index, size.map_err(|cause| storage_error(&self.place, &cause))?)
+            }
+            None => self.retrieve::<ArrayBytes<'static>>(index).map(|_| self.chunk_bytes()),
+            Some(sharding) => {
+                let shard = self.read_encoded(index)?;
+                sharding
+                    .first_altered(&shard)
+                    .map_or(Ok(shard.len() as u64), |_| Err(self.damaged(index, "is altered")))
+            }
         }
-        let (key, expected) = (self.array.chunk_key(&widen(index)), self.chunk_bytes());
-        let problem = match self.array.storage().size_key(&key).map_err(|cause| storage_error(&self.place, &cause))? {
-            Some(bytes) if bytes == expected => return Ok(()),
-            Some(bytes) => format!("is cut or altered: it has {bytes} bytes, not {expected}"),
-            None => "is lost".into(),
+    }
+
+    fn check_size(&self, index: &[usize], size: Option<u64>) -> Result<u64> {
+        let problem = match (size, self.sharding) {
+            (None, _) => "is lost".into(),
+            (Some(bytes), None) if bytes == self.chunk_bytes() => return Ok(bytes),
+            (Some(bytes), None) => format!("is cut or altered: it has {bytes} bytes, not {}", self.chunk_bytes()),
+            (Some(bytes), Some(sharding)) if sharding.parts_in(bytes).is_some() => return Ok(bytes),
+            (Some(bytes), Some(_)) => format!("is cut or altered: no shard has {bytes} bytes"),
         };
-        Err(damaged(&self.place, &format!("chunk {key}"), &problem))
+        Err(self.damaged(index, &problem))
     }
 
     /// Writes a chunk whose values may stop short of its end.
@@ -263,6 +289,27 @@ impl Chunked {
         })
     }
 
+    /// Writes a chunk's file as it stands.
+    pub fn write_encoded(&self, index: &[usize], bytes: Vec<u8>) -> Result<()> {
+        let key = self.array.chunk_key(&widen(index));
+        match &self.attempt {
+            Some(attempt) => attempt.put(key.as_str(), &[&bytes]),
+            None => self.array.storage().set(&key, bytes.into()).map_err(|cause| storage_error(&self.place, &cause)),
+        }
+    }
+
+    /// A chunk's file as it stands, if it has a size that it may have.
+    pub fn read_encoded(&self, index: &[usize]) -> Result<bytes::Bytes> {
+        let found = self.array.storage().get(&self.array.chunk_key(&widen(index)));
+        let found = found.map_err(|cause| storage_error(&self.place, &cause))?;
+        self.check_size(index, found.as_ref().map(|bytes| bytes.len() as u64)).map(|_| found.unwrap_or_default())
+    }
+
+    /// The error for a chunk that has this problem.
+    pub fn damaged(&self, index: &[usize], problem: &str) -> Error {
+        damaged(&self.place, &format!("chunk {}", self.array.chunk_key(&widen(index))), problem)
+    }
+
     pub(super) fn erase(&self, index: &[usize]) -> Result<()> {
         self.array.erase_chunk(&widen(index)).map_err(|cause| storage_error(&self.place, &cause))
     }
@@ -272,9 +319,9 @@ impl Chunked {
             Ok(Some(values)) => return Ok(values),
             Ok(None) => "is lost".into(),
             Err(ArrayError::StorageError(cause)) => return Err(storage_error(&self.place, &cause)),
-            Err(cause) => self.verify(index, false).map(|()| format!("is altered ({cause})"))?,
+            Err(cause) => self.verify(index, false).map(|_| format!("is altered ({cause})"))?,
         };
-        Err(damaged(&self.place, &format!("chunk {}", self.array.chunk_key(&widen(index))), &problem))
+        Err(self.damaged(index, &problem))
     }
 }
 

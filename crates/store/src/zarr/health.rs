@@ -50,21 +50,19 @@ impl Store {
             progress.begin("checking", finished.len() as u64, 0);
         }
         let verify = |&unit: &usize| {
-            let verdict = arrays.iter().try_for_each(|(array, axis)| {
-                chunks_of(array, *axis, unit).try_for_each(|index| array.verify(index.slice(), thorough))
+            let sizes = arrays.iter().flat_map(|(array, axis)| {
+                chunks_of(array, *axis, unit).map(|index| array.verify(index.slice(), thorough))
             });
+            let verdict: Result<u64> = sizes.sum();
             progress.advance(thorough.into());
             verdict
         };
+        let mut bytes = 0;
         for (verdict, unit) in
             self.in_parallel(|| finished.par_iter().map(verify).collect::<Vec<_>>()).into_iter().zip(finished)
         {
-            markers[unit] = sort_out(verdict, &mut damage)?.and(markers[unit]);
+            markers[unit] = sort_out(verdict, &mut damage)?.inspect(|size| bytes += size).and(markers[unit]);
         }
-        let whole = markers.iter().flatten().count() as u64;
-        let unit_bytes =
-            |(array, axis): &(Chunked, usize)| chunks_of(array, *axis, 0).len() as u64 * array.chunk_bytes();
-        let bytes = if whole == 0 { 0 } else { whole * arrays.iter().map(unit_bytes).sum::<u64>() };
         Ok(Health { complete: self.header.complete && damage.is_empty(), markers, damage, bytes })
     }
 
@@ -88,7 +86,7 @@ impl Store {
     }
 }
 
-fn chunks_of(array: &Chunked, axis: usize, unit: usize) -> impl ExactSizeIterator<Item = IxDyn> {
+fn chunks_of(array: &Chunked, axis: usize, unit: usize) -> impl Iterator<Item = IxDyn> {
     let mut grid = array.grid();
     grid[axis] = 1;
     ndarray::indices(IxDyn(&grid)).into_iter().map(move |mut index| {

@@ -94,7 +94,7 @@ impl Writer {
         }
         for fixed in &blueprint.fixed {
             let array = writer.store.array(&fixed.spec.name)?;
-            array.verify(&[0], true).or_else(|_| array.write(&[0], &fixed.bytes))?;
+            array.verify(&[0], true).map(drop).or_else(|_| array.write(&[0], &fixed.bytes))?;
         }
         if resumed {
             writer.take_stock(progress)?;

@@ -143,3 +143,27 @@ fn workers_take_the_users_fields_and_traveltimes_and_make_images() {
     workspace.ok(&format!("{image} --out here"));
     assert!(error(&workspace.gather("there", "image", 0), &workspace.gather("here", "image", 0)) < 1e-4);
 }
+
+#[test]
+fn workers_compress_and_hold_a_kernel_that_dense_would_not_fit() {
+    let cluster = Cluster::start("", &[WHOLE; 2]);
+    let (workspace, there) = (&cluster.workspace, format!("--scheduler {}", cluster.address));
+    workspace.ok("compress kernel --precision f16 --tolerance 0.01 --out here");
+    workspace.ok(&format!("compress kernel --precision f16 --tolerance 0.01 --out there {there}"));
+    assert!(workspace.files("here") == workspace.files("there"));
+
+    let mut small = Cluster::start("", &[WHOLE]);
+    small.workspace.ok(&format!(
+        "synth model.toml --precision f16 --compress 0.01 --out kernel --overwrite --scheduler {}",
+        small.address
+    ));
+    assert!(small.workspace.files("kernel/factors") == workspace.files("here/factors"));
+    small.workers.clear();
+    small.add_worker(PART);
+    small.assert_right(small.submit(&format!("{JOB} --out greens")));
+
+    workspace.ok(&format!("{JOB} --fmax 30 --out far {there}"));
+    workspace.ok(&format!("{JOB} --fmax 30 --out near"));
+    assert!(error(&workspace.read("far", Wavefield::GMinus, 3), &workspace.read("near", Wavefield::GMinus, 3)) < 1e-4);
+    assert_eq!(shares(&cluster.status()), [31, 31]);
+}

@@ -1,15 +1,20 @@
 //! Building a kernel a block of sources at a time, into a store or straight into RAM.
 
+mod filler;
+
 use std::ops::Range;
 
-use ndarray::{ArrayView3, ArrayViewMut3};
+use ndarray::ArrayViewMut3;
 use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
-use redatum_kernel::{Buffer, Shape, Slices};
+use redatum_kernel::{Compression, Slices};
 use redatum_seismic::Survey;
 use redatum_store::kernel::KernelBlocks;
 use redatum_store::{Attributes, Destination, Progress, Writer};
+
+pub use filler::{BlockFiller, unit_bytes};
+use filler::{block_bytes, digest_of, strip_bytes};
 
 use crate::Memory;
 
@@ -17,21 +22,34 @@ use crate::Memory;
 const CHUNK_BYTES: u64 = 1 << 20;
 /// The way out when a kernel does not fit.
 pub const SMALLER_KERNEL: &str =
-    "Use a machine with more, or make a smaller kernel with a lower fmax or fewer stations";
+    "Use a machine with more, or make a smaller kernel by compressing it, or with a lower fmax or fewer stations";
 
 /// Where the rows of a kernel come from.
-pub trait Rows: Sync {
+pub trait Rows: Send + Sync {
     /// What the kernel is recorded with.
     fn survey(&self) -> &Survey;
 
     /// All that decides the kernel, apart from the samples of its input.
     fn settings(&self) -> Attributes;
 
-    /// Writes `rows[frequency, source, receiver]` on all threads, and returns the digest of their input.
+    /// Writes `rows[frequency, source, receiver]` of ascending sources on all threads, and returns the digest of their input.
     ///
     /// # Errors
     /// If the input is bad or cannot be read.
-    fn fill(&self, sources: Range<usize>, rows: ArrayViewMut3<'_, Complex32>) -> Result<u64>;
+    fn fill(&self, sources: &[usize], rows: ArrayViewMut3<'_, Complex32>) -> Result<u64>;
+
+    /// [`Rows::fill`] for some of the frequencies.
+    ///
+    /// # Errors
+    /// The same.
+    fn fill_band(&self, sources: &[usize], band: Range<usize>, rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
+        filler::cut_band(self, sources, band, rows)
+    }
+
+    /// Whether a band costs only its share of the whole.
+    fn reads_by_band(&self) -> bool {
+        false
+    }
 
     /// The memory that filling takes besides the rows: at any time, and for each source of a block.
     fn working_bytes(&self) -> [u64; 2] {
@@ -42,7 +60,7 @@ pub trait Rows: Sync {
     ///
     /// # Errors
     /// If the input cannot be read.
-    fn digest(&self, _sources: Range<usize>) -> Result<u64> {
+    fn digest(&self, _sources: &[usize]) -> Result<u64> {
         Ok(1)
     }
 
@@ -52,55 +70,24 @@ pub trait Rows: Sync {
     }
 }
 
-/// Fills blocks, in memory that is allocated once.
-pub struct BlockFiller<'a> {
-    rows: &'a dyn Rows,
-    buffer: Buffer<Complex32>,
-}
-
-impl<'a> BlockFiller<'a> {
-    /// A filler that has no memory yet.
-    pub fn new(rows: &'a dyn Rows) -> Self {
-        Self { rows, buffer: Buffer::default() }
-    }
-
-    /// Computes and commits one block of a store.
-    ///
-    /// # Errors
-    /// If the input is bad, or the storage fails.
-    pub fn commit(&mut self, blocks: &KernelBlocks<'_>, unit: usize) -> Result<()> {
-        let (rows, digest) = self.fill(blocks.sources(unit))?;
-        blocks.commit(unit, rows, digest)
-    }
-
-    fn fill(&mut self, sources: Range<usize>) -> Result<(ArrayView3<'_, Complex32>, u64)> {
-        let Shape { frequencies, receivers, .. } = self.rows.survey().shape();
-        let (shape, values) =
-            ((frequencies, sources.len(), receivers), self.buffer.scratch(frequencies * sources.len() * receivers)?);
-        let digest = self.rows.fill(sources, ArrayViewMut3::from_shape(shape, values).expect("sized above"))?;
-        Ok((ArrayView3::from_shape(shape, values).expect("sized above"), digest))
-    }
-}
-
-/// The memory that a block of this many sources takes.
-pub fn block_bytes(rows: &dyn Rows, sources: usize) -> u64 {
-    let [always, per_source] = rows.working_bytes();
-    Shape { sources, ..rows.survey().shape() }.bytes().saturating_add(always + per_source * sources as u64)
-}
-
 /// Opens the store, after making sure that what an earlier run left came from the same samples.
 ///
 /// # Errors
 /// If not even one source fits in memory, or the destination holds something else.
 pub fn open_store(
     rows: &dyn Rows,
+    compression: Compression,
     destination: &Destination,
     memory: Memory,
     progress: &dyn Progress,
 ) -> Result<Writer> {
     let block = block_size(rows, memory.usable());
     memory.ensure(block_bytes(rows, 1), "transforming one gather", "Allow more, or keep fewer stations")?;
-    let mut writer = KernelBlocks::create(destination, rows.survey(), rows.settings(), block, progress)?;
+    if compression.is_tiled() {
+        let least = strip_bytes(rows, 1).min(strip_bytes(rows, rows.survey().sampling.frequencies));
+        memory.ensure(least, "compressing a block of sources", "Allow more, or keep fewer stations")?;
+    }
+    let mut writer = KernelBlocks::create(destination, (rows.survey(), rows.settings()), compression, block, progress)?;
     let stamp = rows.stamp();
     if stamp.is_none() || writer.store().attribute::<String>("input_stamp").ok() != stamp {
         let blocks = KernelBlocks::new(writer.store(), rows.survey().shape())?;
@@ -112,12 +99,12 @@ pub fn open_store(
         for (unit, marker) in finished {
             let sources = blocks.sources(unit);
             ensure!(
-                rows.digest(sources.clone())?.max(1) == marker,
+                digest_of(rows, &blocks, unit)?.max(1) == marker,
                 "{} was made from other traces: the input differs within sources {} to {}. Choose another output, or \
                  pass --overwrite to replace it",
                 writer.store().place(),
-                sources.start,
-                sources.end - 1
+                sources[0],
+                sources[sources.len() - 1]
             );
             progress.advance(1);
         }
@@ -134,25 +121,26 @@ pub fn open_store(
 /// If the input is bad, memory or disk is short, or as [`open_store`].
 pub fn into_store(
     rows: &dyn Rows,
+    compression: Compression,
     destination: &Destination,
     memory: Memory,
     progress: &dyn Progress,
 ) -> Result<usize> {
-    let (writer, shape) = (open_store(rows, destination, memory, progress)?, rows.survey().shape());
+    let (writer, shape) = (open_store(rows, compression, destination, memory, progress)?, rows.survey().shape());
     let (blocks, pending) = (KernelBlocks::new(writer.store(), shape)?, writer.pending());
     let resumed = shape.sources - blocks.sources_in(&pending);
-    if let Some(&unit) = pending.first() {
+    let needed = unit_bytes(rows, &blocks, memory.usable());
+    if !pending.is_empty() {
         let way_out = "Allow as much as the run that began the store had, or start again in a new one";
-        memory.ensure(block_bytes(rows, blocks.sources(unit).len()), "resuming this kernel", way_out)?;
+        memory.ensure(needed, "resuming this kernel", way_out)?;
         progress.begin("sources", shape.sources as u64, resumed as u64);
     }
-    let mut filler = BlockFiller::new(rows);
+    let mut filler = BlockFiller::new(rows, needed);
     for unit in pending {
         filler.commit(&blocks, unit)?;
         progress.advance(blocks.sources(unit).len() as u64);
     }
-    writer.finish()?;
-    Ok(resumed)
+    KernelBlocks::finish(writer, shape).map(|()| resumed)
 }
 
 /// Builds the kernel in RAM, with no store.
@@ -163,21 +151,26 @@ pub fn into_memory(rows: &dyn Rows, memory: Memory, progress: &dyn Progress) -> 
     let shape = rows.survey().shape();
     memory.ensure(shape.bytes_in_memory().saturating_add(block_bytes(rows, 1)), "the kernel", SMALLER_KERNEL)?;
     let block = block_size(rows, memory.usable() - shape.bytes_in_memory()).min(64);
-    let (mut slices, mut filler) = (Slices::zeros(shape)?, BlockFiller::new(rows));
+    let (mut slices, mut filler) = (Slices::zeros(shape)?, BlockFiller::new(rows, 0));
     progress.begin("sources", shape.sources as u64, 0);
     for first in (0..shape.sources).step_by(block) {
-        let values = filler.fill(first..shape.sources.min(first + block))?.0;
+        let values = filler.fill(&Vec::from_iter(first..shape.sources.min(first + block)))?.0;
         slices.par_iter_mut().zip(values.outer_iter()).for_each(|(mut slice, values)| slice.set_rows(first, values));
         progress.advance(values.dim().1 as u64);
     }
     Ok(slices)
 }
 
-/// Sources in a block: whole panels of the layout in RAM if they fit in half of `room`, and at least one.
+/// What a block may take of `room`, where the machines that compute it may have less than this one.
+pub fn room_for_a_block(room: u64) -> u64 {
+    (room / 2).min(2 << 30)
+}
+
+/// Sources in a dense block: whole panels of the layout in RAM if they fit in half of `room`, and at least one.
 fn block_size(rows: &dyn Rows, room: u64) -> usize {
     let shape = rows.survey().shape();
     let wanted = ((CHUNK_BYTES / (8 * shape.receivers as u64)) as usize / 32).max(1) * 32;
-    let fits = |&sources: &usize| block_bytes(rows, sources) <= (room / 2).min(2 << 30);
+    let fits = |&sources: &usize| block_bytes(rows, sources) <= room_for_a_block(room);
     std::iter::successors(Some(wanted.min(shape.sources)), |sources| Some(sources / 2))
         .take_while(|&sources| sources > 0)
         .find(fits)
