@@ -18,14 +18,16 @@ def solve(folder: Path, sources: int, *flags: object) -> Answer:
 
 
 def speed(folder: Path) -> None:
-    solve(folder, 1, "--iterations", 10)
-    single = python("mdd_peer.py", "solve", folder)
-    report("PyLops' result against ours, 1 virtual source", "relative difference", single["difference"], most=2e-3)
-    ours = min((solve(folder, 20, "--iterations", 10) for _ in range(3)), key=lambda run: run["solve_seconds"])
+    whole = solve(folder, 20, "--iterations", 10)["wall_seconds"]
+    ours = min((solve(folder, 20, "--iterations", 10) for _ in range(2)), key=lambda run: run["solve_seconds"])
     peer = python("mdd_peer.py", "solve", folder)
-    for name in ("MDD", "MDC with cgls"):
-        times = f"{ours['solve_seconds']:.2f} s; PyLops' {name} {peer[name]:.1f} s"
-        report("20 virtual sources, 10 iterations", times, peer[name] / ours["solve_seconds"], least=3)
+    for name, seconds in (("MDD", whole), ("MDC with cgls", ours["solve_seconds"])):
+        times = f"{seconds:.2f} s; PyLops' {name} {peer[name]:.1f} s"
+        report("20 virtual sources, 10 iterations", times, peer[name] / seconds, least=3)
+    # PyLops shares its step lengths among virtual sources, so only a single one has the same iterates.
+    solve(folder, 1, "--iterations", 10)
+    difference = python("mdd_peer.py", "solve", folder)["difference"]
+    report("PyLops' result against ours, 1 virtual source", "relative difference", difference, most=2e-3)
     many = solve(folder, 200, "--iterations", 10)
     peaks = f"{many['peak_bytes'] / 1e9:.2f} and {ours['peak_bytes'] / 1e9:.2f} GB"
     report("Memory for 200 virtual sources over that for 20", peaks, many["peak_bytes"] / ours["peak_bytes"], most=1.1)

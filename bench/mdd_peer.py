@@ -15,19 +15,20 @@ AREA, FIRST, VELOCITY, PEAK = 900.0, 220, 2400.0, 20.0
 
 
 def solve(folder: Path) -> dict[str, float]:
-    """G+ is transformed beforehand on both sides. The second time is PyLops' own parts, put together for speed."""
+    """Its MDD transforms G+ as well. The second time is the solve alone, by its parts put together for speed."""
     greens, local = open_store(folder / "greens"), open_store(folder / "local")
     nt, count, dt = greens.sizes["time"], local.sizes["virtual_source"], greens.attrs["dt"]
     length = local.attrs["settings"]["fft_length"]
     kept = round(local.attrs["settings"]["fmax"] * length * dt) + 1
-    kernel = np.ascontiguousarray(scipy.fft.rfft(greens["g_plus"].values, length)[..., :kept].transpose(2, 1, 0))
-    up = np.pad(greens["g_minus"][FIRST : FIRST + count].values, ((0, 0), (0, 0), (0, length - nt))).swapaxes(0, 1)
+    fields = greens["g_plus"], greens["g_minus"][FIRST : FIRST + count]
+    down, up = (np.pad(field.values.swapaxes(0, 1), ((0, 0), (0, 0), (0, length - nt))) for field in fields)
 
     start = time.perf_counter()
     options = {"dt": dt, "dr": AREA, "nfmax": kept, "twosided": False, "iter_lim": ITERATIONS, "atol": 0, "btol": 0}
-    # It takes an orthonormal spectrum.
-    theirs = pylops.waveeqprocessing.MDD(kernel.transpose(1, 2, 0) / np.float32(length**0.5), up, **options)
+    # Its kernel is larger by the root of the FFT length.
+    theirs = pylops.waveeqprocessing.MDD(down, up, fftengine="scipy", **options) * length**0.5
     whole = time.perf_counter() - start
+    kernel = np.ascontiguousarray(scipy.fft.rfft(down)[..., :kept].transpose(2, 0, 1))
     tuned = {"twosided": False, "fftengine": "scipy", "usematmul": True, "prescaled": True, "saveGt": True}
     operator = pylops.waveeqprocessing.MDC(kernel * np.float32(dt * AREA), length, count, workers=THREADS, **tuned)
     data = up.transpose(2, 0, 1).ravel()

@@ -41,7 +41,9 @@ def fingerprint_of(folder: Path) -> str:
 def main() -> None:
     with tempfile.TemporaryDirectory(dir=ROOT / "target") as name:
         folder = Path(name)
-        sizes = {side: python("prepare_peer.py", "write", folder / f"{side}.sgy", side)["gb"] for side in (LARGE, SMALL)}
+        sizes = {
+            side: python("prepare_peer.py", "write", folder / f"{side}.sgy", side)["gb"] for side in (LARGE, SMALL)
+        }
         heading()
         turns = [(ours(folder, SMALL), python("prepare_peer.py", "prepare", folder / f"{SMALL}.sgy")) for _ in range(3)]
         small, peer = min(turn[0]["wall_seconds"] for turn in turns), min(turn[1]["seconds"] for turn in turns)
@@ -49,7 +51,9 @@ def main() -> None:
         report("Their kernel against ours", "relative difference", turns[-1][1]["difference"], most=1e-5)
         large = min((ours(folder, LARGE) for _ in range(2)), key=lambda run: run["wall_seconds"])
         growth = large["wall_seconds"] / sizes[LARGE] / (small / sizes[SMALL])
-        report(f"Time for a GB at {sizes[LARGE]:.1f} GB, over that", f"{large['wall_seconds']:.1f} s", growth, most=1.25)
+        report(
+            f"Time for a GB at {sizes[LARGE]:.1f} GB, over that", f"{large['wall_seconds']:.1f} s", growth, most=1.25
+        )
         report("Its peak over 2 GiB", f"{large['peak_bytes'] / 1e6:.0f} MB", large["peak_bytes"] / BUDGET, most=1)
         killed_and_resumed(folder, fingerprint_of(folder))
 

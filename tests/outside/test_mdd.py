@@ -28,10 +28,10 @@ def solved(survey, *flags, field="reflectivity"):
 
 def test_it_agrees_with_pylops(survey, fields):
     down, up = (np.pad(field.astype("f8"), ((0, 0), (0, 0), (0, LENGTH - NT))) for field in fields)
-    # PyLops wants the stations first, and multiplies its kernel by the root of the FFT length itself.
+    # PyLops wants the stations first, and its kernel is larger by the root of the FFT length.
     options = {"dt": DT, "dr": AREA, "twosided": False, "iter_lim": 6, "atol": 0, "btol": 0}
     theirs = pylops.waveeqprocessing.MDD(down.swapaxes(0, 1), up[4], **options)
-    assert error(solved(survey, *ARRAYS, "--iterations", 6)[4], theirs[:, :NT]) < 1e-4
+    assert error(solved(survey, *ARRAYS, "--iterations", 6)[4], theirs[:, :NT] * LENGTH**0.5) < 1e-4
 
 
 def test_the_variants_follow_their_formulas(survey, fields):
@@ -63,7 +63,9 @@ def test_segy_fields_give_what_arrays_do(survey, fields, points_are_sources):
     for name, field in zip(("down", "up"), fields, strict=True):
         traces = np.zeros((len(positions), len(positions), NT))
         traces[:count, count:], traces[count:, :count] = field, field.swapaxes(0, 1)
-        shots.write(survey.folder / f"{name}.sgy", traces, positions, [p if points_are_sources else p[::-1] for p in pairs])
+        shots.write(
+            survey.folder / f"{name}.sgy", traces, positions, [p if points_are_sources else p[::-1] for p in pairs]
+        )
     found = solved(survey, "--down", "down.sgy", "--up", "up.sgy", "--iterations", 4)
     assert error(found, solved(survey, *ARRAYS, "--iterations", 4)) < 1e-5
 
@@ -86,4 +88,7 @@ def test_an_image_has_the_reflector_and_not_the_multiple(survey, condition, plan
     (ghost, reflector), (single_ghost, single_reflector) = image(), image("--single-scattering")
     assert reflector > 0 and abs(ghost / reflector) < abs(single_ghost / single_reflector) / 3
     if condition == "correlation":
-        assert reflector == pytest.approx(1 / 3, rel=0.15)
+        # The overburden's transmission is undone. What the aperture loses of the coefficient of 1/3 is not.
+        (survey.folder / "model.toml").write_text(model.replace("3.0", "1.0") + grid)
+        survey.ok("synth", "model.toml", "--out", "kernel", "--overwrite")
+        assert 0.25 < image()[1] < 1 / 3 and reflector == pytest.approx(image()[1], rel=0.03)

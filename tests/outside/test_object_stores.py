@@ -97,13 +97,13 @@ def test_a_cluster_job_outlives_a_restart_of_the_store(survey, service, start, c
 
 def test_one_run_writes_at_a_time_and_a_killed_one_is_resumed(survey, service, start):
     survey.ok(*survey.prepare, "--out", "kernel")
-    words = ["marchenko", "kernel", *POINTS[2:], "--grid", "0:70:1,0:30:4,200", "--out", f"{service.root}/greens"]
+    words = ["marchenko", "kernel", *POINTS[2:], "--grid", "0:70:2,0:30:10,200", "--out", f"{service.root}/greens"]
     first = start(*words, "--batch", 1)
     until(lambda: service.names("greens/done/c/"))
     assert "another run is writing" in survey.run(*words).stderr
     first.kill()
     answer = survey.ok(*words)
-    assert 0 < answer["points_resumed"] < 568
+    assert 0 < answer["points_resumed"] < 144
 
 
 def test_failures_end_in_time_and_tell_no_secret(survey, monkeypatch):

@@ -109,6 +109,7 @@ fn a_wavelet_with_times_must_have_the_kernels_dt() {
         assert_eq!(wavelet(text, 0.002), Ok(vec![1.0, 3.0, 2.0]));
     }
     assert!(wavelet("t,amplitude\n0,1\n0.002,3\n", 0.004).unwrap_err().to_string().contains("0.002000 s apart"));
+    assert!(wavelet("time\n-0.004\n0\n0.004\n", 0.004).unwrap_err().to_string().contains("column named amplitude"));
 }
 
 #[test]

@@ -159,7 +159,9 @@ fn all_groups<S: Simd, E: Entry, const VECTORS: usize>(
         let terms = &terms[first * width * TERMS..];
         let one_part = Ahead { start: next.start.wrapping_add(group * next.spread), ..next };
         match (width, many, group) {
-            // Few columns read so fast that the processor's own prefetching does better.
+            (1, ..) if S::LANES < 16 => outer_products::<S, E, VECTORS, 1, 4>(simd, steps, terms, sums, next),
+            (2, ..) if S::LANES < 16 => outer_products::<S, E, VECTORS, 2, 4>(simd, steps, terms, sums, next),
+            // With the widest vectors, few columns read so fast that the processor's own prefetching does better.
             (1, ..) => outer_products::<S, E, VECTORS, 1, 0>(simd, steps, terms, sums, next),
             (2, ..) => outer_products::<S, E, VECTORS, 2, 0>(simd, steps, terms, sums, next),
             (3, ..) => outer_products::<S, E, VECTORS, 3, 4>(simd, steps, terms, sums, next),

@@ -29,8 +29,8 @@ impl Ahead {
     }
 
     #[inline(always)]
-    fn fetch<S: Simd, const LINES: usize>(&mut self, simd: S) {
-        for line in 0..LINES {
+    fn fetch<S: Simd>(&mut self, simd: S, lines: usize) {
+        for line in 0..lines {
             simd.prefetch(self.start.wrapping_add(line * self.spread));
         }
         self.start = self.start.wrapping_add(self.advance);
@@ -52,11 +52,13 @@ pub(super) fn outer_products<S: Simd, E: Entry, const VECTORS: usize, const COLU
     let (sums, height) = (&mut sums[..COLUMNS * STEP], VECTORS * S::LANES);
     // Few columns leave registers for several tiles at once, so that memory is read evenly and not in bursts.
     let together = (GROUP / COLUMNS).min(PANEL / height);
-    for round in 0..PANEL / (together * height) {
-        let (lane, mut ahead) = (round * together * height, ahead);
+    let rounds = PANEL / (together * height);
+    for round in 0..rounds {
+        let (lane, lines) = (round * together * height, LINES.div_ceil(rounds));
+        let mut ahead = Ahead { start: ahead.start.wrapping_add(round * LINES / rounds * ahead.spread), ..ahead };
         let mut partial = [[[simd.splat(0.0); TERMS]; VECTORS]; GROUP];
         for (step, terms) in steps.chunks_exact(STEP).zip(terms.chunks_exact(COLUMNS * TERMS)) {
-            ahead.fetch::<S, LINES>(simd);
+            ahead.fetch(simd, lines);
             for tile in 0..together {
                 let mut entries = [[simd.splat(0.0); TERMS]; VECTORS];
                 for vector in 0..VECTORS {

@@ -3,12 +3,14 @@
 //! Each such strip keeps to the tolerance, so their slice does. Its tiles share one allowance, which goes to the least
 //! singular values of them all. The error is then measured on the numbers as they are stored.
 
+use std::cell::RefCell;
+
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2};
 use num_complex::Complex32;
 
-use super::factor::{Factors, energy, scaled_energy};
-use super::{Tile, Tiling};
+use super::factor::{Factors, energy};
+use super::{TILE, Tile, Tiling};
 use crate::Precision;
 
 /// The tiles of a block of sources at one frequency.
@@ -29,26 +31,39 @@ struct Encoded {
     error: f64,
 }
 
-/// The rows of a strip, from which tiles are cut at about unit size.
-struct Cutter<'a> {
+/// The tiles of a strip, at about unit size.
+struct Exact<'a> {
     tiling: &'a Tiling,
-    rows: ArrayView2<'a, Complex32>,
-    /// A power of two.
-    unit: f32,
-    tile: Array2<Complex32>,
+    tiles: Vec<ArrayView2<'a, Complex32>>,
+}
+
+thread_local! {
+    /// A strip, tile after tile.
+    static CUT: RefCell<Vec<Complex32>> = const { RefCell::new(Vec::new()) };
 }
 
 impl Tiling {
     /// Compresses the finite `rows[source of the block, receiver]`, whose receivers are in the user's order.
     pub fn compress(&self, rows: ArrayView2<'_, Complex32>, tolerance: Option<f64>) -> Strip {
-        let unit = largest(rows).clamp(1e-37, 1e37).log2().floor().exp2();
-        let (mut cutter, columns) =
-            (Cutter { tiling: self, rows, unit, tile: Array2::default((0, 0)) }, 0..self.blocks(1).len());
-        let whole = scaled_energy(rows, 1.0 / unit);
+        let (unit, mut cut) = (largest(rows).clamp(1e-37, 1e37).log2().floor().exp2(), CUT.take());
+        let (sources, factor) = (rows.nrows(), 1.0 / unit);
+        cut.resize(rows.len(), Complex32::ZERO);
+        for (source, row) in rows.rows().into_iter().enumerate() {
+            let row = row.to_slice().expect("adjacent");
+            for (tile, receivers) in cut.chunks_mut(sources * TILE).zip(self.blocks(1)) {
+                let entries = tile[source * receivers.len()..].iter_mut().zip(receivers);
+                entries.for_each(|(entry, &receiver)| *entry = row[receiver as usize] * factor);
+            }
+        }
+        let view = |tile| ArrayView2::from_shape((sources, <[_]>::len(tile) / sources), tile).expect("whole rows");
+        let exact = Exact { tiling: self, tiles: cut.chunks(sources * TILE).map(view).collect() };
+        let energies: Vec<_> = exact.tiles.iter().map(|&tile| energy(tile)).collect();
+        let whole: f64 = energies.iter().sum();
         let encoded = match tolerance {
-            Some(tolerance) => cutter.within(tolerance * tolerance * whole, whole),
-            None => columns.map(|column| cutter.dense(column)).collect(),
+            Some(tolerance) => exact.within(tolerance * tolerance * whole, &energies),
+            None => (0..energies.len()).map(|column| exact.dense(column)).collect(),
         };
+        CUT.set(cut);
         Strip {
             tiles: encoded.iter().map(|encoded| Tile { scale: encoded.tile.scale * unit, ..encoded.tile }).collect(),
             vectors: encoded.iter().map(|encoded| &encoded.vectors[..]).collect::<Vec<_>>().concat(),
@@ -58,19 +73,19 @@ impl Tiling {
     }
 }
 
-impl Cutter<'_> {
-    fn within(&mut self, allowance: f64, whole: f64) -> Vec<Encoded> {
-        let (tiling, mut scratch, share) = (self.tiling, Vec::new(), allowance / self.rows.ncols() as f64);
-        let factor = |(column, receivers): (usize, &[u32])| {
-            self.cut(column);
-            Factors::of(self.tile.view(), share * receivers.len() as f64, &mut scratch)
+impl Exact<'_> {
+    fn within(&self, allowance: f64, energies: &[f64]) -> Vec<Encoded> {
+        let (mut scratch, whole) = (Vec::new(), energies.iter().sum::<f64>());
+        let share = allowance / self.tiling.orders[1].len() as f64;
+        let factor = |(&tile, &energy): (&ArrayView2<'_, _>, _)| {
+            Factors::of(tile, energy, share * tile.ncols() as f64, &mut scratch)
         };
-        let mut factors: Vec<_> = tiling.blocks(1).enumerate().map(factor).collect();
+        let mut factors: Vec<_> = self.tiles.iter().zip(energies).map(factor).collect();
         let rounding = if self.tiling.precision == Precision::F16 { 1e-7 * whole } else { 0.0 };
         let (mut aim, mut encoded) = (0.995 * allowance - rounding, Vec::<Encoded>::new());
         loop {
             for (column, rank) in choose_ranks(&factors, aim).into_iter().enumerate() {
-                let (sources, receivers) = (self.rows.nrows(), self.receivers(column).len());
+                let (sources, receivers) = self.tiles[column].dim();
                 let rank = rank.filter(|rank| rank * (sources + receivers) < sources * receivers);
                 if encoded.get(column).is_none_or(|earlier| earlier.tile.rank != rank) {
                     let low_rank =
@@ -91,39 +106,23 @@ impl Cutter<'_> {
         }
     }
 
-    fn receivers(&self, column: usize) -> &[u32] {
-        self.tiling.blocks(1).nth(column).expect("a block")
-    }
-
-    fn cut(&mut self, column: usize) {
-        let (receivers, factor) = (self.tiling.blocks(1).nth(column).expect("a block"), 1.0 / self.unit);
-        let mut values = std::mem::take(&mut self.tile).into_raw_vec_and_offset().0;
-        values.clear();
-        for row in self.rows.rows() {
-            let row = row.as_slice().expect("adjacent");
-            values.extend(receivers.iter().map(|&receiver| row[receiver as usize] * factor));
-        }
-        self.tile = Array2::from_shape_vec((self.rows.nrows(), receivers.len()), values).expect("sized above");
-    }
-
-    fn dense(&mut self, column: usize) -> Encoded {
-        self.cut(column);
-        let mut columns = self.tile.t().as_standard_layout().into_owned();
+    fn dense(&self, column: usize) -> Encoded {
+        let mut columns = self.tiles[column].t().as_standard_layout().into_owned();
         let (exact, scale) = (columns.clone(), largest(columns.view()));
         let vectors = self.round(&mut columns, scale);
         Encoded { tile: Tile { rank: None, scale }, vectors, error: energy((columns - exact).view()) }
     }
 
-    fn low_rank(&mut self, column: usize, factors: &Factors, rank: usize) -> Encoded {
-        self.cut(column);
+    fn low_rank(&self, column: usize, factors: &Factors, rank: usize) -> Encoded {
         if rank == 0 {
-            return Encoded { tile: Tile::EMPTY, vectors: Vec::new(), error: energy(self.tile.view()) };
+            return Encoded { tile: Tile::EMPTY, vectors: Vec::new(), error: energy(self.tiles[column]) };
         }
         let [mut left, mut right] = factors.truncated(rank).map(|factor| factor.as_standard_layout().into_owned());
         let scale = largest(right.view());
         let vectors = [self.round(&mut left, 1.0), self.round(&mut right, scale)].concat();
-        general_mat_mul(-Complex32::ONE, &left.t(), &right, Complex32::ONE, &mut self.tile);
-        Encoded { tile: Tile { rank: Some(rank), scale }, vectors, error: energy(self.tile.view()) }
+        let mut error = self.tiles[column].to_owned();
+        general_mat_mul(-Complex32::ONE, &left.t(), &right, Complex32::ONE, &mut error);
+        Encoded { tile: Tile { rank: Some(rank), scale }, vectors, error: energy(error.view()) }
     }
 
     /// The stored form of each row over the scale. The rows become what that stands for.

@@ -37,9 +37,9 @@ pub(super) struct Factors {
 }
 
 impl Factors {
-    /// `None` if no factors that are smaller than the tile leave out less energy than the `allowance`.
-    pub fn of(tile: ArrayView2<'_, Complex32>, allowance: f64, scratch: &mut Vec<f32>) -> Option<Self> {
-        let ((sources, receivers), whole, isa) = (tile.dim(), energy(tile), Isa::best());
+    /// `None` if no factors that are smaller than the tile leave out less of its `whole` energy than the `allowance`.
+    pub fn of(tile: ArrayView2<'_, Complex32>, whole: f64, allowance: f64, scratch: &mut Vec<f32>) -> Option<Self> {
+        let ((sources, receivers), isa) = (tile.dim(), Isa::best());
         if whole <= UNSAMPLED * allowance {
             return Some(Self { rest: whole, ..Self::default() });
         }
@@ -85,11 +85,7 @@ impl Factors {
 
 /// The sum of squares.
 pub(super) fn energy(values: ArrayView2<'_, Complex32>) -> f64 {
-    scaled_energy(values, 1.0)
-}
-
-pub(super) fn scaled_energy(values: ArrayView2<'_, Complex32>, factor: f32) -> f64 {
-    let square = |value: &f32| (value * factor) * (value * factor);
+    let square = |value: &f32| value * value;
     let of_row = |row: &[Complex32]| {
         let ((blocks, tail), mut sums) = (bytemuck::cast_slice(row).as_chunks::<32>(), [0.0; 32]);
         blocks.iter().for_each(|block| sums.iter_mut().zip(block).for_each(|(sum, value)| *sum += square(value)));

@@ -48,6 +48,8 @@ pub fn read_column(path: &Path, names: &[&str]) -> Result<Vec<f64>> {
 /// As [`read_column`], or if the times have another step.
 pub fn read_wavelet(path: &Path, dt: f64) -> Result<Vec<f32>> {
     let samples = read_column(path, &["amplitude", "wavelet"])?;
+    let is_ramp = samples.len() > 2 && samples.windows(2).all(|pair| pair[0] < pair[1]);
+    ensure!(!is_ramp, "{}: the values only rise, as times do; add a column named amplitude", path.display());
     // Asking a table of one column for times gives that column again.
     if let Some([first, .., last]) = read_column(path, &["time", "t"]).ok().filter(|times| *times != samples).as_deref()
     {
