@@ -29,6 +29,8 @@ pub struct Settings {
     pub access: Access,
     /// All that the process may take.
     pub memory: Memory,
+    /// Where it tells whether the scheduler counts it as a member.
+    pub attending: watch::Sender<bool>,
 }
 
 struct Worker {

@@ -24,6 +24,7 @@ pub(crate) async fn attend(worker: &Arc<Worker>, shutdown: impl Future<Output = 
         let mut last_reason = String::new();
         while !leaving.is_cancelled() {
             let ending = stay(worker, scheduler.clone(), &leaving, &mut last_reason).await;
+            worker.settings.attending.send_replace(false);
             // The scheduler has given the task to another, or has forgotten it. The slices are still good.
             worker.tasks.follow(worker, None);
             worker.orders.send_replace(WorkerOrders::default());
@@ -78,6 +79,7 @@ async fn stay(
     let mut orders =
         scheduler.attend(reports.take_until(over.clone().cancelled_owned())).await.map_err(from_status)?.into_inner();
     tracing::info!(scheduler = worker.settings.scheduler, address = worker.settings.advertised, "joined");
+    worker.settings.attending.send_replace(true);
     reason.clear();
     while let Some(orders) = orders.message().await.map_err(from_status)? {
         let task = orders.task.clone();

@@ -84,6 +84,10 @@ impl Scheduling {
         Listening { address: self.listen.clone(), identity: None, plaintext: false }
     }
 
+    pub fn settings(&self) -> Settings {
+        Settings { heartbeat_timeout: Duration::from_secs(self.heartbeat_timeout.into()), max_tries: self.max_tries }
+    }
+
     /// Says where it listens, and serves until `shutdown`.
     pub async fn serve(
         &self,
@@ -93,12 +97,8 @@ impl Scheduling {
         shutdown: impl Future<Output = ()>,
     ) -> Result<()> {
         announce("scheduler", listener.address(), console)?;
-        let settings = Settings {
-            heartbeat_timeout: Duration::from_secs(self.heartbeat_timeout.into()),
-            max_tries: self.max_tries,
-        };
         tokio::select! {
-            served = redatum_scheduler::serve(listener, token, settings) => served,
+            served = redatum_scheduler::serve(listener, token, self.settings()) => served,
             () = shutdown => Ok(()),
         }
     }
@@ -143,12 +143,9 @@ pub fn worker(flags: &WorkerFlags, console: &Console) -> Result<()> {
             () = &mut shutdown => return Ok(()),
         };
         let memory = Memory::at_hand(flags.memory.map(|size| size.0));
-        redatum_worker::run(
-            listener,
-            redatum_worker::Settings { scheduler: flags.scheduler.clone(), advertised, access, memory },
-            shutdown,
-        )
-        .await
+        let (scheduler, attending) = (flags.scheduler.clone(), Default::default());
+        let settings = redatum_worker::Settings { scheduler, advertised, access, memory, attending };
+        redatum_worker::run(listener, settings, shutdown).await
     })
 }
 
@@ -192,7 +189,7 @@ async fn input_ends() {
     let _ = tokio::task::spawn_blocking(|| std::io::stdin().lock().bytes().map_while(Result::ok).count()).await;
 }
 
-fn advertised(flag: Option<&str>, listening: SocketAddr) -> Result<String> {
+pub fn advertised(flag: Option<&str>, listening: SocketAddr) -> Result<String> {
     let Some(address) = flag else {
         ensure!(
             !listening.ip().is_unspecified(),

@@ -2,19 +2,13 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 
 use bytesize::ByteSize;
-use clap::{Args, Subcommand};
+use clap::Args;
 use redatum_error::{Error, Result};
 use redatum_job::Memory;
 use redatum_proto::{Token, unavailable};
 
-use super::daemons::{Scheduling, until_signalled};
+use crate::commands::daemons::{Scheduling, until_signalled};
 use crate::console::Console;
-
-#[derive(Subcommand)]
-pub enum Target {
-    /// A scheduler and workers on this machine, until Ctrl-C
-    Local(LocalFlags),
-}
 
 #[derive(Args)]
 pub struct LocalFlags {
@@ -34,7 +28,7 @@ pub struct LocalFlags {
 /// Workers that stop when their input closes: on drop, or when this process dies, however it does.
 struct Workers(Vec<Child>);
 
-pub fn run(Target::Local(flags): &Target, console: &Console) -> Result<()> {
+pub fn run(flags: &LocalFlags, console: &Console) -> Result<()> {
     until_signalled(async |signalled| {
         let (listener, token) =
             (flags.scheduling.listening().bind().await?, Token::find_or_create(flags.token_file.as_deref())?);
