@@ -61,7 +61,9 @@ def marchenko(kernel: np.ndarray, length: int, greens: xarray.Dataset, repeats: 
     nt, points = greens.sizes["time"], greens.sizes["point"]
     theta, f_direct = window_of(greens, length), np.zeros((length, greens.sizes["station"], points), np.float32)
     f_direct[-np.arange(nt)] = greens["direct"].values.T
-    options = {"twosided": False, "fftengine": "scipy", "usematmul": True, "prescaled": True, "saveGt": True}
+    options = {"twosided": False, "fftengine": "scipy", "usematmul": True, "prescaled": True}
+    # Two saved transposes of a larger kernel do not fit.
+    options["saveGt"] = kernel.nbytes < 5e9
     r, r_star = (
         pylops.waveeqprocessing.MDC(kernel, length, points, conj=conj, workers=THREADS, **options)
         for conj in (False, True)
@@ -96,7 +98,7 @@ def main(kernel_path: Path, greens_path: Path | None) -> dict[str, float]:
     if greens_path is None:
         return products(kernel, 40)
     greens = open_store(greens_path)
-    return marchenko(kernel, store.attrs["fft_length"], greens, 3 if greens.sizes["point"] == 1 else 1)
+    return marchenko(kernel, store.attrs["fft_length"], greens, 3 if greens.sizes["point"] == 1 and kernel.nbytes < 5e9 else 1)
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ pub struct Calling {
 #[command(next_help_heading = "Cluster")]
 pub struct OnCluster {
     /// Run on the cluster of this scheduler. Its workers must see every path as this machine does
-    #[arg(long, value_name = "HOST:PORT")]
+    #[arg(long, value_name = "HOST:PORT", env = "REDATUM_SCHEDULER")]
     scheduler: Option<String>,
     #[command(flatten)]
     calling: Calling,

@@ -21,7 +21,7 @@ use commands::{
 };
 use console::{Console, Format};
 
-/// Marchenko redatuming of seismic data. Units are metres, seconds and hertz; z points down.
+/// Marchenko redatuming and deconvolution of seismic data. Units are metres, seconds and hertz; z points down.
 #[derive(Parser)]
 #[command(name = "redatum", version)]
 struct Arguments {

@@ -28,7 +28,7 @@ pub struct Flags {
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Kind {
-    /// The reflection coefficient, from the fields at the time of the direct wave
+    /// The reflection coefficient within the aperture, from the fields at the time of the direct wave
     Correlation,
     /// The local reflectivity at zero offset and zero time, by MDD of each depth
     Mdd,

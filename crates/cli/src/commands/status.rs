@@ -9,7 +9,7 @@ use crate::connection::{Calling, Connection, DEFAULT_ADDRESS};
 #[derive(Args)]
 pub struct StatusFlags {
     /// The cluster's scheduler
-    #[arg(long, value_name = "HOST:PORT", default_value = DEFAULT_ADDRESS)]
+    #[arg(long, value_name = "HOST:PORT", env = "REDATUM_SCHEDULER", default_value = DEFAULT_ADDRESS)]
     scheduler: String,
     #[command(flatten)]
     calling: Calling,

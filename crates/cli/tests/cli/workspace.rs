@@ -76,7 +76,7 @@ impl Workspace {
     pub fn command(&self, words: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_redatum"));
         command.args(words.split_whitespace()).current_dir(self.0.path()).env("HOME", self.0.path());
-        command.env_remove("REDATUM_TOKEN").env_remove("REDATUM_TLS_CA");
+        command.env_remove("REDATUM_TOKEN").env_remove("REDATUM_TLS_CA").env_remove("REDATUM_SCHEDULER");
         command
     }
 
