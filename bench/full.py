@@ -1,6 +1,5 @@
 """The paper's full survey, compressed. Needs 21 GB of memory and 20 GB of disk. The kernel stays in target/full."""
 
-
 from measure import ROOT, heading, redatum, report
 from one_machine import solve
 from smaller import SMALL

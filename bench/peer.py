@@ -98,7 +98,9 @@ def main(kernel_path: Path, greens_path: Path | None) -> dict[str, float]:
     if greens_path is None:
         return products(kernel, 40)
     greens = open_store(greens_path)
-    return marchenko(kernel, store.attrs["fft_length"], greens, 3 if greens.sizes["point"] == 1 and kernel.nbytes < 5e9 else 1)
+    return marchenko(
+        kernel, store.attrs["fft_length"], greens, 3 if greens.sizes["point"] == 1 and kernel.nbytes < 5e9 else 1
+    )
 
 
 if __name__ == "__main__":

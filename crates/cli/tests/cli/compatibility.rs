@@ -12,7 +12,7 @@ fn stores_of_format_1_open_resume_and_give_the_same_answer() {
     for (name, bytes) in files_below(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/stores/format-1")) {
         workspace.write(name.to_str().unwrap(), bytes);
     }
-    for store in ["kernel", "greens"] {
+    for store in ["kernel", "greens", "compressed", "grid", "local", "image"] {
         assert_eq!(workspace.ok(&format!("info {store}"))["complete"], true);
     }
     assert_eq!(workspace.ok("synth model.toml --out kernel")["sources_resumed"], 6);
@@ -23,4 +23,21 @@ fn stores_of_format_1_open_resume_and_give_the_same_answer() {
     for field in [Wavefield::GMinus, Wavefield::GPlus, Wavefield::FPlus] {
         assert!(error(&workspace.read("again", field, 0), &workspace.read("greens", field, 0)) < 1e-5);
     }
+
+    let focusing = "--velocity 2000 --wavelet ricker:10 --window-offset 0.01 --window-taper 2 --iterations 3";
+    for (words, store, field, resumed) in [
+        (
+            format!("marchenko compressed --grid 0:10:10,0:10:10,120 {focusing} --save g_minus,g_plus"),
+            "grid",
+            "g_minus",
+            "points_resumed",
+        ),
+        ("mdd grid --iterations 2 --psf".into(), "local", "reflectivity", "virtual_sources_resumed"),
+        (format!("image kernel --grid 0,0,100:120:20 {focusing}"), "image", "image", "depths_resumed"),
+    ] {
+        assert!(workspace.ok(&format!("{words} --out {store}"))[resumed].as_u64() > Some(1), "{store}");
+        workspace.ok(&format!("{words} --out again --overwrite"));
+        assert!(error(&workspace.gather("again", field, 0), &workspace.gather(store, field, 0)) < 1e-4, "{store}");
+    }
+    assert_eq!(workspace.ok("compress kernel --precision f16 --tolerance 0.15 --out compressed")["sources_resumed"], 6);
 }
