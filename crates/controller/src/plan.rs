@@ -1,0 +1,93 @@
+//! The decision of one round, without I/O: from what there is to what there should be.
+
+use k8s_openapi::api::apps::v1::Deployment;
+use k8s_openapi::api::batch::v1::{Job, JobCondition};
+use k8s_openapi::api::core::v1::{Pod, Service};
+use kube::ResourceExt;
+use redatum_proto::v1::ClusterStatus;
+use redatum_proto::v1::job_state::Phase as JobPhase;
+
+use crate::inversion::{Inversion, Phase, Status};
+use crate::objects::{self, DIGEST, Templates};
+use crate::pods;
+use crate::steps::{self, CheckFlags};
+
+/// The objects that an inversion owns.
+#[derive(Default)]
+pub struct Owned {
+    pub services: Vec<Service>,
+    pub deployments: Vec<Deployment>,
+    pub jobs: Vec<Job>,
+}
+
+pub struct Seen {
+    pub owned: Owned,
+    pub pods: Vec<Pod>,
+    /// If its scheduler answered.
+    pub cluster: Option<ClusterStatus>,
+}
+
+/// All that the inversion should own, and its status.
+pub fn plan(inversion: &Inversion, seen: &Seen, templates: &Templates, check: CheckFlags) -> (Owned, Status) {
+    let before = inversion.status.clone().unwrap_or_default();
+    let generation = inversion.metadata.generation.unwrap_or_default();
+    let finished = || seen.owned.jobs.iter().filter(|job| condition(job, "Complete").is_some());
+    let only_finished = || Owned { jobs: finished().cloned().collect(), ..Owned::default() };
+    // Whoever tidies up old Jobs must not start the workers again.
+    if before.phase == Phase::Succeeded && before.observed_generation == generation {
+        return (only_finished(), before);
+    }
+    let mut status = Status { observed_generation: generation, pods: Default::default(), ..before.clone() };
+    let scheduler = objects::scheduler_address(inversion);
+    let commands = match steps::commands(&inversion.name_any(), &inversion.spec, &scheduler, check) {
+        Ok(commands) => commands,
+        Err(error) => return (only_finished(), Status { phase: Phase::Failed, message: error.to_string(), ..status }),
+    };
+
+    let (mut wanted, mut current) = (Owned::default(), None);
+    for (command, job) in commands.iter().zip(objects::jobs(inversion, &commands, templates)) {
+        let done = finished().find(|done| done.annotations().get(DIGEST) == job.annotations().get(DIGEST));
+        let job = done.cloned().unwrap_or(job);
+        current = Some((command.step, job.name_any(), done.is_some()));
+        wanted.jobs.push(job);
+        if done.is_none() {
+            break;
+        }
+    }
+    let (step, job, has_succeeded) = current.expect("there is a step");
+    if before.step.as_deref() != Some(step) {
+        (status.step, status.done, status.total) = (Some(step.into()), None, None);
+    }
+    let state = seen.cluster.iter().flat_map(|cluster| &cluster.jobs).filter(|state| state.name.starts_with(step));
+    let state = state.max_by_key(|state| state.id);
+    if let Some(state) = state {
+        (status.done, status.total) = (Some(state.done.into()), Some(state.total.into()));
+    }
+
+    let report = pods::report(&seen.pods, &job);
+    let existing = seen.owned.jobs.iter().find(|existing| existing.name_any() == job);
+    if has_succeeded {
+        (status.phase, status.done, status.message) = (Phase::Succeeded, status.total, report.unwrap_or_default());
+    } else if let Some(failure) = existing.and_then(|job| condition(job, "Failed")) {
+        // The pod with the reason goes when its node does.
+        let known = (before.phase == Phase::Failed && before.step == status.step).then_some(before.message);
+        let general = || format!("{step}: {}", failure.message.as_deref().unwrap_or("its Job has failed"));
+        status.phase = Phase::Failed;
+        status.message = report.map(|report| format!("{step}: {report}")).or(known).unwrap_or_else(general);
+    } else {
+        wanted.services.push(objects::service(inversion));
+        wanted.deployments.extend(objects::deployments(inversion, templates));
+        let has_begun = before.phase == Phase::Running || pods::runs(&seen.pods, &job);
+        status.phase = if has_begun { Phase::Running } else { Phase::Pending };
+        status.restarts += pods::losses(&before.pods, &seen.pods, inversion.spec.workers.replicas.max(0) as usize + 2);
+        status.pods = pods::live(&seen.pods);
+        let waiting = state.filter(|state| state.phase() == JobPhase::Waiting).map(|state| state.describe());
+        status.message = pods::trouble(&seen.pods).or(waiting).unwrap_or_default();
+    }
+    (wanted, status)
+}
+
+fn condition<'a>(job: &'a Job, kind: &str) -> Option<&'a JobCondition> {
+    let conditions = job.status.as_ref()?.conditions.as_ref()?;
+    conditions.iter().find(|condition| condition.type_ == kind && condition.status == "True")
+}
