@@ -6,7 +6,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use k8s_openapi::NamespaceResourceScope;
-use kube::api::{DeleteParams, ListParams, PostParams};
+use kube::api::{DeleteParams, ListParams, PostParams, Preconditions};
 use kube::config::{KubeConfigOptions, Kubeconfig};
 use kube::{Api, Client, Config, Resource, ResourceExt};
 use redatum_error::{Error, ErrorKind, Result, bad_input};
@@ -57,9 +57,11 @@ impl Namespace {
     pub async fn converge<K: Kind>(&self, owned: &[K], wanted: &[K]) -> Result<()> {
         let (api, post) = (self.api::<K>(), PostParams::default());
         let doing = |verb: &str, name: &str| format!("{verb} {} {name}", K::kind(&()));
-        for name in owned.iter().map(K::name_any).filter(|name| wanted.iter().all(|kept| kept.name_any() != *name)) {
-            // By default a Job's pods would be left running.
-            ask(doing("deleting", &name), api.delete(&name, &DeleteParams::background())).await?;
+        for object in owned.iter().filter(|object| wanted.iter().all(|kept| kept.name_any() != object.name_any())) {
+            // By default a Job's pods would be left running. A successor of the same name must stay.
+            let this_one = Preconditions { uid: object.uid(), resource_version: None };
+            let (name, how) = (object.name_any(), DeleteParams::background().preconditions(this_one));
+            ask(doing("deleting", &name), api.delete(&name, &how)).await?;
             tracing::info!(kind = %K::kind(&()), name, "deleted");
         }
         for object in wanted {

@@ -75,6 +75,11 @@ pub fn plan(inversion: &Inversion, seen: &Seen, templates: &Templates, check: Ch
         status.phase = Phase::Failed;
         status.message = report.map(|report| format!("{step}: {report}")).or(known).unwrap_or_else(general);
     } else {
+        // A Job delays each new pod twice as long as the last, up to minutes, even after failures that it ignores.
+        // One that is made anew in the next round starts its pod at once.
+        if existing.is_some_and(is_unfinished) && pods::was_evicted(&before.pods, &seen.pods, &job) {
+            wanted.jobs.pop();
+        }
         wanted.services.push(objects::service(inversion));
         wanted.deployments.extend(objects::deployments(inversion, templates));
         let has_begun = before.phase == Phase::Running || pods::runs(&seen.pods, &job);
@@ -85,6 +90,13 @@ pub fn plan(inversion: &Inversion, seen: &Seen, templates: &Templates, check: Ch
         status.message = pods::trouble(&seen.pods).or(waiting).unwrap_or_default();
     }
     (wanted, status)
+}
+
+/// A Job knows its end some time before it has the condition for it.
+fn is_unfinished(job: &Job) -> bool {
+    let Some(status) = &job.status else { return true };
+    let uncounted = status.uncounted_terminated_pods.iter().flat_map(|pods| &pods.succeeded).flatten().count();
+    uncounted == 0 && status.succeeded.unwrap_or(0) == 0 && condition(job, "FailureTarget").is_none()
 }
 
 fn condition<'a>(job: &'a Job, kind: &str) -> Option<&'a JobCondition> {

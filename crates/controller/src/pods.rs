@@ -48,6 +48,19 @@ pub fn runs(pods: &[Pod], job: &str) -> bool {
     of_job(pods, job).any(|pod| phase(pod) != "Pending")
 }
 
+/// Whether a Job's master was taken away since the pods were as `before`, and has no successor yet.
+pub fn was_evicted(before: &BTreeMap<String, i32>, pods: &[Pod], job: &str) -> bool {
+    let is_disrupted = |pod: &Pod| {
+        let mut conditions = pod.status.iter().flat_map(|status| &status.conditions).flatten();
+        pod.metadata.deletion_timestamp.is_some()
+            || conditions.any(|condition| condition.type_ == "DisruptionTarget" && condition.status == "True")
+    };
+    let is_taken = |name: &String| {
+        pods.iter().find(|pod| pod.name_any() == *name).is_none_or(|pod| is_disrupted(pod) && phase(pod) != "Succeeded")
+    };
+    !of_job(pods, job).any(is_live) && before.keys().filter(|name| name.starts_with(job)).any(is_taken)
+}
+
 /// What the latest master of a Job said as it ended.
 pub fn report(pods: &[Pod], job: &str) -> Option<String> {
     let ends = of_job(pods, job).filter_map(|pod| container(pod)?.state.as_ref()?.terminated.as_ref());
@@ -98,6 +111,18 @@ mod tests {
         assert_eq!(losses(&before, &pods, 3), 1);
         let pods = [pod("master", "master", json!({})), pod("a", "worker", json!({}))];
         assert_eq!((losses(&before, &pods, 3), losses(&before, &pods, 2)), (1, 0));
+    }
+
+    #[test]
+    fn a_master_that_failed_by_itself_or_has_a_successor_was_not_evicted() {
+        let before = [("job-a".to_owned(), 0)].into();
+        let disrupted = json!({"phase": "Failed", "conditions": [{"type": "DisruptionTarget", "status": "True"}]});
+        assert!(was_evicted(&before, &[], "job"));
+        assert!(was_evicted(&before, &[pod("job-a", "master", disrupted)], "job"));
+        assert!(!was_evicted(&before, &[pod("job-a", "master", json!({"phase": "Failed"}))], "job"));
+        let mut successor = pod("job-b", "master", json!({}));
+        successor.owner_references_mut().push(serde_json::from_value(json!({"name": "job"})).unwrap());
+        assert!(!was_evicted(&before, &[successor], "job"));
     }
 
     #[test]

@@ -58,10 +58,14 @@ fn words(command: &str, step: &Step, before: Option<&String>, scheduler: &str) -
             }
         }
     }
-    let inputs = if step.inputs.is_empty() { Vec::from_iter(before.cloned()) } else { step.inputs.clone() };
-    ensure!(!inputs.is_empty(), "it has no inputs, and the step before it is not there to give one");
     words.push("--".into());
-    words.extend(inputs);
+    words.extend(step.inputs.iter().cloned());
+    // `mdd --down` names its fields by flags.
+    if step.inputs.is_empty() && !step.settings.contains_key("down") {
+        let input =
+            before.ok_or_else(|| bad_input!("it has no inputs, and the step before it is not there to give one"));
+        words.push(input?.clone());
+    }
     ensure!(!words.iter().any(|word| word.contains('\0')), "a value holds a NUL character, which no command can take");
     Ok(words)
 }
@@ -85,6 +89,12 @@ mod tests {
             of("one", steps).unwrap()[1].words.join("|"),
             "marchenko|--scheduler=head:1|--out=g|--a=-2.5|--b|--d=x y|--d=7|--e=--help|--|k"
         );
+    }
+
+    #[test]
+    fn fields_made_elsewhere_need_no_input() {
+        let steps = json!({"mdd": {"out": "l", "settings": {"down": "d", "up": "u"}}});
+        assert_eq!(of("one", steps).unwrap()[0].words[3..], ["--down=d", "--up=u", "--"]);
     }
 
     #[test]

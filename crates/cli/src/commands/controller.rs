@@ -10,7 +10,7 @@ use redatum_error::{ErrorKind, Result, bad_input};
 use redatum_storage::ensure_no_secret;
 
 use super::daemons::until_signalled;
-use super::{Answer, marchenko, prepare};
+use super::{Answer, marchenko, mdd, prepare};
 use crate::connection::Calling;
 use crate::console::Console;
 
@@ -56,6 +56,7 @@ enum Other {
 enum Step {
     Prepare(Box<prepare::Flags>),
     Marchenko(Box<marchenko::Flags>),
+    Mdd(Box<mdd::Flags>),
 }
 
 pub fn run(flags: &Flags, console: &Console) -> Result<()> {
@@ -109,7 +110,8 @@ fn master(words: &[String], report: &Path, console: &Console) -> Result<()> {
         tracing::warn!("{}: {cause}", report.display());
     }
     // The same numbers would diverge again.
-    let answer = answer.map_err(|error| if error.kind() == ErrorKind::Diverged { bad_input!("{error}") } else { error });
+    let answer =
+        answer.map_err(|error| if error.kind() == ErrorKind::Diverged { bad_input!("{error}") } else { error });
     answer?.print(console.format.json)
 }
 
@@ -118,7 +120,8 @@ fn patiently(words: &[String], console: &Console) -> Result<Answer> {
     loop {
         let answer = match parse(words)? {
             Step::Prepare(flags) => prepare::run(*flags, console),
-            Step::Marchenko(flags) => marchenko::run(*flags, console),
+            Step::Marchenko(flags) => marchenko::run(&flags, console),
+            Step::Mdd(flags) => mdd::run(&flags, console),
         };
         match answer {
             Err(error)

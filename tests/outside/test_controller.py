@@ -1,0 +1,124 @@
+"""The chart and the controller on a real control plane, whose pods a stand-in kubelet runs in our image."""
+
+import random
+import time
+from contextlib import ExitStack
+
+import kubernetes_validate
+import numpy as np
+import pytest
+import zarr
+from conftest import until
+from control_plane import ControlPlane
+from image import built
+from kubelet import Kubelet
+from release import CHART, SPOT, Release
+
+WORKERS = {"replicas": 2, "cpu": 1, "memory": "1Gi"}
+TABLES = {"sources": "stations.npy", "receivers": "stations.npy"}
+PREPARE = {"inputs": ["traces.npy"], "out": "kernel", "settings": {"dt": 0.004, "fmax": 60, **TABLES}}
+FOCUS = {"velocity": 2000, "wavelet": "ricker:20", "grid": "-20:20:20,0:20:20,200"}
+
+
+@pytest.fixture(scope="module")
+def kubelet(tmp_path_factory):
+    built()
+    with ExitStack() as stack:
+        kubelet = Kubelet(ControlPlane(tmp_path_factory.mktemp("kubernetes"), stack), stack)
+        kubelet.add_node("system", {}, [])
+        kubelet.add_node("spot", {SPOT: "spot"}, [{"key": SPOT, "value": "spot", "effect": "NoSchedule"}])
+        yield kubelet
+
+
+@pytest.fixture
+def release(kubelet):
+    release = Release(kubelet, f"survey-{random.randrange(10**9)}")
+    yield release
+    release.remove()
+
+
+def assert_same(folder, store, other, names):
+    for name in names:
+        ours, theirs = (zarr.open_array(folder / which / name, mode="r")[:] for which in (store, other))
+        assert 0 < np.linalg.norm(theirs) and np.linalg.norm(ours - theirs) <= 1e-4 * np.linalg.norm(theirs), name
+
+
+def test_one_install_runs_all_steps_and_an_upgrade_repeats_none(release):
+    # A kubelet would put the token in the place of this.
+    greens = "-greens $(REDATUM_TOKEN) $$ 'é'"
+    steps = {"prepare": PREPARE, "marchenko": {"out": greens, "settings": FOCUS}}
+    steps["mdd"] = {"out": "local", "settings": {"iterations": 3, "causal": True}}
+    release.deploy("install", inversion=steps | {"workers": WORKERS | {"memory": "1000Gi"}})
+    until(lambda: "Insufficient memory" in release.status().get("message", ""))
+    made = release.objects("services,deployments,jobs", "--selector=redatum.dev/inversion")
+    assert sorted(item["kind"] for item in made) == ["Deployment", "Deployment", "Job", "Service"]
+    for item in made:
+        kubernetes_validate.validate(item, "1.34", strict=True)
+
+    (secret,) = release.objects("secrets", "--field-selector=metadata.name=redatum")
+    release.deploy("upgrade", inversion=steps | {"workers": WORKERS})
+    assert release.objects("secrets", "--field-selector=metadata.name=redatum")[0]["data"] == secret["data"]
+    status = release.outcome()
+    assert status["phase"] == "Succeeded" and "the reflectivity for 6" in status["message"], status
+    heading, row = (line.split() for line in release.kubectl("get", "inversions").splitlines())
+    assert heading == ["NAME", "PHASE", "STEP", "DONE", "TOTAL", "RESTARTS", "AGE"]
+    assert row[:6] == ["survey", "Succeeded", "mdd", "6", "6", "0"]
+    assert {pod.spec["nodeName"] for pod in release.pods("worker")} == {"spot"}
+    until(lambda: not release.objects("pods", "--selector=app.kubernetes.io/component in (worker, scheduler)"))
+
+    survey = release.survey
+    survey.ok(*survey.prepare, "--out", "own-kernel")
+    survey.ok("marchenko", "own-kernel", *survey.solve[2:], f"--grid={FOCUS['grid']}", "--out", "own-greens")
+    survey.ok("mdd", "own-greens", "--iterations", 3, "--causal", "--out", "own-local")
+    assert_same(survey.folder, greens, "own-greens", ["g_minus", "g_plus"])
+    assert_same(survey.folder, "local", "own-local", ["reflectivity"])
+
+    steps["mdd"] = {"out": "adjoint", "settings": {"adjoint": True}}
+    release.deploy("upgrade", inversion=steps | {"workers": WORKERS}, image="redatum:next")
+    assert release.outcome()["phase"] == "Succeeded" and survey.ok("info", "adjoint")["complete"]
+    assert [pod.name.split("-")[1] for pod in release.pods("master")] == ["prepare", "marchenko", "mdd", "mdd"]
+    assert all(secret_text not in pod.log.read_text() for pod in release.kubelet.pods.values() for secret_text in [pod.secret("redatum")["token"]] if pod.namespace == release.namespace)
+
+
+def test_bad_input_fails_at_once_with_its_message_and_can_be_put_right(release):
+    release.deploy("install")
+    slip = {"out": "greens", "settings": FOCUS | {"velocty": 1}}
+    release.apply("slip", {"prepare": PREPARE, "marchenko": slip, "workers": WORKERS})
+    status = release.outcome("slip")
+    assert status["phase"] == "Failed" and status["message"].startswith("marchenko: unexpected argument '--velocty'")
+    assert not release.objects("deployments,jobs", "--selector=redatum.dev/inversion")
+
+    release.apply("lost", {"prepare": PREPARE | {"inputs": ["later.npy"]}, "workers": WORKERS})
+    status = release.outcome("lost")
+    assert status["phase"] == "Failed" and "later.npy: No such file" in status["message"], status
+    assert len(release.pods("master")) == 1
+    until(lambda: not release.ready("worker") and not release.ready("scheduler"))
+
+    (release.survey.folder / "traces.npy").rename(release.survey.folder / "later.npy")
+    release.kubectl("delete", "jobs", "--selector=redatum.dev/inversion=lost")
+    until(lambda: release.status("lost")["phase"] == "Succeeded")
+
+
+def test_the_controller_is_alone_in_its_namespace_and_confined_to_it(release, tmp_path):
+    release.deploy("install")
+    second = release.helm("install", name="second")
+    assert second.returncode == 1 and "exists and cannot be imported" in second.stderr
+
+    token = release.kubectl("create", "token", "redatum-controller").strip()
+    release.api.write_kubeconfig(tmp_path / "elsewhere", token, namespace="default")
+    (tmp_path / "pods.json").write_text(release.objects("configmaps")[-1]["data"]["pods.json"])
+    words = ["controller", "--pods", tmp_path / "pods.json", "--kubeconfig", tmp_path / "elsewhere"]
+    refused = release.survey.run(*words, through=["timeout", "30", "env", "REDATUM_TOKEN=unused"])
+    assert refused.returncode == 2 and "forbidden" in refused.stderr and token not in refused.stderr
+    account = f"--as=system:serviceaccount:{release.namespace}:redatum-controller"
+    asked = release.api.run("kubectl", "auth", "can-i", "get", "secrets", "--namespace", release.namespace, account)
+    assert asked.stdout == "no\n"
+
+
+def test_a_standing_cluster_serves_a_client(release):
+    release.deploy("install", cluster={"workers": WORKERS})
+    until(lambda: len(release.ready("worker")) == 2 and release.ready("scheduler"))
+    assert release.client(*release.survey.prepare, "--out", "kernel")["sources"] == 20
+    assert release.client(*release.survey.solve, "--grid", "0:20:20,0,200", "--out", "greens")["points"] == 2
+    workers = release.client("status")["workers"]
+    assert [worker["threads"] for worker in workers] == [1, 1]
