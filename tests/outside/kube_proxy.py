@@ -22,11 +22,12 @@ def pump(source, sink):
 class Proxy:
     def __init__(self, folder, ready_pods):
         self.folder, self.ready_pods, self.listeners = folder, ready_pods, {}
+        (folder / "nsswitch.conf").write_text("hosts: files\n")
 
-    def hosts(self, namespace):
-        path = self.folder / f"{namespace}.hosts"
-        path.touch()
-        return path
+    def resolver(self, namespace):
+        """The mounts by which a container finds Services, and asks no name server."""
+        (self.folder / namespace).touch()
+        return {"/etc/hosts": self.folder / namespace, "/etc/nsswitch.conf": self.folder / "nsswitch.conf"}
 
     def follow(self, event, service):
         metadata, spec = service["metadata"], service["spec"]
@@ -42,7 +43,7 @@ class Proxy:
             in_background(self.serve, self.listeners[name], service)
         ours = [(host, listener) for (namespace, host), listener in self.listeners.items() if namespace == name[0]]
         lines = [f"{listener.getsockname()[0]} {host} {host}.{name[0]}\n" for host, listener in ours]
-        self.hosts(name[0]).write_text("".join(lines))
+        (self.folder / name[0]).write_text("".join(lines))
 
     def serve(self, listener, service):
         with suppress(OSError):

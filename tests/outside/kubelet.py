@@ -94,10 +94,8 @@ class Pod:
         mounts = {mount["mountPath"]: volumes[mount["name"]] for mount in self.container["volumeMounts"]}
         (self.folder / "last-words").write_text("")
         (self.folder / "last-words").chmod(0o666)
-        (self.folder / "nsswitch.conf").write_text("hosts: files\n")
         mounts[self.container["terminationMessagePath"]] = self.folder / "last-words"
-        mounts["/etc/nsswitch.conf"] = self.folder / "nsswitch.conf"
-        mounts["/etc/hosts"] = self.kubelet.proxy.hosts(self.namespace)
+        mounts |= self.kubelet.proxy.resolver(self.namespace)
         env, user = self.environment(), "{runAsUser}:{runAsGroup}".format(**self.spec["securityContext"])
         args = [expand(word, env).replace("=0.0.0.0:", f"={self.address}:") for word in self.container["args"]]
         return Container(args, env=env, mounts=mounts, log=self.log, user=user)

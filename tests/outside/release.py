@@ -3,7 +3,7 @@
 import json
 
 from conftest import Survey, until
-from image import TOP, data_folder
+from image import TOP, Container, data_folder
 
 CHART = TOP / "helm/redatum"
 SPOT = "kubernetes.azure.com/scalesetpriority"
@@ -56,6 +56,17 @@ class Release:
 
     def ready(self, role):
         return [pod for pod in self.pods(role) if pod in self.kubelet.ready_pods()]
+
+    def client(self, *words):
+        """Runs a command on the standing cluster, with what the docs say that a client needs."""
+        secret, folder = self.ready("scheduler")[0].secret("redatum"), data_folder()
+        (folder / "ca.crt").write_text(secret["ca.crt"])
+        env = {"REDATUM_TOKEN": secret["token"], "REDATUM_TLS_CA": "/secret/ca.crt", "REDATUM_TLS_NAME": "redatum"}
+        mounts = {"/data": self.survey.folder, "/secret": folder} | self.kubelet.proxy.resolver(self.namespace)
+        words = [*words, "--json", "--scheduler", f"redatum.{self.namespace}:7461"]
+        code = Container(words, env=env, mounts=mounts, log=folder / "log").process.wait(60)
+        assert code == 0, (folder / "log").read_text()
+        return json.loads((folder / "log").read_text().splitlines()[-1])
 
     def remove(self):
         self.kubectl("delete", "inversions", "--all")

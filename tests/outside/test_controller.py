@@ -1,18 +1,25 @@
 """The chart and the controller on a real control plane, whose pods a stand-in kubelet runs in our image."""
 
+import base64
+import json
+import os
 import random
-import time
-from contextlib import ExitStack
+import subprocess
+from contextlib import ExitStack, closing
+from functools import partial
 
 import kubernetes_validate
 import numpy as np
 import pytest
+import yaml
 import zarr
 from conftest import until
 from control_plane import ControlPlane
-from image import built
+from evictions import ROLES, WAYS, Commits, drain
+from image import TOP, built
 from kubelet import Kubelet
-from release import CHART, SPOT, Release
+from release import SPOT, Release
+from services import Azure
 
 WORKERS = {"replicas": 2, "cpu": 1, "memory": "1Gi"}
 TABLES = {"sources": "stations.npy", "receivers": "stations.npy"}
@@ -77,7 +84,9 @@ def test_one_install_runs_all_steps_and_an_upgrade_repeats_none(release):
     release.deploy("upgrade", inversion=steps | {"workers": WORKERS}, image="redatum:next")
     assert release.outcome()["phase"] == "Succeeded" and survey.ok("info", "adjoint")["complete"]
     assert [pod.name.split("-")[1] for pod in release.pods("master")] == ["prepare", "marchenko", "mdd", "mdd"]
-    assert all(secret_text not in pod.log.read_text() for pod in release.kubelet.pods.values() for secret_text in [pod.secret("redatum")["token"]] if pod.namespace == release.namespace)
+    token = base64.b64decode(secret["data"]["token"]).decode()
+    logs = [pod.log.read_text() for role in ROLES for pod in release.pods(role)]
+    assert all(logs) and not any(token in log for log in logs)
 
 
 def test_bad_input_fails_at_once_with_its_message_and_can_be_put_right(release):
@@ -97,6 +106,16 @@ def test_bad_input_fails_at_once_with_its_message_and_can_be_put_right(release):
     (release.survey.folder / "traces.npy").rename(release.survey.folder / "later.npy")
     release.kubectl("delete", "jobs", "--selector=redatum.dev/inversion=lost")
     until(lambda: release.status("lost")["phase"] == "Succeeded")
+
+
+def test_pods_that_the_cluster_refuses_say_why(release):
+    release.deploy("install")
+    until(lambda: release.ready("controller"))
+    limits = {"metadata": {"name": "small"}, "spec": {"limits": [{"type": "Pod", "max": {"memory": "1Mi"}}]}}
+    release.api.call("POST", f"/api/v1/namespaces/{release.namespace}/limitranges", limits)
+    release.apply("survey", {"prepare": PREPARE, "workers": WORKERS})
+    until(lambda: "maximum memory usage per Pod is 1Mi" in release.status().get("message", ""))
+    assert release.status()["phase"] == "Pending"
 
 
 def test_the_controller_is_alone_in_its_namespace_and_confined_to_it(release, tmp_path):
@@ -122,3 +141,77 @@ def test_a_standing_cluster_serves_a_client(release):
     assert release.client(*release.survey.solve, "--grid", "0:20:20,0,200", "--out", "greens")["points"] == 2
     workers = release.client("status")["workers"]
     assert [worker["threads"] for worker in workers] == [1, 1]
+
+
+def test_the_aks_recipe_runs_on_blob_storage_with_a_master_evicted(release, tmp_path):
+    # This `az` makes nothing, and gives one answer to every question.
+    (tmp_path / "az").write_text('#!/bin/sh\ncase "$*" in *--query*) echo 00000000-0000-0000-0000-000000000000; esac\n')
+    (tmp_path / "az").chmod(0o755)
+    env = {"PATH": f"{tmp_path}:{os.defpath}"}
+    values = yaml.safe_load(subprocess.check_output([TOP / "deploy/aks/create", "tests", "nowhere"], env=env))
+    values |= yaml.safe_load((TOP / "deploy/aks/inversion.yaml").read_text())
+    values["inversion"]["marchenko"]["settings"]["grid"] = FOCUS["grid"]
+    values["storage"]["secret"] = "azurite"
+    with closing(Azure(tmp_path)) as azure:
+        secret = {"metadata": {"name": "azurite"}, "stringData": azure.variables}
+        release.api.call("POST", f"/api/v1/namespaces/{release.namespace}/secrets", secret)
+        azure.put("traces.npy", (release.survey.folder / "traces.npy").read_bytes())
+        azure.put("stations.csv", "x,y,z\n" + "".join(f"{x},{y},{z}\n" for x, y, z in release.survey.stations))
+
+        values["inversion"]["workers"] = WORKERS | {"replicas": 0}
+        release.deploy("install", **values)
+        until(lambda: "waiting for workers" in release.status().get("message", ""))
+        drain(*release.ready("master"))
+        values["inversion"]["workers"] = WORKERS
+        release.deploy("upgrade", **values)
+        status = release.outcome()
+        assert (status["phase"], status["restarts"]) == ("Succeeded", 1), status
+        assert json.loads(azure.get("local.zarr/zarr.json"))["attributes"]["complete"]
+
+
+def invert(release, name, evictions, chance):
+    """Returns the seconds between each step's first commit and its last, summed."""
+    points, folder = 400, release.survey.folder
+    focus = FOCUS | {"grid": "0:95:5,0:95:5,200", "solver": "cgls", "iterations": 8, "batch": 2}
+    steps = {"prepare": PREPARE | {"out": f"{name}-kernel"}, "marchenko": {"out": f"{name}-greens", "settings": focus}}
+    steps["mdd"] = {"out": f"{name}-local", "settings": {"iterations": 2, "batch": 2}}
+    release.apply(name, steps | {"workers": WORKERS | {"replicas": 3}})
+
+    def victims(role):
+        # Pods that live for less than a round of the controller would go uncounted.
+        pods = release.ready(role)
+        return pods if role == "controller" else [pod for pod in pods if pod.name in release.status(name)["pods"]]
+
+    seconds = 0
+    for store, array, share in (("greens", "g_minus", evictions[::2]), ("local", "reflectivity", evictions[1::2])):
+        commits = Commits(folder / f"{name}-{store}", array)
+        for turn, (role, way) in enumerate(share):
+            commits.wait_for(1 + turn * points // 20)
+            until(partial(victims, role))
+            assert commits.count() < points, "the step is too short for its evictions"
+            victim = chance.choice(victims(role))
+            way(victim)
+            assert victim.stopping.wait(10)
+        commits.wait_for(points)
+        assert commits.redone() == []
+        seconds += commits.seconds()
+    assert release.outcome(name)["phase"] == "Succeeded", release.status(name)
+    until(lambda: not release.ready("worker") and not release.ready("scheduler"))
+    return seconds
+
+
+def test_twenty_evictions_change_no_result_and_repeat_no_batch(release, capsys):
+    seed = int(os.environ.get("EVICTION_SEED", random.randrange(10**6)))
+    print(f"EVICTION_SEED={seed}")
+    chance = random.Random(seed)
+    evictions = chance.sample([(role, WAYS[turn % 3]) for role in ROLES for turn in range(5)], 20)
+    release.deploy("install")
+    calm, stormy = invert(release, "calm", [], chance), invert(release, "stormy", evictions, chance)
+
+    assert_same(release.survey.folder, "stormy-greens", "calm-greens", ["g_minus", "g_plus"])
+    assert_same(release.survey.folder, "stormy-local", "calm-local", ["reflectivity"])
+    assert [release.status(name)["restarts"] for name in ("calm", "stormy")] == [0, 15]
+    assert len(release.pods("controller")) == 6
+    assert not any(job["status"].get("failed") for job in release.objects("jobs"))
+    with capsys.disabled():
+        print(f"\n{calm:.1f} s calm, {stormy:.1f} s with 20 evictions: {(stormy - calm) / 20:.1f} s lost to each")

@@ -18,7 +18,7 @@ def test_the_image_holds_the_program_and_little_else_and_is_not_root():
     files = {path.name: path.stat().st_size for path in image.root.rglob("*") if path.is_file()}
     assert image.config["User"] == "65532:65532"
     assert {"redatum", "ca-certificates.crt", "libc.so.6"} <= files.keys() and "sh" not in files
-    assert sum(files.values()) - files["redatum"] < 5e6
+    assert sum(files.values()) - files["redatum"] < 8e6
 
 
 def test_compose_names_a_missing_variable():

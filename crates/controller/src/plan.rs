@@ -87,9 +87,15 @@ pub fn plan(inversion: &Inversion, seen: &Seen, templates: &Templates, check: Ch
         status.restarts += pods::losses(&before.pods, &seen.pods, inversion.spec.workers.replicas.max(0) as usize + 2);
         status.pods = pods::live(&seen.pods);
         let waiting = state.filter(|state| state.phase() == JobPhase::Waiting).map(|state| state.describe());
-        status.message = pods::trouble(&seen.pods).or(waiting).unwrap_or_default();
+        status.message = refusal(&seen.owned.deployments).or(pods::trouble(&seen.pods)).or(waiting).unwrap_or_default();
     }
     (wanted, status)
+}
+
+/// Why pods cannot even be created, such as a quota or a security policy.
+fn refusal(deployments: &[Deployment]) -> Option<String> {
+    let mut conditions = deployments.iter().filter_map(|made| made.status.as_ref()?.conditions.as_ref()).flatten();
+    conditions.find(|condition| condition.type_ == "ReplicaFailure" && condition.status == "True")?.message.clone()
 }
 
 /// A Job knows its end some time before it has the condition for it.
