@@ -35,7 +35,11 @@ class ControlPlane:
         )
         self.start(
             "kube-apiserver",
-            *(f"--etcd-servers={etcd}", f"--secure-port={self.port}", f"--service-cluster-ip-range={self.network}.0.0/24"),
+            *(
+                f"--etcd-servers={etcd}",
+                f"--secure-port={self.port}",
+                f"--service-cluster-ip-range={self.network}.0.0/24",
+            ),
             *("--bind-address=127.0.0.1", "--advertise-address=127.0.0.1", "--endpoint-reconciler-type=none"),
             *("--tls-cert-file=server.pem", "--tls-private-key-file=server.key", "--token-auth-file=users.csv"),
             *("--service-account-key-file=server.pem", "--service-account-signing-key-file=server.key"),

@@ -18,7 +18,10 @@ class Release:
         size, shared = {"storage": "1Gi"}, {"accessModes": ["ReadWriteMany"]}
         volume = shared | {"capacity": size, "hostPath": {"path": str(self.survey.folder)}}
         self.api.call("POST", "/api/v1/persistentvolumes", {"metadata": {"name": namespace}, "spec": volume})
-        claim = {"metadata": {"name": "data"}, "spec": shared | {"resources": {"requests": size}, "volumeName": namespace}}
+        claim = {
+            "metadata": {"name": "data"},
+            "spec": shared | {"resources": {"requests": size}, "volumeName": namespace},
+        }
         self.api.call("POST", f"/api/v1/namespaces/{namespace}/persistentvolumeclaims", claim)
 
     def helm(self, verb, name="survey", **values):

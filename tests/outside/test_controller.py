@@ -47,7 +47,7 @@ def release(kubelet):
 def assert_same(folder, store, other, names):
     for name in names:
         ours, theirs = (zarr.open_array(folder / which / name, mode="r")[:] for which in (store, other))
-        assert 0 < np.linalg.norm(theirs) and np.linalg.norm(ours - theirs) <= 1e-4 * np.linalg.norm(theirs), name
+        assert np.linalg.norm(theirs) > 0 and np.linalg.norm(ours - theirs) <= 1e-4 * np.linalg.norm(theirs), name
 
 
 def test_one_install_runs_all_steps_and_an_upgrade_repeats_none(release):
@@ -169,49 +169,59 @@ def test_the_aks_recipe_runs_on_blob_storage_with_a_master_evicted(release, tmp_
         assert json.loads(azure.get("local.zarr/zarr.json"))["attributes"]["complete"]
 
 
-def invert(release, name, evictions, chance):
-    """Returns the seconds between each step's first commit and its last, summed."""
+def invert(release, name, lengths, evictions=((), ())):
+    """Returns the seconds from first commit to last, of marchenko and of mdd. Their FFT lengths set the work."""
     points, folder = 400, release.survey.folder
     focus = FOCUS | {"grid": "0:95:5,0:95:5,200", "solver": "cgls", "iterations": 8, "batch": 2}
-    steps = {"prepare": PREPARE | {"out": f"{name}-kernel"}, "marchenko": {"out": f"{name}-greens", "settings": focus}}
-    steps["mdd"] = {"out": f"{name}-local", "settings": {"iterations": 2, "batch": 2}}
+    steps = {
+        "prepare": PREPARE | {"out": f"{name}-kernel", "settings": PREPARE["settings"] | {"fft-length": lengths[0]}},
+        "marchenko": {"out": f"{name}-greens", "settings": focus},
+        "mdd": {"out": f"{name}-local", "settings": {"iterations": 2, "batch": 2, "fft-length": lengths[1]}},
+    }
     release.apply(name, steps | {"workers": WORKERS | {"replicas": 3}})
 
     def victims(role):
         # Pods that live for less than a round of the controller would go uncounted.
-        pods = release.ready(role)
-        return pods if role == "controller" else [pod for pod in pods if pod.name in release.status(name)["pods"]]
+        listed = release.status(name)["pods"]
+        return [pod for pod in release.ready(role) if role == "controller" or pod.name in listed]
 
-    seconds = 0
-    for store, array, share in (("greens", "g_minus", evictions[::2]), ("local", "reflectivity", evictions[1::2])):
+    seconds = []
+    for (store, array), share in zip([("greens", "g_minus"), ("local", "reflectivity")], evictions, strict=True):
         commits = Commits(folder / f"{name}-{store}", array)
         for turn, (role, way) in enumerate(share):
-            commits.wait_for(1 + turn * points // 20)
+            commits.wait_for(1 + turn * points // (2 * len(share)))
             until(partial(victims, role))
             assert commits.count() < points, "the step is too short for its evictions"
-            victim = chance.choice(victims(role))
+            victim = random.choice(victims(role))
             way(victim)
             assert victim.stopping.wait(10)
         commits.wait_for(points)
         assert commits.redone() == []
-        seconds += commits.seconds()
+        seconds.append(commits.seconds())
     assert release.outcome(name)["phase"] == "Succeeded", release.status(name)
     until(lambda: not release.ready("worker") and not release.ready("scheduler"))
-    return seconds
+    return np.array(seconds)
 
 
 def test_twenty_evictions_change_no_result_and_repeat_no_batch(release, capsys):
-    seed = int(os.environ.get("EVICTION_SEED", random.randrange(10**6)))
-    print(f"EVICTION_SEED={seed}")
-    chance = random.Random(seed)
-    evictions = chance.sample([(role, WAYS[turn % 3]) for role in ROLES for turn in range(5)], 20)
+    evictions = [(role, WAYS[turn % 3]) for turn in range(5) for role in random.sample(ROLES, 4)]
+    print([(role, way.__name__) for role, way in evictions])
     release.deploy("install")
-    calm, stormy = invert(release, "calm", [], chance), invert(release, "stormy", evictions, chance)
+    # On a machine of any speed, each step must outlast its evictions.
+    lengths, enough = np.array([512, 512]), np.array([9, 6])
+    while ((calm := invert(release, name := f"calm-{lengths.sum()}", lengths.tolist())) < enough).any():
+        lengths = 128 * np.ceil(lengths / 128 * np.where(calm < enough, 1.4 * enough / calm, 1)).astype(int)
+    earlier = len(release.pods("master"))
+    stormy = invert(release, "stormy", lengths.tolist(), (evictions[:12], evictions[12:]))
 
-    assert_same(release.survey.folder, "stormy-greens", "calm-greens", ["g_minus", "g_plus"])
-    assert_same(release.survey.folder, "stormy-local", "calm-local", ["reflectivity"])
-    assert [release.status(name)["restarts"] for name in ("calm", "stormy")] == [0, 15]
+    assert_same(release.survey.folder, "stormy-greens", f"{name}-greens", ["g_minus", "g_plus"])
+    assert_same(release.survey.folder, "stormy-local", f"{name}-local", ["reflectivity"])
+    assert [release.status(which)["restarts"] for which in (name, "stormy")] == [0, 15]
     assert len(release.pods("controller")) == 6
     assert not any(job["status"].get("failed") for job in release.objects("jobs"))
+    # No master has had to sit out the delay of a Job that had lost one before.
+    jobs = [pod.labels["batch.kubernetes.io/controller-uid"] for pod in release.pods("master")[earlier:]]
+    assert len(jobs) == len(set(jobs)) == 3 + 5
     with capsys.disabled():
+        calm, stormy = calm.sum(), stormy.sum()
         print(f"\n{calm:.1f} s calm, {stormy:.1f} s with 20 evictions: {(stormy - calm) / 20:.1f} s lost to each")

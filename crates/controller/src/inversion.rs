@@ -81,7 +81,7 @@ pub struct Status {
     pub message: String,
     /// The generation of the spec that this status is about.
     pub observed_generation: i64,
-    /// The live pods, each with the restarts of its container.
+    /// The running pods, each with the restarts of its container.
     pub pods: BTreeMap<String, i32>,
 }
 

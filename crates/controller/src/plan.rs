@@ -85,7 +85,7 @@ pub fn plan(inversion: &Inversion, seen: &Seen, templates: &Templates, check: Ch
         let has_begun = before.phase == Phase::Running || pods::runs(&seen.pods, &job);
         status.phase = if has_begun { Phase::Running } else { Phase::Pending };
         status.restarts += pods::losses(&before.pods, &seen.pods, inversion.spec.workers.replicas.max(0) as usize + 2);
-        status.pods = pods::live(&seen.pods);
+        status.pods = pods::running(&seen.pods);
         let waiting = state.filter(|state| state.phase() == JobPhase::Waiting).map(|state| state.describe());
         status.message = refusal(&seen.owned.deployments).or(pods::trouble(&seen.pods)).or(waiting).unwrap_or_default();
     }

@@ -7,15 +7,18 @@ use kube::ResourceExt;
 
 use crate::objects::COMPONENT;
 
-/// The pods that run or are about to, each with the restarts of its container.
-pub fn live(pods: &[Pod]) -> BTreeMap<String, i32> {
+/// The pods that run, each with the restarts of its container. One that never ran is no loss.
+pub fn running(pods: &[Pod]) -> BTreeMap<String, i32> {
     let restarts = |pod| container(pod).map_or(0, |container| container.restart_count);
-    pods.iter().filter(|pod| is_live(pod)).map(|pod| (pod.name_any(), restarts(pod))).collect()
+    pods.iter()
+        .filter(|pod| is_live(pod) && phase(pod) == "Running")
+        .map(|pod| (pod.name_any(), restarts(pod)))
+        .collect()
 }
 
 /// The losses since the pods were as `before`. An evicted pod leaves no trace but its absence.
 pub fn losses(before: &BTreeMap<String, i32>, pods: &[Pod], wanted: usize) -> i64 {
-    let now = live(pods);
+    let now = running(pods);
     let is_master = |pod: &Pod| pod.labels().get(COMPONENT).is_some_and(|role| role == "master");
     let has_finished =
         |name: &str| pods.iter().any(|pod| pod.name_any() == name && is_master(pod) && phase(pod) == "Succeeded");
@@ -106,10 +109,10 @@ mod tests {
     #[test]
     fn a_finished_master_and_an_unwanted_worker_are_no_losses() {
         let before = ["master", "a", "b"].map(|name| (name.to_owned(), 0)).into();
-        let ended = || json!({"phase": "Succeeded"});
-        let pods = [pod("master", "master", ended()), pod("a", "worker", json!({})), pod("b", "worker", ended())];
+        let (ended, runs) = (|| json!({"phase": "Succeeded"}), || json!({"phase": "Running"}));
+        let pods = [pod("master", "master", ended()), pod("a", "worker", runs()), pod("b", "worker", ended())];
         assert_eq!(losses(&before, &pods, 3), 1);
-        let pods = [pod("master", "master", json!({})), pod("a", "worker", json!({}))];
+        let pods = [pod("master", "master", runs()), pod("a", "worker", runs())];
         assert_eq!((losses(&before, &pods, 3), losses(&before, &pods, 2)), (1, 0));
     }
 
