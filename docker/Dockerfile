@@ -4,7 +4,7 @@ ARG RUST_IMAGE=rust:1.95-bookworm
 FROM ${RUST_IMAGE} AS build
 WORKDIR /source
 COPY . .
-RUN cargo install --locked --path crates/cli --root /image/usr/local
+RUN cargo install --locked --path crates/cli --root /image/usr/local --no-track
 # The image holds only the program, the libraries that it links, and the authorities that object stores use.
 RUN cd /image \
     && cp --parents --dereference $(ldd usr/local/bin/redatum | grep --only-matching '/[^ ]*') . \

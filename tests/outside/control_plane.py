@@ -3,20 +3,15 @@
 import json
 import random
 import secrets
-import socket
 import ssl
 import subprocess
 import urllib.request
 
 from conftest import until
 from image import TOOLS
+from services import free_port
 
 CONTROLLERS = "deployment,replicaset,job,garbagecollector,serviceaccount,root-ca-cert-publisher,persistentvolume-binder"
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 class ControlPlane:

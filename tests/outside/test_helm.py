@@ -53,7 +53,9 @@ def test_the_chart_passes_lint_and_every_object_fits_its_schema(values, words):
             kubernetes_validate.validate(item, version, strict=True)
 
 
-def test_the_definition_is_that_of_the_program():
+def test_the_definition_and_the_version_are_those_of_the_program():
+    version = subprocess.check_output([os.environ["REDATUM"], "--version"], text=True).split()[1]
+    assert yaml.safe_load((CHART / "Chart.yaml").read_text())["appVersion"] == version
     printed = subprocess.check_output([os.environ["REDATUM"], "controller", "crd"], text=True)
     assert (CHART / "crds/inversion.json").read_text() == printed, "write it again with `redatum controller crd`"
 
