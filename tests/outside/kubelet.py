@@ -180,9 +180,11 @@ class Kubelet:
         return [pod for pod in list(self.pods.values()) if pod.is_ready and not pod.stopping.is_set()]
 
     def watch(self, kind, follow):
-        stream = self.api.open("GET", f"/api/v1/{kind}?watch=1")
+        # Without a version the server waits for its cache to catch up with etcd, which an old etcd cannot confirm.
+        stream = self.api.open("GET", f"/api/v1/{kind}?watch=1&resourceVersion=0")
         with stream, suppress(ConnectionError, HTTPException):
             for event in map(json.loads, stream):
+                assert event["type"] != "ERROR", event
                 if not self.is_closed:
                     follow(event["type"], event["object"])
 

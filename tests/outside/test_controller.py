@@ -164,6 +164,7 @@ def test_the_aks_recipe_runs_on_blob_storage_with_a_master_evicted(release, tmp_
         drain(*release.ready("master"))
         values["inversion"]["workers"] = WORKERS
         release.deploy("upgrade", **values)
+        until(lambda: release.status().get("step") in ("marchenko", "mdd"))
         status = release.outcome()
         assert (status["phase"], status["restarts"]) == ("Succeeded", 1), status
         assert json.loads(azure.get("local.zarr/zarr.json"))["attributes"]["complete"]
@@ -208,7 +209,7 @@ def test_twenty_evictions_change_no_result_and_repeat_no_batch(release, capsys):
     print([(role, way.__name__) for role, way in evictions])
     release.deploy("install")
     # On a machine of any speed, each step must outlast its evictions.
-    lengths, enough = np.array([512, 512]), np.array([9, 6])
+    lengths, enough = np.array([768, 768]), np.array([9, 6])
     while ((calm := invert(release, name := f"calm-{lengths.sum()}", lengths.tolist())) < enough).any():
         lengths = 128 * np.ceil(lengths / 128 * np.where(calm < enough, 1.4 * enough / calm, 1)).astype(int)
     earlier = len(release.pods("master"))
