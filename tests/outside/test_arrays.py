@@ -58,6 +58,15 @@ def test_a_spectrum_of_two_sided_traces(survey, chunks):
     assert open_store(survey.folder / "kernel").attrs["nt"] == 101
 
 
+@pytest.mark.parametrize(
+    ("kind", "order", "name"), [("<c8", "C", "a.npy"), (">c16", "F", "a.npy"), ("<c8", "F", "a.npz")]
+)
+def test_a_spectrum_that_numpy_saved(survey, kind, order, name):
+    spectra = np.moveaxis(np.fft.rfft(survey.traces, 210)[..., :60], -1, 0).astype(kind, order=order)
+    (np.save if name == "a.npy" else np.savez_compressed)(survey.folder / name, spectra)
+    assert error(kernel(survey, name, "--fft-length", 210), kernel_of(survey.traces)) < 1e-6
+
+
 def test_other_axes_do_not_resume_a_kernel(survey):
     survey.ok(*survey.prepare, "--out", "kernel")
     assert "other traces" in survey.run(*survey.prepare, "--out", "kernel", "--axes", "receiver,source,time").stderr

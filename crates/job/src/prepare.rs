@@ -242,9 +242,10 @@ impl Rows for Preparation<'_> {
         let (weights, scale) = (&self.survey.weights, self.settings.scale);
         let transform = |source: usize, gather: ArrayView2<'_, f32>, row: &mut ArrayViewMut2<'_, Complex32>| {
             self.ensure_finite(source, gather)?;
-            self.transform.apply(gather, |place| (self.offset(source, place), weights[place] * scale), row.view_mut());
+            let receiver = |place| (self.offset(source, place), weights[place] * scale);
+            let fits = self.transform.apply(gather, receiver, row.view_mut());
             ensure!(
-                row.fold(true, |finite, value| finite & value.re.is_finite() & value.im.is_finite()),
+                fits,
                 "{}: source {} overflows single precision at a scale of {scale:e}; use a smaller one",
                 self.gathers.name(),
                 source * self.settings.keep_every

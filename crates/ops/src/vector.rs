@@ -27,6 +27,15 @@ pub fn norm(a: &[f32]) -> f64 {
     dot(a, a).sqrt()
 }
 
+/// Whether no value is NaN or infinite. Sizes of floats sort as their bits do, which vector instructions can compare.
+pub fn is_finite(a: &[f32]) -> bool {
+    let largest = Isa::best().vectorise(
+        #[inline(always)]
+        || a.iter().fold(0, |most, value| most.max(value.abs().to_bits())),
+    );
+    largest < f32::INFINITY.to_bits()
+}
+
 /// y += a x
 pub fn add_scaled(y: &mut [f32], a: f64, x: &[f32]) {
     let a = a as f32;

@@ -1,6 +1,6 @@
 //! The time axis of a survey.
 
-use ndarray::ArrayView2;
+use ndarray::{ArrayView1, ArrayView2};
 use redatum_error::{Result, bad_input, ensure, ensure_positive};
 use redatum_ops::{MAX_SAMPLES, RealFft, fast_length};
 use serde::{Deserialize, Serialize};
@@ -93,7 +93,11 @@ impl Sampling {
 /// # Errors
 /// At the first such sample.
 pub fn ensure_finite(traces: ArrayView2<'_, f32>, name: impl Fn(usize) -> String) -> Result<()> {
-    if traces.fold(true, |finite, value| finite & value.is_finite()) {
+    let is_finite = |trace: ArrayView1<'_, f32>| match trace.to_slice() {
+        Some(samples) => redatum_ops::vector::is_finite(samples),
+        None => trace.iter().all(|value| value.is_finite()),
+    };
+    if traces.rows().into_iter().all(is_finite) {
         return Ok(());
     }
     let ((trace, sample), value) = traces.indexed_iter().find(|(_, value)| !value.is_finite()).expect("seen above");

@@ -5,7 +5,8 @@ use std::f64::consts::{PI, TAU};
 use ndarray::{ArrayView1, ArrayView2, ArrayViewMut2, Axis};
 use num_complex::{Complex32, Complex64};
 use redatum_error::{Result, ensure, ensure_not_negative, ensure_positive};
-use redatum_ops::RealFft;
+use redatum_kernel::Isa;
+use redatum_ops::{RealFft, vector};
 use serde::{Deserialize, Serialize};
 
 use crate::{Sampling, Wavelet};
@@ -78,14 +79,14 @@ impl Transform {
     }
 
     /// Writes `row[frequency, receiver]` from `gather[receiver, time]`. `receiver` gives the distance of each from the
-    /// source, and a factor for it. Samples beyond the record's end are left out.
+    /// source, and a factor for it. Samples beyond the record's end are left out. Returns whether all is finite.
     pub fn apply(
         &self,
         gather: ArrayView2<'_, f32>,
         receiver: impl Fn(usize) -> (f64, f64),
         mut row: ArrayViewMut2<'_, Complex32>,
-    ) {
-        let frequencies = self.filter.len();
+    ) -> bool {
+        let (frequencies, mut is_finite) = (self.filter.len(), true);
         let mut padded = vec![0.0; self.sampling.fft_length];
         let mut scratch = vec![0.0; self.fft.as_ref().map_or(0, RealFft::scratch_len)];
         let mut tile = vec![[Complex32::ZERO; TILE]; frequencies];
@@ -101,11 +102,20 @@ impl Transform {
                 tile.iter_mut().zip(spectrum).for_each(|(values, &value)| values[place] = value);
                 factors[place] = factor as f32;
             }
-            for ((mut entries, values), filter) in columns.rows_mut().into_iter().zip(&tile).zip(&self.filter) {
-                let entries = entries.as_slice_mut().expect("receivers side by side").iter_mut();
-                entries.zip(values).zip(factors).for_each(|((entry, value), factor)| *entry = value * filter * factor);
+            Isa::best().vectorise(
+                #[inline(always)]
+                || {
+                    for (values, filter) in tile.iter_mut().zip(&self.filter) {
+                        *values = std::array::from_fn(|place| values[place] * filter * factors[place]);
+                    }
+                },
+            );
+            is_finite &= vector::is_finite(bytemuck::cast_slice(&tile));
+            for (mut entries, values) in columns.rows_mut().into_iter().zip(&tile) {
+                entries.as_slice_mut().expect("receivers side by side").copy_from_slice(&values[..traces.nrows()]);
             }
         }
+        is_finite
     }
 
     fn pad<'a>(&self, trace: ArrayView1<'_, f32>, distance: f64, padded: &'a mut [f32]) -> &'a mut [f32] {

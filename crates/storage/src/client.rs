@@ -25,7 +25,8 @@ pub(crate) struct Client {
     pub has_answered: AtomicBool,
 }
 
-const AZURE: &str = "AZURE_STORAGE_ACCOUNT_NAME, and AZURE_STORAGE_ACCOUNT_KEY or AZURE_STORAGE_SAS_TOKEN";
+const AZURE: &str =
+    "AZURE_STORAGE_ACCOUNT_NAME, and AZURE_STORAGE_ACCOUNT_KEY, AZURE_STORAGE_SAS_TOKEN or the workload identity";
 const AMAZON: &str = "AWS_REGION, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY";
 const GOOGLE: &str = "GOOGLE_APPLICATION_CREDENTIALS";
 

@@ -66,8 +66,8 @@ fn bad_files_are_refused_by_their_header() {
         ("'<f4'", "(2, 3, 4)", "cut short"),
         ("'<f4'", "(4000000000, 4000000000, 4000000000)", "cut short"),
         ("'<f4'", "(0, 3)", "no values"),
-        ("'<c8'", "(1,)", "not real numbers"),
-        ("'|O'", "(1,)", "not real numbers"),
+        ("'<U2'", "(1,)", "not plain numbers"),
+        ("'|O'", "(1,)", "not plain numbers"),
         ("'<f4'", &nested, "header"),
         ("'<f4", "(1,)", "header"),
     ];

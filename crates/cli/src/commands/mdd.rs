@@ -133,6 +133,10 @@ pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
             "solving for {count} virtual sources at once needs {needed} of memory, besides up to {kernel} for G+"
         );
     }
+    let is_plain = !flags.stabilise && flags.damping.is_none() && flags.source_taper.is_none();
+    if is_plain && matches!(settings.method, Method::Inverse | Method::Reciprocal) {
+        tracing::info!("this is plain CGLS, which also fits what lies outside the focal grid; --stabilise avoids that");
+    }
     if connection.is_none() {
         // Before G⁺ is built, which may take hours.
         redatum_job::batches::batch_size(&job, flags.batch, job.units(), 0, memory)?;

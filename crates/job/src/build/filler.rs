@@ -32,12 +32,11 @@ impl<'a> BlockFiller<'a> {
     /// # Errors
     /// If the input is bad, or the storage fails.
     pub fn commit(&mut self, blocks: &KernelBlocks<'_>, unit: usize) -> Result<()> {
-        let (sources, mut block, all) =
-            (blocks.sources(unit), blocks.block(unit), self.rows.survey().sampling.frequencies);
+        let sources = blocks.sources(unit);
         if !blocks.is_tiled() {
-            let (rows, digest) = self.fill(&sources)?;
-            return block.write(rows).and_then(|()| block.commit(digest));
+            return self.fill(&sources).and_then(|digest| self.write(blocks, unit, digest));
         }
+        let (mut block, all) = (blocks.block(unit), self.rows.survey().sampling.frequencies);
         let (most, mut digests) =
             ((1..=all).rev().find(|&band| strip_bytes(self.rows, band) <= self.room).unwrap_or(1), Vec::new());
         let most = if self.rows.reads_by_band() { most.min(4 * rayon::current_num_threads()) } else { most };
@@ -54,13 +53,24 @@ impl<'a> BlockFiller<'a> {
         block.commit(digest(&digests))
     }
 
-    /// `[frequency, source, receiver]`, and the digest of its input.
-    pub(super) fn fill(&mut self, sources: &[usize]) -> Result<(ArrayView3<'_, Complex32>, u64)> {
+    /// Computes dense rows, and returns the digest of their input.
+    pub(super) fn fill(&mut self, sources: &[usize]) -> Result<u64> {
         let Shape { frequencies, receivers, .. } = self.rows.survey().shape();
         let (shape, values) =
             ((frequencies, sources.len(), receivers), self.buffer.scratch(frequencies * sources.len() * receivers)?);
-        let digest = self.rows.fill(sources, ArrayViewMut3::from_shape(shape, values).expect("sized above"))?;
-        Ok((ArrayView3::from_shape(shape, values).expect("sized above"), digest))
+        self.rows.fill(sources, ArrayViewMut3::from_shape(shape, values).expect("sized above"))
+    }
+
+    /// The last fill, which had this many sources: `[frequency, source, receiver]`.
+    pub(super) fn filled(&self, sources: usize) -> ArrayView3<'_, Complex32> {
+        let Shape { frequencies, receivers, .. } = self.rows.survey().shape();
+        ArrayView3::from_shape((frequencies, sources, receivers), &self.buffer).expect("sized by the fill")
+    }
+
+    /// Commits the last fill as this block.
+    pub(super) fn write(&self, blocks: &KernelBlocks<'_>, unit: usize, digest: u64) -> Result<()> {
+        let mut block = blocks.block(unit);
+        block.write(self.filled(blocks.sources(unit).len())).and_then(|()| block.commit(digest))
     }
 }
 

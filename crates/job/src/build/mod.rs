@@ -1,6 +1,7 @@
 //! Building a kernel a block of sources at a time, into a store or straight into RAM.
 
 mod filler;
+mod overlap;
 
 use std::ops::Range;
 
@@ -135,10 +136,12 @@ pub fn into_store(
         memory.ensure(needed, "resuming this kernel", way_out)?;
         progress.begin("sources", shape.sources as u64, resumed as u64);
     }
-    let mut filler = BlockFiller::new(rows, needed);
-    for unit in pending {
-        filler.commit(&blocks, unit)?;
-        progress.advance(blocks.sources(unit).len() as u64);
+    let advance = |unit: usize| progress.advance(blocks.sources(unit).len() as u64);
+    if !blocks.is_tiled() && pending.len() > 1 && 2 * needed + overlap::WRITING_BYTES <= memory.usable() {
+        overlap::commit_all(rows, &blocks, &pending, advance)?;
+    } else {
+        let mut filler = BlockFiller::new(rows, needed);
+        pending.into_iter().try_for_each(|unit| filler.commit(&blocks, unit).map(|()| advance(unit)))?;
     }
     KernelBlocks::finish(writer, shape).map(|()| resumed)
 }
@@ -154,7 +157,9 @@ pub fn into_memory(rows: &dyn Rows, memory: Memory, progress: &dyn Progress) -> 
     let (mut slices, mut filler) = (Slices::zeros(shape)?, BlockFiller::new(rows, 0));
     progress.begin("sources", shape.sources as u64, 0);
     for first in (0..shape.sources).step_by(block) {
-        let values = filler.fill(&Vec::from_iter(first..shape.sources.min(first + block)))?.0;
+        let sources = Vec::from_iter(first..shape.sources.min(first + block));
+        filler.fill(&sources)?;
+        let values = filler.filled(sources.len());
         slices.par_iter_mut().zip(values.outer_iter()).for_each(|(mut slice, values)| slice.set_rows(first, values));
         progress.advance(values.dim().1 as u64);
     }
@@ -169,7 +174,9 @@ pub fn room_for_a_block(room: u64) -> u64 {
 /// Sources in a dense block: whole panels of the layout in RAM if they fit in half of `room`, and at least one.
 fn block_size(rows: &dyn Rows, room: u64) -> usize {
     let shape = rows.survey().shape();
-    let wanted = ((CHUNK_BYTES / (8 * shape.receivers as u64)) as usize / 32).max(1) * 32;
+    let most = ((CHUNK_BYTES / (8 * shape.receivers as u64)) as usize / 32).max(1) * 32;
+    // The last chunk is filled up with zeros, so the blocks should come out even.
+    let wanted = shape.sources.div_ceil(shape.sources.div_ceil(most)).next_multiple_of(32);
     let fits = |&sources: &usize| block_bytes(rows, sources) <= room_for_a_block(room);
     std::iter::successors(Some(wanted.min(shape.sources)), |sources| Some(sources / 2))
         .take_while(|&sources| sources > 0)

@@ -74,7 +74,10 @@ impl SavedArray {
 
     /// Whether it holds complex numbers, and so spectra.
     pub fn is_complex(&self) -> bool {
-        matches!(&self.kind, Kind::Zarr(zarr) if zarr.is_complex())
+        match &self.kind {
+            Kind::Npy(npy) => npy.is_complex(),
+            Kind::Zarr(zarr) => zarr.is_complex(),
+        }
     }
 
     /// The whole array, of at most 2³⁰ real numbers.

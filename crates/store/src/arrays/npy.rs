@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use half::f16;
-use ndarray::{Array3, ArrayD, IxDyn, ShapeBuilder};
+use ndarray::{Array3, ArrayD, ArrayView3, IxDyn, ShapeBuilder};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 use redatum_error::{Result, bad_input, ensure, size};
 use redatum_storage::Blob;
@@ -39,7 +39,7 @@ struct Element {
 }
 
 impl Element {
-    /// Appends the numbers in `bytes`, or returns `None` for a type that is no real number.
+    /// Appends the numbers in `bytes`, a complex one as two, or returns `None` for a type that is no number.
     fn decode<T>(self, bytes: &[u8], values: &mut Vec<T>, narrow: impl Fn(f64) -> T) -> Option<()> {
         macro_rules! read {
             ($type:ty, $widen:expr) => {{
@@ -53,8 +53,8 @@ impl Element {
         }
         match (self.kind, self.bytes) {
             (TypeChar::Float, 2) => read!(f16, f64::from),
-            (TypeChar::Float, 4) => read!(f32, f64::from),
-            (TypeChar::Float, 8) => read!(f64, f64::from),
+            (TypeChar::Float, 4) | (TypeChar::Complex, 8) => read!(f32, f64::from),
+            (TypeChar::Float, 8) | (TypeChar::Complex, 16) => read!(f64, f64::from),
             (TypeChar::Int, 1) => read!(i8, f64::from),
             (TypeChar::Int, 2) => read!(i16, f64::from),
             (TypeChar::Int, 4) => read!(i32, f64::from),
@@ -83,7 +83,7 @@ impl Header {
         let header = header
             .ok_or_else(|| bad_input!("its .npy header is damaged, or is not that of a plain array of numbers"))?;
 
-        let unreadable = || bad_input!("it holds {}, not real numbers; save it as float32", header.dtype().descr());
+        let unreadable = || bad_input!("it holds {}, not plain numbers; save it as float32", header.dtype().descr());
         let DType::Plain(text) = header.dtype() else { return Err(unreadable()) };
         let big_endian = text.endianness() == Endianness::Big;
         let element = Element { kind: text.type_char(), bytes: text.size_field() as usize, big_endian };
@@ -129,6 +129,10 @@ impl Npy {
         self.stamp.as_deref()
     }
 
+    pub fn is_complex(&self) -> bool {
+        self.header.element.kind == TypeChar::Complex
+    }
+
     pub fn read_all(&self) -> Result<ArrayD<f64>> {
         let values = self.read_runs(std::iter::once(0..self.shape().iter().product()), |value| value)?;
         let shape = IxDyn(self.shape()).set_f(self.header.fortran);
@@ -160,8 +164,14 @@ impl Npy {
         });
         let values = self.read_runs(runs, |value| value as f32)?;
         shape[axes[0]] = gathers.len();
-        let array = Array3::from_shape_vec(shape.set_f(self.header.fortran), values).expect("as many as the shape");
-        let array = array.permuted_axes(axes);
+        let ordered = shape.set_f(self.header.fortran);
+        if self.is_complex() {
+            let pairs = ArrayView3::from_shape(ordered, values.as_chunks::<2>().0).expect("as many as the shape");
+            let parts = pairs.permuted_axes(axes).iter().flatten().copied().collect();
+            let shape = (shape[axes[0]], shape[axes[1]], 2 * shape[axes[2]]);
+            return Ok(Array3::from_shape_vec(shape, parts).expect("two for each"));
+        }
+        let array = Array3::from_shape_vec(ordered, values).expect("as many as the shape").permuted_axes(axes);
         Ok(if array.is_standard_layout() { array } else { array.as_standard_layout().into_owned() })
     }
 
@@ -172,7 +182,7 @@ impl Npy {
         narrow: impl Fn(f64) -> T,
     ) -> Result<Vec<T>> {
         let (Header { element, start, .. }, mut values) = (&self.header, Vec::new());
-        let count = runs.clone().map(|run| run.len()).sum();
+        let count = runs.clone().map(|run| run.len()).sum::<usize>() << u8::from(self.is_complex());
         values.try_reserve_exact(count).map_err(|_| bad_input!("{count} values do not fit in memory"))?;
         let byte = |index: usize| start + (index * element.bytes) as u64;
         let pieces =
