@@ -1,5 +1,6 @@
 """`prepare` of SEG-Y at 1 and 10 GB, beside segyio, SciPy and zarr-python. Needs 25 GB of disk."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -17,6 +18,18 @@ SMALL, LARGE = 25, 44
 def ours(folder: Path, side: int, out: str = "kernel") -> Answer:
     shutil.rmtree(folder / out, ignore_errors=True)
     return redatum("prepare", folder / f"{side}.sgy", "--out", folder / out, *FLAGS)
+
+
+def disk_seconds(folder: Path, size: int) -> float:
+    """The least that it takes to put so many bytes on the disk."""
+    start, piece = time.perf_counter(), bytes(size // 100)
+    with (folder / "plain").open("wb", buffering=0) as file:
+        for _ in range(100):
+            file.write(piece)
+            os.fsync(file.fileno())
+    seconds = time.perf_counter() - start
+    (folder / "plain").unlink()
+    return seconds
 
 
 def killed_and_resumed(folder: Path, fingerprint: str) -> None:
@@ -48,6 +61,12 @@ def main() -> None:
         turns = [(ours(folder, SMALL), python("prepare_peer.py", "prepare", folder / f"{SMALL}.sgy")) for _ in range(3)]
         small, peer = min(turn[0]["wall_seconds"] for turn in turns), min(turn[1]["seconds"] for turn in turns)
         report(f"{sizes[SMALL]:.1f} GB against the peer", f"{small:.2f} s; peer {peer:.2f} s", peer / small, least=3)
+        durable = min(turn[1]["durable_seconds"] for turn in turns)
+        report(
+            "The same, until its kernel is on the disk as ours is", f"peer {durable:.2f} s", durable / small, least=3
+        )
+        disk = min(disk_seconds(folder, turns[0][0]["bytes"]) for _ in range(3))
+        print(f"| Ours over writing that many zeros | {disk:.2f} s | {small / disk:.3g} | |", flush=True)
         report("Their kernel against ours", "relative difference", turns[-1][1]["difference"], most=1e-5)
         large = min((ours(folder, LARGE) for _ in range(2)), key=lambda run: run["wall_seconds"])
         growth = large["wall_seconds"] / sizes[LARGE] / (small / sizes[SMALL])

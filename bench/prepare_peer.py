@@ -53,8 +53,11 @@ def prepare(path: Path) -> dict[str, float]:
             spectra = scipy.fft.rfft(traces, length, workers=2)[..., :kept] * np.float32(DT * SPACING**2)
             kernel[:, first : first + BLOCK] = spectra.transpose(2, 0, 1)
     seconds = time.perf_counter() - start
+    os.sync()
+    durable = time.perf_counter() - start
     theirs, ours = np.asarray(kernel[::40]), np.asarray(zarr.open_array(path.with_name("kernel") / "kernel")[::40])
-    return {"seconds": seconds, "difference": float(np.linalg.norm(theirs - ours) / np.linalg.norm(ours))}
+    difference = float(np.linalg.norm(theirs - ours) / np.linalg.norm(ours))
+    return {"seconds": seconds, "durable_seconds": durable, "difference": difference}
 
 
 if __name__ == "__main__":
