@@ -190,12 +190,3 @@ fn bad_models_are_refused() {
     // Zeros that are never read take no memory.
     assert_refused(new(Array3::zeros([1025, 1024, 1024])), "at most 1073741824");
 }
-
-#[test]
-#[ignore = "a timing: run it alone, with --nocapture"]
-fn time_of_a_whole_grid() {
-    let model = model([100, 100, 60], [20.0; 3], |[.., z]| 1500.0 + 0.8 * z);
-    let start = std::time::Instant::now();
-    model.traveltimes([1003.0, 987.0, 811.0], &[[0.0; 3], [1980.0, 1980.0, 0.0]]);
-    println!("{:?}", start.elapsed());
-}

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -99,7 +100,17 @@ impl Workspace {
 
     /// Starts a run, and returns once it has written `file`.
     pub fn start_until(&self, words: &str, file: &str) -> Running {
-        let running = Running(self.command(words).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
+        let mut command = self.command(words);
+        // A shell's background job ignores Ctrl-C, and its children would inherit that.
+        // SAFETY: `signal` may be called between fork and exec, and the closure does nothing else.
+        #[allow(unsafe_code)]
+        unsafe {
+            command.pre_exec(|| {
+                libc::signal(libc::SIGINT, libc::SIG_DFL);
+                Ok(())
+            });
+        }
+        let running = Running(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
         let start = Instant::now();
         while !fs::metadata(self.path(file)).is_ok_and(|metadata| metadata.len() > 0) {
             assert!(start.elapsed() < Duration::from_secs(120), "{words} never wrote {file}");
