@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from shots import error, open_store
 
 MODEL = """velocity = 2400.0
 depths = [80.0]
@@ -55,12 +56,18 @@ def test_a_full_disk_keeps_what_is_finished(survey, small_disk):
     assert survey.ok("info", small_disk / "greens")["complete"]
 
 
-def test_a_kernel_larger_than_the_container_is_built_but_not_loaded(survey, container):
+def test_a_kernel_larger_than_the_container_is_built_and_streamed(survey, container):
     (survey.folder / "model.toml").write_text(MODEL)
     built = survey.run("synth", "model.toml", "--out", "kernel", "--json", through=container)
     assert json.loads(built.stdout)["sources"] == 625
-    refused = survey.run(*survey.solve, "--grid", "0,0,300", "--out", "greens", through=container)
-    assert refused.returncode == 1 and "needs 3" in refused.stderr and "container's limit" in refused.stderr
+    solve = [*survey.solve, "--grid", "0,0,300", "--out"]
+    streamed = survey.run(*solve, "streamed", "--json", through=container)
+    assert json.loads(streamed.stdout)["streamed_bytes"] > 100e6 and "of its 3" in streamed.stderr
+    assert survey.ok(*solve, "held")["streamed_bytes"] == 0
+    assert error(*(open_store(survey.folder / name)["g_minus"].values for name in ("streamed", "held"))) < 1e-6
+
+    refused = survey.run(*survey.solve, "--grid", "0:99:1,0,300", "--batch", 100, "--out", "greens", through=container)
+    assert refused.returncode == 1 and "100 points needs" in refused.stderr and "container's limit" in refused.stderr
     assert not (survey.folder / "greens").exists()
 
 
