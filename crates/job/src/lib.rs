@@ -15,6 +15,7 @@ mod memory;
 pub mod prepare;
 mod streaming;
 pub mod synth;
+mod threads;
 pub mod trial;
 
 pub use memory::Memory;

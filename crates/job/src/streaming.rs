@@ -5,12 +5,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc;
 use std::time::Instant;
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
-use redatum_error::{Error, ErrorKind, Result};
+use rayon::ThreadPool;
+use redatum_error::Result;
 use redatum_kernel::{Pass, Slices};
 use redatum_ops::{KernelSpec, Kernels};
 use redatum_store::kernel::KernelStore;
 use redatum_store::{Progress, Silent};
+
+use crate::threads;
 
 /// The most that a band aims for.
 const BAND_BYTES: u64 = 256 << 20;
@@ -62,9 +64,7 @@ impl<'a> Streamed<'a> {
             Ok((band.clone(), Some(store.load(band, progress)?)))
         };
         let bands = bands.0.into_iter().map(load).collect::<Result<_>>()?;
-        let readers = ThreadPoolBuilder::new().num_threads(rayon::current_num_threads().max(2)).build();
-        let readers =
-            readers.map_err(|cause| Error::new(ErrorKind::Resources, format!("starting threads: {cause}")))?;
+        let readers = threads::pool(rayon::current_num_threads().max(2))?;
         Ok(Self { store, bands, readers, bytes, waited_micros: AtomicU64::new(0) })
     }
 

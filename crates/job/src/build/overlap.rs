@@ -1,10 +1,10 @@
 //! Writing one dense block while the next is computed, so that neither the disk nor the processor waits.
 
-use rayon::ThreadPoolBuilder;
-use redatum_error::{Error, ErrorKind, Result};
+use redatum_error::Result;
 use redatum_store::kernel::KernelBlocks;
 
 use super::{BlockFiller, CHUNK_BYTES, Rows};
+use crate::threads;
 
 /// Each waits for its chunk to reach the disk, so it takes several to keep that busy.
 const WRITERS: usize = 8;
@@ -18,8 +18,7 @@ pub(super) fn commit_all(
     units: &[usize],
     committed: impl Fn(usize),
 ) -> Result<()> {
-    let writers = ThreadPoolBuilder::new().num_threads(WRITERS).build();
-    let writers = writers.map_err(|cause| Error::new(ErrorKind::Resources, format!("starting threads: {cause}")))?;
+    let writers = threads::pool(WRITERS)?;
     let [mut full, mut free] = [(); 2].map(|()| BlockFiller::new(rows, 0));
     let Some(&first) = units.first() else { return Ok(()) };
     let mut digest = full.fill(&blocks.sources(first))?;
