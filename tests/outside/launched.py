@@ -31,6 +31,8 @@ class Launcher:
         self.variables, self.secrets = {}, set()
 
     def spawn(self, target, *words, through=()):
+        # Tests that run under `nohup` or in the background would pass on the signals that they ignore.
+        through = ["env", "--default-signal", *through]
         command = [*through, self.binary, "cluster", target, "--json", "--dir", self.dir, *LOOPBACK, *words]
         with open(self.home / "log", "w") as log:
             streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": log}
