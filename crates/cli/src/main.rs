@@ -6,8 +6,10 @@ mod connection;
 mod console;
 mod figures;
 mod flags;
+mod overburden;
 mod reading;
 mod solving;
+mod wavelet;
 
 use std::process::ExitCode;
 

@@ -1,13 +1,12 @@
 //! The flags that say how recorded traces are read.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use redatum_error::{Result, bad_input};
 use redatum_job::input::{Coverage, Files, Request};
 use redatum_segy::{ByteOrder, HeaderField, Overrides, SampleFormat, Units};
-use redatum_seismic::Wavelet;
-use redatum_store::table::{read_positions, read_wavelet};
+use redatum_store::table::read_positions;
 use serde_json::{Value, json};
 
 use crate::flags::one_of;
@@ -114,15 +113,6 @@ pub fn order_of_axes(list: &str, axes: [&str; 3]) -> Result<[usize; 3]> {
         [Some(source), Some(receiver), Some(time)] if names.len() == 3 => Ok([source, receiver, time]),
         _ => Err(bad_input!("it must name {}, {} and {}, once each", axes[0], axes[1], axes[2])),
     }
-}
-
-/// `ricker:HZ`, or a file.
-pub fn wavelet(flag: &Path, dt: f64) -> Result<Wavelet> {
-    if let Some(peak) = flag.to_string_lossy().to_lowercase().strip_prefix("ricker:") {
-        let unreadable = |_| bad_input!("--wavelet ricker:{peak} needs a frequency in hertz, such as ricker:20");
-        return peak.parse().map(Wavelet::Ricker).map_err(unreadable);
-    }
-    read_wavelet(flag, dt).map(Wavelet::Samples)
 }
 
 /// Logs the gaps, and returns the members of a command's JSON that tell of them.

@@ -4,7 +4,7 @@ use clap::{ArgGroup, Args};
 use redatum_error::Result;
 use redatum_job::batches::{Batched, Run, Summary};
 use redatum_job::input::Input;
-use redatum_job::marchenko::{Direct, ModelGrid, Outcome, OverburdenFile, Redatuming};
+use redatum_job::marchenko::{Direct, Outcome, Redatuming};
 use redatum_ops::solve::{Solver, SolverSettings};
 use redatum_proto::v1::Recipe;
 use redatum_proto::v1::recipe::{self, redatuming};
@@ -19,8 +19,9 @@ use super::Answer;
 use crate::connection::OnCluster;
 use crate::console::Console;
 use crate::flags::{Output, one_of};
-use crate::reading::wavelet;
+use crate::overburden::Medium;
 use crate::solving::{Solving, answer};
+use crate::wavelet::wavelet;
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true, group = ArgGroup::new("where").required(true))]
@@ -45,24 +46,8 @@ pub struct Flags {
 pub struct Focusing {
     /// The store that `prepare` or `synth` wrote
     kernel: PathBuf,
-    /// Traveltimes in a constant velocity
-    #[arg(long, value_name = "C", group = "overburden")]
-    velocity: Option<f64>,
-    /// Your own traveltimes: an array of [point, station] in seconds, or a table of one column
-    #[arg(long, value_name = "FILE", group = "overburden")]
-    traveltimes: Option<PathBuf>,
-    /// Traveltimes through a grid of velocities: an array, or a 2D section in SEG-Y or SU
-    #[arg(long, value_name = "FILE", group = "overburden", requires = "model_spacing")]
-    velocity_model: Option<PathBuf>,
-    /// Metres between the model's nodes. One number serves for all axes, and 2D omits y
-    #[arg(long, value_name = "DX,DY,DZ", value_delimiter = ',', requires = "velocity_model")]
-    model_spacing: Vec<f64>,
-    /// Where the model's first node lies [default: 0,0,0]
-    #[arg(long, value_name = "X,Y,Z", value_delimiter = ',', requires = "velocity_model", allow_hyphen_values = true)]
-    model_origin: Vec<f64>,
-    /// The order of the model's axes [default: x,y,z]
-    #[arg(long, value_name = "LIST", value_delimiter = ',', requires = "velocity_model")]
-    model_axes: Vec<char>,
+    #[command(flatten)]
+    medium: Medium,
     /// For the analytic direct wave. A file is sampled at dt, and its largest sample is t = 0
     #[arg(long, value_name = "ricker:HZ|FILE", group = "waves")]
     wavelet: Option<PathBuf>,
@@ -130,9 +115,9 @@ impl Focusing {
         console: &Console,
     ) -> Result<Redatuming<'static>> {
         let Positions { mut positions, has_y } = points;
-        let overburden = match self.overburden_file() {
+        let overburden = match self.medium.file() {
             Some(file) => file.read(store.survey(), positions.len())?,
-            None => Overburden::Constant(self.velocity.expect("one is required")),
+            None => Overburden::Constant(self.medium.velocity.expect("one is required")),
         };
         let marchenko = Marchenko::new(store.survey().clone(), self.settings(overburden, save))?;
         if !has_y {
@@ -164,7 +149,7 @@ impl Focusing {
                 Some(wavelet) => redatuming::Direct::of_wavelet(wavelet)?,
                 None => redatuming::Direct::of_file(self.direct_waves())?,
             };
-            recipe::Redatuming::new(redatuming, kernel, direct, self.overburden_file()).map(recipe)
+            recipe::Redatuming::new(redatuming, kernel, direct, self.medium.file()).map(recipe)
         })?;
         console.finish(true);
         Ok(done)
@@ -172,12 +157,6 @@ impl Focusing {
 
     fn direct_waves(&self) -> Input {
         Input::array(self.direct.clone().expect("one is required"))
-    }
-
-    fn overburden_file(&self) -> Option<OverburdenFile> {
-        let (origin, spacing, axes) = (self.model_origin.clone(), self.model_spacing.clone(), self.model_axes.clone());
-        let grid = self.velocity_model.is_some().then_some(ModelGrid { origin, spacing, axes });
-        Some(OverburdenFile { path: self.velocity_model.clone().or(self.traveltimes.clone())?, grid })
     }
 
     fn settings(&self, overburden: Overburden, save: &[Wavefield]) -> Settings {

@@ -14,7 +14,8 @@ use crate::building::Building;
 use crate::connection::OnCluster;
 use crate::console::Console;
 use crate::flags::{Compressing, Output};
-use crate::reading::{Reading, report, wavelet};
+use crate::reading::{Reading, report};
+use crate::wavelet::wavelet;
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]

@@ -1,10 +1,17 @@
 //! The `redatum` binary, run as users run it.
 
+mod arrays;
 mod bad_input;
 mod cluster;
 mod commands;
 mod compatibility;
 mod compression;
+mod conditioning;
+mod exporting;
+mod geometry;
 mod mdd;
 mod resuming;
+mod scale;
+mod seismic_files;
+mod stopping;
 mod workspace;

@@ -88,6 +88,14 @@ impl Workspace {
         serde_json::from_slice(&output.stdout).unwrap()
     }
 
+    /// The warnings of a run that must succeed, a line each.
+    pub fn warnings(&self, words: &str) -> String {
+        let output = self.command(words).output().unwrap();
+        let log = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success(), "{words}: {log}");
+        log.lines().filter(|line| line.starts_with("warning")).collect::<Vec<_>>().join("\n")
+    }
+
     /// A run that must end with this status and these words, and leave every file as it was.
     pub fn refused(&self, words: &str, status: i32, message: &[&str]) {
         let before = self.files("");

@@ -1,6 +1,7 @@
 //! Users' files as gathers with their stations: arrays, or SEG-Y and SU in any order.
 
 mod arrange;
+mod array;
 mod files;
 mod request;
 mod scan;

@@ -1,18 +1,16 @@
 //! From what a user asks for to gathers with their stations.
 
-use redatum_error::{ErrorKind, Result, bad_input, ensure, ensure_positive};
+use redatum_error::{ErrorKind, Result, ensure, ensure_positive};
 use redatum_segy::Overrides;
 use redatum_seismic::geometry::{Position, check_positions, middle};
 use redatum_store::table::Positions;
-use redatum_store::{Gathers, Progress, SavedArray};
+use redatum_store::{Gathers, Progress};
 
 use super::arrange::{self, Roles, Station, numbered, positions};
 use super::scan::{self, Spread};
 use super::shots::Shots;
-use super::subset::{Kept, Subset};
 use super::{Coverage, Files, Input, SeismicFiles, Source};
 use crate::Memory;
-use crate::prepare::ensure_stations_fit;
 
 /// Metres by which a station's position may differ from trace to trace, by default.
 const WANDER: f64 = 0.1;
@@ -82,28 +80,6 @@ impl Request {
             Files::Array(array, path) => self.of_array(array, path, memory),
             Files::Seismic(files) => self.of_seismic(files, memory, progress),
         }
-    }
-
-    fn of_array(&self, array: SavedArray, path: std::path::PathBuf, memory: Memory) -> Result<Recorded> {
-        let tables = if self.gathers_at.is_some() { "--stations and --points" } else { "--sources and --receivers" };
-        let (Some(dt), [Some(sources), Some(receivers)]) = (self.overrides.dt, &self.tables) else {
-            return Err(bad_input!("{} is an array, with no headers; give --dt, {tables}", path.display()));
-        };
-        ensure!(
-            !self.fill_reciprocal && self.overrides == Overrides { dt: Some(dt), ..Overrides::default() },
-            "{} is an array, but --fill-reciprocal and the flags for headers are for SEG-Y and SU",
-            path.display()
-        );
-        let is_spectrum = array.is_complex();
-        let axes = self.axes.unwrap_or(if is_spectrum { [1, 2, 0] } else { [0, 1, 2] });
-        let array = array.into_gathers(axes)?;
-        ensure_stations_fit(&array.name(), array.shape(), sources.positions.len(), receivers.positions.len())?;
-        let roles = self.thin([sources, receivers].map(|table| numbered(&table.positions)))?;
-        let [gathers, traces] = roles.each_ref().map(|role| role.iter().filter_map(|station| station.index).collect());
-        let kept = Kept::new(gathers, traces, &*array, (memory.usable() / 4).min(4 << 30));
-        let input = Input(Source::Array { path, member: self.member.clone(), axes, kept: Some(kept.clone()) });
-        let ([sources, receivers], gathers) = (roles.map(|role| positions(&role)), Box::new(Subset::new(array, kept)?));
-        Ok(Recorded { gathers, input, sources, receivers, dt, is_spectrum, coverage: None })
     }
 
     fn of_seismic(&self, files: SeismicFiles, memory: Memory, progress: &dyn Progress) -> Result<Recorded> {
@@ -176,7 +152,7 @@ impl Request {
         Ok((spread, roles))
     }
 
-    fn thin(&self, roles: Roles) -> Result<Roles> {
+    pub(super) fn thin(&self, roles: Roles) -> Result<Roles> {
         let listed =
             self.stations.as_ref().map(|list| arrange::keep_listed(&roles, list, self.tolerance)).transpose()?;
         Ok(listed.unwrap_or(roles).map(|role| role.into_iter().step_by(self.keep_every.unwrap_or(1).max(1)).collect()))

@@ -1,10 +1,10 @@
 //! What can be told about focal points and direct waves before any kernel is loaded.
 
 use ndarray::ArrayView2;
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Result, ensure};
 
 use super::{Marchenko, Overburden};
-use crate::geometry::{Dimensions, Position, SAME_PLACE, check_positions, distance, median, show};
+use crate::geometry::{Position, SAME_PLACE, check_positions, distance, median, show};
 use crate::wavelet::peak_of;
 
 /// When the direct waves of a set of points arrive.
@@ -17,19 +17,6 @@ pub struct Arrivals {
 }
 
 impl Marchenko {
-    /// Gives points that came as (x, z) the y of the survey's line.
-    ///
-    /// # Errors
-    /// Unless the survey is a line along x.
-    pub fn place_under_line(&self, points: &mut [Position]) -> Result<()> {
-        let survey = if self.survey.dimensions == Dimensions::Two { "a line that does not run along x" } else { "3D" };
-        let y = self.footprint.y_of_line();
-        let y =
-            y.ok_or_else(|| bad_input!("the focal points have only x and z, but the survey is {survey}; give y too"))?;
-        points.iter_mut().for_each(|point| point[1] = y);
-        Ok(())
-    }
-
     /// Refuses focal points that the record cannot reach.
     ///
     /// # Errors
@@ -38,16 +25,17 @@ impl Marchenko {
         check_positions(points, "focal point")?;
         let (sampling, stations, overburden) =
             (self.survey.sampling, &self.survey.receivers, &self.settings.overburden);
+        let warnings = self.check_placement(points)?;
         overburden.check(stations, points)?;
         let medium = overburden.velocity().map_or(String::new(), |velocity| format!(" at {velocity} m/s"));
         let surface = self.survey.receivers.iter().map(|station| station[2]).fold(f64::INFINITY, f64::min);
-        let (mut arrivals, mut cut_short, mut windowless) = (Arrivals::default(), Vec::new(), Vec::new());
+        let (mut arrivals, mut cut_short, mut windowless) =
+            (Arrivals { latest: 0.0, warnings }, Vec::new(), Vec::new());
         for (index, &point) in points.iter().enumerate() {
             let name = || format!("focal point {index} at {}", show(point));
             let span = |(earliest, latest): (f64, f64), time: f64| (earliest.min(time), latest.max(time));
             let (earliest, latest) =
                 overburden.estimate(stations, index, point).into_iter().fold((f64::INFINITY, 0.0), span);
-            let offset = self.footprint.offset(point);
             ensure!(
                 point[2] > surface,
                 "{} is not below the stations, which begin at z = {surface}; z points down",
@@ -56,11 +44,6 @@ impl Marchenko {
             ensure!(
                 earliest > 1e-3 || stations.iter().all(|&station| distance(station, point) > SAME_PLACE),
                 "{} lies on a station; move it below the survey",
-                name()
-            );
-            ensure!(
-                offset <= self.spacing[0].max(1.0),
-                "{} lies {offset:.1} m off the 2D line; move it under the line",
                 name()
             );
             ensure!(

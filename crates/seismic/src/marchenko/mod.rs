@@ -3,6 +3,7 @@
 mod checks;
 mod equations;
 mod overburden;
+mod placement;
 mod settings;
 
 use ndarray::{Array2, Array3, ArrayView2, Axis};
