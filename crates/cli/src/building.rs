@@ -5,6 +5,7 @@ use std::time::Instant;
 use redatum_error::{Result, size};
 use redatum_job::Memory;
 use redatum_job::build::{self, Rows};
+use redatum_job::gain::Gain;
 use redatum_kernel::Compression;
 use redatum_proto::v1::Recipe;
 use redatum_remote::StoreJob;
@@ -88,6 +89,12 @@ impl<'a> Building<'a> {
         if let Some(error) = store.error() {
             text += &format!(" in place of {}, with an error of {error:.1e}", size(shape.bytes()));
         }
+        let gain = Gain::of(&store)?;
+        text += &format!("; its gain is {:.2e}", gain.largest);
+        // The other commands start from a model or from a kernel that has been judged already.
+        if let Some(warning) = gain.warning.filter(|_| self.command == "prepare") {
+            tracing::warn!("{warning}");
+        }
         let dense = shape.bytes() / 4 * self.compression.precision.bytes() as u64;
         if self.compression.tolerance.is_some() && bytes > dense / 10 * 9 {
             tracing::warn!(
@@ -104,6 +111,7 @@ impl<'a> Building<'a> {
             "bytes": bytes,
             "dense_bytes": shape.bytes(),
             "error": store.error().unwrap_or(0.0),
+            "gain": gain.largest,
             "sources_resumed": resumed,
             "seconds": start.elapsed().as_secs_f64(),
         });

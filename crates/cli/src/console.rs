@@ -10,7 +10,11 @@ use redatum_store::Progress;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::registry::LookupSpan;
+use tracing_subscriber::util::SubscriberInitExt;
+
+use crate::warnings::Warnings;
 
 /// The least time between two lines of progress in a log.
 const LINE_INTERVAL: Duration = Duration::from_secs(5);
@@ -26,6 +30,7 @@ pub struct Format {
 #[derive(Clone)]
 pub struct Console {
     pub format: Format,
+    pub warnings: Warnings,
     task: Arc<Mutex<Option<Task>>>,
 }
 
@@ -47,14 +52,19 @@ struct Task {
 impl Console {
     /// Takes over the log.
     pub fn start(format: Format) -> Self {
-        let console = Self { format, task: Arc::default() };
+        let console = Self { format, warnings: Warnings::default(), task: Arc::default() };
         let writer = console.clone();
+        let warnings = console.warnings.clone();
         let log = tracing_subscriber::fmt().with_max_level(Level::INFO).log_internal_errors(false);
         match format {
             // Progress is a part of this log, and never draws a bar.
-            Format { log_json: true, .. } => log.json().flatten_event(true).with_writer(io::stderr).init(),
-            Format { timestamps: true, .. } => log.with_target(false).with_writer(io::stderr).init(),
-            _ => log.event_format(Plain).with_writer(move || writer.clone()).init(),
+            Format { log_json: true, .. } => {
+                log.json().flatten_event(true).with_writer(io::stderr).finish().with(warnings).init()
+            }
+            Format { timestamps: true, .. } => {
+                log.with_target(false).with_writer(io::stderr).finish().with(warnings).init()
+            }
+            _ => log.event_format(Plain).with_writer(move || writer.clone()).finish().with(warnings).init(),
         }
         console
     }

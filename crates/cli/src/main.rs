@@ -9,6 +9,7 @@ mod flags;
 mod overburden;
 mod reading;
 mod solving;
+mod warnings;
 mod wavelet;
 
 use std::process::ExitCode;
@@ -97,7 +98,13 @@ fn main() -> ExitCode {
     let console = Console::start(Format { json: arguments.json, log_json: arguments.log_json, timestamps: is_daemon });
     let answer = run(arguments.command, arguments.threads, &console);
     console.finish(answer.is_ok());
-    match answer.and_then(|answer| answer.map_or(Ok(()), |answer| answer.print(arguments.json))) {
+    let print = |mut answer: Answer| {
+        if let Some(members) = answer.json.as_object_mut() {
+            members.insert("warnings".into(), console.warnings.all().into());
+        }
+        answer.print(arguments.json)
+    };
+    match answer.and_then(|answer| answer.map_or(Ok(()), print)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             tracing::error!("{error}");

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use redatum_error::{Result, ensure};
-use redatum_job::batches::{Batched, Run, Summary, Supply};
+use redatum_job::batches::{Batched, Calibration, Run, Summary, Supply};
 use redatum_job::marchenko::Outcome;
 use redatum_ops::solve::SolverSettings;
 use redatum_proto::describe_kernel;
@@ -35,10 +35,16 @@ impl Solving<'_> {
     ) -> Result<(Summary, Outcome)> {
         let ((store, path), progress) = (self.kernel, self.run.progress);
         let summary = match self.connection {
-            None => self.run.fill(job, &writer, Supply::Store(store))?,
+            None => self.run.fill(job, &mut writer, Supply::Store(store))?,
             Some(connection) => {
                 ensure!(self.run.batch != Some(0), "a batch needs at least one {}", job.unit());
                 let (kernel, (least, usual)) = (describe_kernel(store, path)?, job.batch_range());
+                let mut run =
+                    |call| connection.runtime.block_on(connection.session.call(call, |_| Ok(kernel.clone()), &drop));
+                job.calibrate(
+                    &mut writer,
+                    Calibration { kernel: kernel.spec(), room: job.bytes(usual), run: &mut run, progress },
+                )?;
                 let chosen = self.run.batch.map(|batch| batch.clamp(least, job.units()));
                 let (least, most) = chosen.map_or((least, usual), |batch| (batch, batch));
                 let fewest = least.min(writer.pending().len()).max(1);

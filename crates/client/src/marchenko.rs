@@ -2,12 +2,12 @@
 
 use futures::{StreamExt, stream};
 use ndarray::{Array3, ArrayView2, ArrayView3, s};
-use redatum_error::Result;
+use redatum_error::{Result, ensure};
 use redatum_job::Memory;
 use redatum_job::batches::batch_size;
 use redatum_job::marchenko::{Direct, Outcome, Redatuming};
-use redatum_seismic::marchenko::{self, Settings, Wavefield};
-use redatum_store::Silent;
+use redatum_seismic::marchenko::{self, Settings, TrueAmplitude, Wavefield};
+use redatum_store::{Ending, Silent};
 
 use crate::backend::Backend;
 use crate::traces::positions;
@@ -19,6 +19,7 @@ pub struct Marchenko<'a> {
     settings: Settings,
     direct: DirectWaves<'a>,
     batch: Option<usize>,
+    finds_scale: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -43,6 +44,11 @@ pub struct Greens {
     pub focusing: Option<FocusingFunctions>,
     /// How each point's iteration went.
     pub reports: Vec<Report>,
+    /// The factor that the kernel was multiplied by.
+    pub scale: f64,
+    /// The overburden's direct transmission at each point, if [`Marchenko::true_amplitude`] asked for it. It is NaN
+    /// where the fields allow none.
+    pub transmission: Option<Vec<f64>>,
     /// Reasons to doubt the result, such as aliasing or a point that ended above its tolerance.
     pub warnings: Vec<String>,
 }
@@ -60,15 +66,21 @@ pub struct FocusingFunctions {
 impl<'a> Marchenko<'a> {
     /// Traveltimes and analytic direct waves in a constant velocity.
     pub fn new(velocity: f64, wavelet: Wavelet) -> Self {
-        Self { settings: Settings::new(velocity), direct: DirectWaves::Analytic(wavelet), batch: None }
+        Self {
+            settings: Settings::new(velocity),
+            direct: DirectWaves::Analytic(wavelet),
+            batch: None,
+            finds_scale: false,
+        }
     }
 
     /// Traveltimes in a constant velocity, and the caller's own `direct[point, station, time]`.
     pub fn with_direct(velocity: f64, direct: ArrayView3<'a, f32>) -> Self {
-        Self { settings: Settings::new(velocity), direct: DirectWaves::Given(direct), batch: None }
+        Self { settings: Settings::new(velocity), direct: DirectWaves::Given(direct), batch: None, finds_scale: false }
     }
 
-    /// The solver and its stop. The default is GMRES, to a relative residual of 0.01 in at most 30 iterations.
+    /// The solver and its stop. The default is GMRES, until the relative residual is 0.01 or more iterations stop
+    /// helping.
     #[must_use]
     pub fn solver(mut self, solver: SolverSettings) -> Self {
         self.settings.solver = solver;
@@ -96,6 +108,32 @@ impl<'a> Marchenko<'a> {
         self
     }
 
+    /// A factor on the kernel. The default is 1.
+    #[must_use]
+    pub fn scale(mut self, factor: f64) -> Self {
+        self.settings.scale = factor;
+        self.finds_scale = false;
+        self
+    }
+
+    /// Finds the factor on the kernel at which its multiples cancel. The run fails if it has too few to tell.
+    #[must_use]
+    pub fn auto_scale(mut self) -> Self {
+        self.finds_scale = true;
+        self
+    }
+
+    /// Divides the overburden's transmission out of every field but the direct wave. The caller's own direct waves
+    /// are taken as true first arrivals.
+    #[must_use]
+    pub fn true_amplitude(mut self) -> Self {
+        self.settings.true_amplitude = Some(match self.direct {
+            DirectWaves::Analytic(_) => TrueAmplitude::OfAnalyticWaves,
+            DirectWaves::Given(_) => TrueAmplitude::OfFirstArrivals,
+        });
+        self
+    }
+
     /// Returns the focusing functions too.
     #[must_use]
     pub fn focusing_functions(mut self) -> Self {
@@ -119,6 +157,10 @@ impl<'a> Marchenko<'a> {
         let memory = Memory::at_hand(None);
         memory.ensure(bytes, "holding the results", "Ask for fewer points at a time")?;
         let batch = batch_size(&job, self.batch, count, bytes, memory)?;
+        if let Some(call) = job.scale_call(kernel.spec, memory.usable() - bytes)? {
+            job.set_scale(backend.call(call, &mut drop).await?.scale_estimate()?)?;
+        }
+        let mut diagnoses = Vec::new();
 
         let (mut arrays, mut reports): (Vec<_>, _) = (shapes.into_iter().map(Array3::zeros).collect(), Vec::new());
         let job = &job;
@@ -133,14 +175,21 @@ impl<'a> Marchenko<'a> {
                 array.slice_mut(s![reports.len()..reports.len() + answer.reports.len(), .., ..]).assign(&traces);
             }
             reports.extend(answer.reports);
+            diagnoses.extend(answer.diagnoses);
         }
-        let ends: Vec<_> = reports.iter().map(|report| (report.residual(), report.residuals.len())).collect();
+        ensure!(diagnoses.len() == count, "the workers are of an earlier release than this library; update them");
+        let endings = reports.iter().zip(&diagnoses).map(|(report, &diagnosis)| Ending::new(report, diagnosis));
         let warnings =
-            job.warnings().iter().cloned().chain(Outcome::new(&ends, &self.settings.solver).warning).collect();
+            [job.warnings(), &job.late_warnings(&Outcome::new(endings.collect(), &self.settings.solver))].concat();
+        let scale = job.marchenko().settings().scale;
+        let transmission = self
+            .settings
+            .true_amplitude
+            .map(|_| diagnoses.iter().map(|found| found.transmission.unwrap_or(f64::NAN)).collect());
         let mut arrays = arrays.into_iter();
         let [g_minus, g_plus, g0_minus, direct] = std::array::from_fn(|_| arrays.next().expect("always saved"));
         let focusing = arrays.next().zip(arrays.next()).map(|(f_minus, f_plus)| FocusingFunctions { f_minus, f_plus });
-        Ok(Greens { g_minus, g_plus, g0_minus, direct, focusing, reports, warnings })
+        Ok(Greens { g_minus, g_plus, g0_minus, direct, focusing, reports, scale, transmission, warnings })
     }
 
     fn job(&self, kernel: &Kernel, points: ArrayView2<'_, f64>) -> Result<Redatuming<'a>> {
@@ -153,6 +202,7 @@ impl<'a> Marchenko<'a> {
             DirectWaves::Analytic(wavelet) => Direct::Analytic(wavelet.clone()),
             DirectWaves::Given(waves) => Direct::Given(Box::new(*waves)),
         };
-        Redatuming::new(method, placed, direct, &Silent)
+        let job = Redatuming::new(method, placed, direct, &Silent)?;
+        if self.finds_scale { job.with_auto_scale() } else { Ok(job) }
     }
 }

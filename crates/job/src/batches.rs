@@ -11,6 +11,7 @@ use redatum_store::{Progress, Store, Writer};
 
 use crate::Memory;
 use crate::build::{self, Rows, SMALLER_KERNEL};
+use crate::call::{Answer, Call};
 use crate::streaming::{Bands, Streamed};
 
 /// Columns that make a pass on a few threads bound by arithmetic.
@@ -35,6 +36,14 @@ pub trait Batched: Send + Sync {
         (1, USUAL_BATCH)
     }
 
+    /// Finds what all batches need to know of the kernel, and leaves it in the store for a run that resumes.
+    ///
+    /// # Errors
+    /// If it cannot be found.
+    fn calibrate(&self, _: &mut Writer, _: Calibration<'_>) -> Result<()> {
+        Ok(())
+    }
+
     /// Solves and commits these units, and returns the seconds that went into writing.
     ///
     /// # Errors
@@ -47,6 +56,18 @@ pub trait Batched: Send + Sync {
         units: &[usize],
         observer: Observer<'_>,
     ) -> Result<f64>;
+}
+
+/// A job's way to its kernel before the first batch, here or on a cluster.
+pub struct Calibration<'a> {
+    /// The kernel.
+    pub kernel: KernelSpec,
+    /// The memory that a call may take.
+    pub room: u64,
+    /// Runs a call where the kernel is.
+    pub run: &'a mut dyn FnMut(Call<'static>) -> Result<Answer>,
+    /// Who hears of the progress.
+    pub progress: &'a dyn Progress,
 }
 
 /// The choices that do not change a result.
@@ -127,7 +148,7 @@ impl Run<'_> {
     ///
     /// # Errors
     /// If memory or disk is short, the kernel is damaged, or a solve diverges. Finished batches stay.
-    pub fn fill(&self, job: &dyn Batched, writer: &Writer, supply: Supply<'_>) -> Result<Summary> {
+    pub fn fill(&self, job: &dyn Batched, writer: &mut Writer, supply: Supply<'_>) -> Result<Summary> {
         let (survey, progress, units) = (job.survey(), self.progress, writer.pending().len());
         let mut summary = Summary { resumed: job.units() - units, ..Summary::default() };
         if units == 0 {
@@ -151,11 +172,23 @@ impl Run<'_> {
         })?;
         let kernels = LocalKernels::default();
         let kernel = kernels.insert(slices, survey.sampling.fft_length);
-        self.solve(job, writer, (&kernels, kernel), Summary { load_seconds: seconds, ..summary })
+        self.solve(
+            job,
+            writer,
+            (&kernels, kernel),
+            self.memory.usable() - resident,
+            Summary { load_seconds: seconds, ..summary },
+        )
     }
 
     /// A pass then costs the same for few units as for many, so batches get up to half of the memory.
-    fn stream(&self, job: &dyn Batched, writer: &Writer, store: &KernelStore, mut summary: Summary) -> Result<Summary> {
+    fn stream(
+        &self,
+        job: &dyn Batched,
+        writer: &mut Writer,
+        store: &KernelStore,
+        mut summary: Summary,
+    ) -> Result<Summary> {
         let (usable, units, survey) = (self.memory.usable(), writer.pending().len(), job.survey());
         let bands = Bands::new(store, usable);
         let in_flight = bands.bytes_in_flight();
@@ -178,7 +211,7 @@ impl Run<'_> {
             job.unit()
         );
         let kernel = KernelSpec { id: KernelId(0), shape: survey.shape(), fft_length: survey.sampling.fft_length };
-        let mut summary = self.solve(job, writer, (&streamed, kernel), summary)?;
+        let mut summary = self.solve(job, writer, (&streamed, kernel), job.bytes(summary.batch), summary)?;
         summary.waiting_seconds = streamed.waited_seconds();
         let slowdown = summary.solve_seconds / (summary.solve_seconds - summary.waiting_seconds);
         tracing::warn!("waiting for the storage made the solve at least {slowdown:.1} times slower");
@@ -188,8 +221,9 @@ impl Run<'_> {
     fn solve(
         &self,
         job: &dyn Batched,
-        writer: &Writer,
+        writer: &mut Writer,
         (kernels, kernel): (&dyn Kernels, KernelSpec),
+        room: u64,
         mut summary: Summary,
     ) -> Result<Summary> {
         let (progress, start) = (self.progress, Instant::now());
@@ -197,6 +231,11 @@ impl Run<'_> {
             progress.note(&format!("iteration {number}, residual {residual:.1e}"));
             Ok(())
         };
+        let mut run = |call: Call<'static>| {
+            let mut evaluator = Evaluator::new(kernels);
+            call.run(&mut evaluator, &mut observer).inspect(|_| summary.kernel_passes += evaluator.passes())
+        };
+        job.calibrate(writer, Calibration { kernel, room, run: &mut run, progress })?;
         progress.begin(&format!("{}s", job.unit()), job.units() as u64, summary.resumed as u64);
         for units in writer.pending().chunks(summary.batch) {
             // A new one, so that the working space of a batch's last pass does not add to the next one's peak.

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_ops::solve::{Observer, Report, SolverSettings, System};
 use redatum_ops::{Evaluator, Field, KernelSpec, Layout, Operator, Plan, Space};
-use redatum_seismic::ensure_finite;
 use redatum_seismic::geometry::Position;
-use redatum_seismic::marchenko::Marchenko;
+use redatum_seismic::marchenko::{Diagnosis, Marchenko, Probes, ScaleEstimate};
 use redatum_seismic::mdd::Mdd;
+use redatum_seismic::{Survey, ensure_finite};
 
 /// What to do with a call's fields.
 #[derive(Clone)]
@@ -28,6 +28,15 @@ pub enum Action {
         kernel: KernelSpec,
         /// The focal points.
         points: Vec<Position>,
+    },
+    /// Takes no fields, and gives the factor that the kernel needs.
+    FindScale {
+        /// What the kernel was recorded with.
+        survey: Arc<Survey>,
+        /// The reflection response.
+        kernel: KernelSpec,
+        /// The points that are solved for.
+        probes: Probes,
     },
     /// Takes g⁻ `[virtual source, station, time]`, and gives the reflectivity and any point-spread function.
     Mdd {
@@ -58,6 +67,20 @@ pub struct Answer {
     pub reports: Vec<Report>,
     /// Of a dot test.
     pub mismatch: f64,
+    /// What each focal point says of the data.
+    pub diagnoses: Vec<Diagnosis>,
+    /// The factor that the kernel needs.
+    pub scale: Option<ScaleEstimate>,
+}
+
+impl Answer {
+    /// The answer to [`Action::FindScale`].
+    ///
+    /// # Errors
+    /// If a worker gave none.
+    pub fn scale_estimate(&self) -> Result<ScaleEstimate> {
+        self.scale.ok_or_else(|| bad_input!("the worker did not find the scale; it may be of an earlier release"))
+    }
 }
 
 impl Action {
@@ -89,6 +112,7 @@ impl Action {
                 let (survey, count) = (mdd.survey(), virtual_sources.len());
                 (count, (Space::time(survey.sources.len(), survey.sampling.nt).bytes(1), mdd.bytes(count)?))
             }
+            Self::FindScale { survey, probes, .. } => (probes.batch, (probes.bytes_per_probe(survey)?, 0)),
             Self::Marchenko { marchenko, points, .. } => {
                 let per_point = marchenko.bytes_per_point(marchenko.check_points(points)?.latest)?;
                 let survey = marchenko.survey();
@@ -105,6 +129,7 @@ impl Action {
             Self::DotTest(..) => "dot test",
             Self::Solve(..) => "solve",
             Self::Marchenko { .. } => "marchenko",
+            Self::FindScale { .. } => "scale",
             Self::Mdd { .. } => "mdd",
         }
     }
@@ -139,6 +164,9 @@ impl Call<'_> {
                 let solution = evaluator.solve(&operator, &self.fields, settings, observer)?;
                 (answer.fields, answer.reports) = (solution.fields, solution.reports);
             }
+            Action::FindScale { survey, kernel, probes } => {
+                answer.scale = Some(probes.find_scale(&survey, evaluator, kernel, observer)?);
+            }
             Action::Mdd { mdd, kernel, virtual_sources } => {
                 let up = self.fields.first().and_then(Field::time).filter(|up| up.dim().0 == virtual_sources.len());
                 let up = up.ok_or_else(|| bad_input!("MDD needs the up-going field of each virtual source"))?;
@@ -161,6 +189,7 @@ impl Call<'_> {
                 let traveltimes = marchenko.traveltimes_of(&points, &Vec::from_iter(0..points.len()));
                 let batch = marchenko.solve(evaluator, kernel, traveltimes.view(), direct, observer)?;
                 answer.fields = batch.wavefields.into_iter().map(|(_, traces)| traces.into()).collect();
+                answer.diagnoses = batch.diagnoses;
                 answer.reports = batch.reports;
             }
         }

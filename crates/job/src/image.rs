@@ -5,14 +5,14 @@ use redatum_error::{Result, bad_input, ensure};
 use redatum_ops::solve::{Observer, Report};
 use redatum_ops::{Evaluator, KernelSpec, LocalKernels, vector};
 use redatum_seismic::Survey;
-use redatum_seismic::marchenko::Wavefield;
+use redatum_seismic::marchenko::{Diagnosis, Wavefield};
 use redatum_seismic::mdd::{self, Mdd, focal_areas};
 use redatum_store::{Destination, Progress, Silent, Store, Writer, attributes, image};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::Memory;
-use crate::batches::{Batched, USUAL_BATCH, timed};
+use crate::batches::{Batched, Calibration, USUAL_BATCH, timed};
 use crate::build;
 use crate::marchenko::Redatuming;
 use crate::prepare::{Preparation, Settings};
@@ -87,7 +87,8 @@ impl Imaging {
             "single_scattering": self.condition.single_scattering,
         })));
         let iterations = self.redatuming.marchenko().settings().solver.max_iterations();
-        image::create(destination, (self.redatuming.points(), self.positions), iterations, settings, progress)
+        let points = (self.redatuming.points(), self.positions);
+        self.redatuming.resume_scale(image::create(destination, points, iterations, settings, progress)?)
     }
 
     fn mdd_at(&self, depth: usize) -> Result<Mdd> {
@@ -156,6 +157,10 @@ impl Batched for Imaging {
         (1, if self.condition.deconvolve { 1 } else { (USUAL_BATCH / self.positions).max(1) })
     }
 
+    fn calibrate(&self, writer: &mut Writer, calibration: Calibration<'_>) -> Result<()> {
+        self.redatuming.calibrate(writer, calibration)
+    }
+
     fn commit(
         &self,
         evaluator: &mut Evaluator<'_>,
@@ -188,11 +193,13 @@ impl Batched for Imaging {
                     values.extend(self.deconvolve(point / positions, &fields, observer)?);
                 }
             }
-            reports.extend(batch.reports);
+            reports.extend(batch.reports.into_iter().zip(batch.diagnoses));
         }
-        let worst = |reports: &[Report]| reports.iter().max_by(|a, b| a.residual().total_cmp(&b.residual())).cloned();
+        let worst = |ends: &[(Report, Diagnosis)]| {
+            ends.iter().max_by(|a, b| a.0.residual().total_cmp(&b.0.residual())).cloned()
+        };
         let values = Array2::from_shape_vec((depths.len(), positions), values).expect("one for each point");
-        let reports: Vec<_> = reports.chunks(positions).filter_map(worst).collect();
-        Ok(timed(|| image::commit(store, depths, values.view(), &reports))?.1)
+        let (reports, diagnoses): (Vec<_>, Vec<_>) = reports.chunks(positions).filter_map(worst).unzip();
+        Ok(timed(|| image::commit(store, depths, values.view(), &reports, &diagnoses))?.1)
     }
 }

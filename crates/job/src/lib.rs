@@ -7,6 +7,7 @@ pub mod build;
 pub mod call;
 pub mod compress;
 pub mod export;
+pub mod gain;
 pub mod image;
 pub mod input;
 pub mod marchenko;

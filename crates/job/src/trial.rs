@@ -88,15 +88,15 @@ impl<'a> Trial<'a> {
             run.progress,
         )?;
         let fingerprint = format!("{:016x}", digest(format!("{model:?} {survey:?}").as_bytes()));
-        let writer =
+        let mut writer =
             job.open_store(&Destination { path: folder.join("greens"), overwrite }, &fingerprint, run.progress)?;
         let is_compressed = survey.shape().bytes() > run.memory.usable() / 2;
         let summary = if is_compressed && !writer.pending().is_empty() {
             let kernel = Destination { path: folder.join("kernel"), overwrite: false };
             build::into_store(synthesis, COMPRESSION, &kernel, run.memory, run.progress)?;
-            run.fill(&job, &writer, Supply::Store(&KernelStore::open(&kernel.path)?))?
+            run.fill(&job, &mut writer, Supply::Store(&KernelStore::open(&kernel.path)?))?
         } else {
-            run.fill(&job, &writer, Supply::Rows(synthesis))?
+            run.fill(&job, &mut writer, Supply::Rows(synthesis))?
         };
         let outcome = Outcome::of_store(writer.store(), &job.marchenko().settings().solver)?;
         writer.finish()?;
@@ -142,12 +142,12 @@ impl<'a> Trial<'a> {
             mdd::Settings { method, stabilise: true, ..mdd::Settings::default() },
         )?;
         let job = Deconvolution::new(mdd, line.clone(), up.gathers)?;
-        let writer = job.open_store(
+        let mut writer = job.open_store(
             &Destination { path: path.clone(), overwrite: true },
             [&down.name, &up.label],
             run.progress,
         )?;
-        run.fill(&job, &writer, Supply::Rows(&down.rows))?;
+        run.fill(&job, &mut writer, Supply::Rows(&down.rows))?;
         writer.finish()?;
         let read = |field, gather| Ok(self.truth.band_limit(Results::open(&path, Some(field))?.read(gather)?.view()));
         let gather: Array2<f32> = read("reflectivity", line.len() / 2)?;

@@ -9,19 +9,21 @@ use redatum_ops::solve::{Iteration, Report, Solver, SolverSettings, Stop};
 use redatum_ops::{Field, KernelSpec};
 use redatum_seismic::Survey;
 use redatum_seismic::geometry::Position;
-use redatum_seismic::marchenko::{Marchenko, Overburden, Settings, Wavefield};
-
+use redatum_seismic::marchenko::{
+    Diagnosis, Marchenko, Overburden, Probes, ScaleEstimate, Settings, TrueAmplitude, Wavefield,
+};
 use redatum_seismic::mdd::{self, Mdd, Method};
 
 use crate::arrays::{Inflow, bytes_of, narrow};
 use crate::graph::{self, Encoder};
 use crate::v1::{self, call, report};
 
-const STOPS: [(Stop, report::Stop); 4] = [
+const STOPS: [(Stop, report::Stop); 5] = [
     (Stop::IterationLimit, report::Stop::IterationLimit),
     (Stop::Converged, report::Stop::Converged),
     (Stop::Exhausted, report::Stop::Exhausted),
     (Stop::Diverged, report::Stop::Diverged),
+    (Stop::NoGain, report::Stop::NoGain),
 ];
 
 /// A call that can be sent again and again.
@@ -47,6 +49,11 @@ pub fn encode(call: Call<'static>) -> Result<Encoded> {
         Action::Mdd { mdd, kernel, virtual_sources } => {
             graph.kernels.push(*kernel);
             call::Action::Mdd(encode_mdd((*kernel).into(), mdd.settings(), virtual_sources))
+        }
+        Action::FindScale { kernel, probes: Probes { velocity, peak, batch }, .. } => {
+            graph.kernels.push(*kernel);
+            let kernel = Some((*kernel).into());
+            call::Action::FindScale(v1::FindScale { kernel, velocity: *velocity, peak: *peak, batch: narrow(*batch) })
         }
         Action::Marchenko { marchenko, kernel, points } => {
             graph.kernels.push(*kernel);
@@ -94,6 +101,11 @@ pub async fn decode(
                 virtual_sources,
             }
         }
+        call::Action::FindScale(v1::FindScale { kernel, velocity, peak, batch }) => {
+            let kernel = kernel.unwrap_or_default();
+            let probes = Probes { velocity, peak, batch: (batch as usize).clamp(1, Probes::COUNT) };
+            Action::FindScale { survey: Arc::new(survey_of(&kernel)?), kernel: kernel.spec(), probes }
+        }
         call::Action::Marchenko(request) => {
             let (kernel, settings, points) = decode_marchenko(request)?;
             Action::Marchenko {
@@ -114,7 +126,16 @@ pub fn encode_answer(answer: Answer) -> (v1::Answer, Vec<Bytes>) {
         v1::Report { residuals: report.residuals, stop: stop.into() }
     };
     let (fields, data) = encode_fields(answer.fields);
-    (v1::Answer { fields, reports: answer.reports.into_iter().map(report).collect(), mismatch: answer.mismatch }, data)
+    let diagnosis = |Diagnosis { gain, best_factor, transmission }| v1::Diagnosis { gain, best_factor, transmission };
+    let scale = |ScaleEstimate { scale, uncertainty, multiples }| v1::ScaleEstimate { scale, uncertainty, multiples };
+    let answer = v1::Answer {
+        fields,
+        reports: answer.reports.into_iter().map(report).collect(),
+        mismatch: answer.mismatch,
+        diagnoses: answer.diagnoses.into_iter().map(diagnosis).collect(),
+        scale: answer.scale.map(scale),
+    };
+    (answer, data)
 }
 
 /// Reads an answer.
@@ -127,7 +148,15 @@ pub async fn decode_answer(answer: v1::Answer, data: Inflow) -> Result<Answer> {
         Report::new(report.residuals, stop)
     };
     let fields = decode_fields(&answer.fields, data).await?;
-    Ok(Answer { fields, reports: answer.reports.into_iter().map(report).collect(), mismatch: answer.mismatch })
+    let diagnosis = |v1::Diagnosis { gain, best_factor, transmission }| Diagnosis { gain, best_factor, transmission };
+    let scale = |v1::ScaleEstimate { scale, uncertainty, multiples }| ScaleEstimate { scale, uncertainty, multiples };
+    Ok(Answer {
+        fields,
+        reports: answer.reports.into_iter().map(report).collect(),
+        mismatch: answer.mismatch,
+        diagnoses: answer.diagnoses.into_iter().map(diagnosis).collect(),
+        scale: answer.scale.map(scale),
+    })
 }
 
 fn encode_fields(fields: Vec<Field>) -> (Vec<v1::Array>, Vec<Bytes>) {
@@ -157,6 +186,8 @@ pub(crate) fn encode_marchenko(kernel: v1::Kernel, settings: &Settings, points: 
         edge_taper: settings.edge_taper,
         solver: Some(settings.solver.into()),
         save: settings.save.iter().map(ToString::to_string).collect(),
+        scale: Some(settings.scale),
+        true_amplitude_of_first_arrivals: settings.true_amplitude.map(|kind| kind == TrueAmplitude::OfFirstArrivals),
     }
 }
 
@@ -168,6 +199,10 @@ pub(crate) fn decode_marchenko(request: v1::Marchenko) -> Result<(v1::Kernel, Se
         edge_taper: request.edge_taper,
         solver: request.solver.unwrap_or_default().try_into()?,
         save: request.save.iter().map(|name| named(&Wavefield::ALL, name)).collect::<Result<_>>()?,
+        scale: request.scale.unwrap_or(1.0),
+        true_amplitude: request.true_amplitude_of_first_arrivals.map(|are_first_arrivals| {
+            if are_first_arrivals { TrueAmplitude::OfFirstArrivals } else { TrueAmplitude::OfAnalyticWaves }
+        }),
     };
     Ok((request.kernel.unwrap_or_default(), settings, positions(&request.points)?))
 }

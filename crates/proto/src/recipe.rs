@@ -1,6 +1,7 @@
 //! What a client leaves in a store for the workers that fill it.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use redatum_error::{Error, Result, bad_input, ensure};
 use redatum_job::batches::Batched;
@@ -8,12 +9,12 @@ use redatum_job::build::Rows;
 use redatum_job::compress::Original;
 use redatum_job::image::{Condition, Imaging};
 use redatum_job::input::Input;
-use redatum_job::marchenko::{Direct, OverburdenFile, Redatuming};
+use redatum_job::marchenko::{Direct, DirectFile, OverburdenFile, Redatuming};
 use redatum_job::mdd::Deconvolution;
 use redatum_job::prepare::Preparation;
 use redatum_job::synth::Synthesis;
 use redatum_ops::KernelSpec;
-use redatum_seismic::marchenko::Marchenko;
+use redatum_seismic::marchenko::{Marchenko, Overburden};
 use redatum_seismic::mdd::Mdd;
 use redatum_seismic::{Survey, Wavelet};
 use serde::Serialize;
@@ -37,8 +38,8 @@ impl DirectRecipe {
     ///
     /// # Errors
     /// If their path has no absolute form in UTF-8.
-    pub fn of_file(waves: Input) -> Result<Self> {
-        to_json(&waves.absolute()?).map(Self::Waves)
+    pub fn of_file(waves: DirectFile) -> Result<Self> {
+        to_json(&waves.absolute()?).map(Self::FittedWaves)
     }
 
     /// Analytic waves.
@@ -46,11 +47,7 @@ impl DirectRecipe {
     /// # Errors
     /// If the protocol cannot state the wavelet.
     pub fn of_wavelet(wavelet: &Wavelet) -> Result<Self> {
-        match wavelet {
-            &Wavelet::Ricker(peak) => Ok(Self::Ricker(peak)),
-            Wavelet::Samples(values) => Ok(Self::Wavelet(recipe::Samples { values: values.clone() })),
-            other => Err(bad_input!("a cluster cannot take the wavelet {other:?}")),
-        }
+        to_json(wavelet).map(Self::AnyWavelet)
     }
 }
 
@@ -66,8 +63,12 @@ impl recipe::Redatuming {
         overburden: Option<OverburdenFile>,
     ) -> Result<Self> {
         let marchenko = Some(encode_marchenko(kernel, job.marchenko().settings(), job.points()));
+        let traveltimes = match &job.marchenko().settings().overburden {
+            Overburden::Traveltimes(picks, _) if overburden.is_none() => picks.iter().copied().collect(),
+            Overburden::Traveltimes(..) | Overburden::Constant(_) | Overburden::Model(..) => Vec::new(),
+        };
         let overburden = overburden.map_or(Ok(String::new()), |file| to_json(&file.absolute()?))?;
-        Ok(Self { marchenko, direct: Some(direct), overburden })
+        Ok(Self { marchenko, direct: Some(direct), overburden, traveltimes })
     }
 
     fn open(self, survey_of: impl FnOnce(&Kernel) -> Result<Survey>) -> Result<(Redatuming<'static>, KernelSpec)> {
@@ -75,11 +76,16 @@ impl recipe::Redatuming {
         let survey = survey_of(&kernel)?;
         if !self.overburden.is_empty() {
             settings.overburden = from_json::<OverburdenFile>(&self.overburden)?.read(&survey, points.len())?;
+        } else if !self.traveltimes.is_empty() {
+            let picks = ndarray::Array2::from_shape_vec((points.len(), survey.receivers.len()), self.traveltimes);
+            settings.overburden = Overburden::Traveltimes(Arc::new(picks.map_err(|_| unknown())?), String::new());
         }
         let direct = match self.direct.ok_or_else(unknown)? {
             DirectRecipe::Ricker(peak) => Direct::Analytic(Wavelet::Ricker(peak)),
             DirectRecipe::Wavelet(samples) => Direct::Analytic(Wavelet::Samples(samples.values)),
             DirectRecipe::Waves(input) => Direct::Given(from_json::<Input>(&input)?.open()?),
+            DirectRecipe::AnyWavelet(wavelet) => Direct::Analytic(from_json(&wavelet)?),
+            DirectRecipe::FittedWaves(file) => Direct::Given(from_json::<DirectFile>(&file)?.waves(&survey)?),
         };
         Ok((Redatuming::checked_elsewhere(Marchenko::new(survey, settings)?, points, direct)?, kernel.spec()))
     }

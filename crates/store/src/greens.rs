@@ -7,8 +7,8 @@ use redatum_seismic::geometry::Position;
 use redatum_seismic::marchenko::{Batch, Marchenko, Wavefield};
 use serde_json::json;
 
-use crate::solved::{Common, Solved, gathers};
-use crate::zarr::{Blueprint, Fixed};
+use crate::solved::{Common, Solved, diagnostics, gathers};
+use crate::zarr::{ArraySpec, Blueprint, Fixed};
 use crate::{Attributes, Destination, Kind, Progress, Silent, Store, Writer, attributes};
 
 /// Begins or resumes a store.
@@ -34,9 +34,13 @@ pub fn create(
     fixed.extend(Fixed::positions("station", &survey.receivers));
     let attributes =
         attributes(json!({"dt": dt, "nt": nt, "fmax": survey.sampling.fmax(), "dimensions": survey.dimensions as u8}));
-    let blueprint =
-        Blueprint { attributes, along: "point", unit_dimension: "point", units: points.len(), arrays, fixed };
-    Writer::open(destination, Kind::Greens, settings, progress, |_| Ok(blueprint))
+    if marchenko.settings().true_amplitude.is_some() {
+        arrays.push(ArraySpec::new::<f32>("transmission", &[("point", points.len(), 1)]).located_by(&["point"]));
+    }
+    Writer::open(destination, Kind::Greens, settings, progress, |earlier| {
+        arrays.extend(diagnostics(units, earlier));
+        Ok(Blueprint { attributes, along: "point", unit_dimension: "point", units: points.len(), arrays, fixed })
+    })
 }
 
 /// Writes what a batch gave for these points, and then records them.
@@ -49,6 +53,7 @@ pub fn commit(store: &Store, points: &[usize], batch: &Batch) -> Result<()> {
         .wavefields
         .iter()
         .try_for_each(|(field, traces)| solved.write_gathers(field.name(), points, traces.view()))?;
+    solved.write_diagnostics(points, &batch.reports, &batch.diagnoses)?;
     solved.commit(points, &batch.reports)
 }
 

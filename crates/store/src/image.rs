@@ -4,8 +4,9 @@ use ndarray::ArrayView2;
 use redatum_error::Result;
 use redatum_ops::solve::Report;
 use redatum_seismic::geometry::Position;
+use redatum_seismic::marchenko::Diagnosis;
 
-use crate::solved::{Common, Solved};
+use crate::solved::{Common, Solved, diagnostics};
 use crate::zarr::{ArraySpec, Blueprint, Fixed};
 use crate::{Attributes, Destination, Kind, Progress, Store, Writer};
 
@@ -30,17 +31,25 @@ pub fn create(
         "position",
         &points[..positions].iter().map(|&[x, y, _]| [x, y, 0.0]).collect::<Vec<_>>(),
     ));
-    let blueprint =
-        Blueprint { attributes: Attributes::new(), along: "depth", unit_dimension: "depth", units, arrays, fixed };
-    Writer::open(destination, Kind::Image, settings, progress, |_| Ok(blueprint))
+    Writer::open(destination, Kind::Image, settings, progress, |earlier| {
+        arrays.extend(diagnostics(("depth", units), earlier));
+        Ok(Blueprint { attributes: Attributes::new(), along: "depth", unit_dimension: "depth", units, arrays, fixed })
+    })
 }
 
-/// Writes `values[depth, position]` with the report of each depth's worst point, and then records the depths.
+/// Writes `values[depth, position]` with the report and the diagnosis of each depth's worst point, and then records the depths.
 ///
 /// # Errors
 /// If the storage fails.
-pub fn commit(store: &Store, depths: &[usize], values: ArrayView2<'_, f32>, reports: &[Report]) -> Result<()> {
+pub fn commit(
+    store: &Store,
+    depths: &[usize],
+    values: ArrayView2<'_, f32>,
+    reports: &[Report],
+    diagnoses: &[Diagnosis],
+) -> Result<()> {
     let solved = Solved::new(store)?;
     solved.write_rows("image", depths, values, |depth| [0, depth])?;
+    solved.write_diagnostics(depths, reports, diagnoses)?;
     solved.commit(depths, reports)
 }

@@ -21,6 +21,6 @@ pub use digest::{digest, label, wavelet_label};
 pub use gathers::Gathers;
 pub use progress::{Progress, Silent};
 pub use results::Results;
-pub use solved::Solved;
+pub use solved::{Ending, Solved};
 pub use text::{parse_model, read_model};
 pub use zarr::{Attributes, Destination, FORMAT_VERSION, Health, Kind, SharedRun, Store, Writer, attributes};

@@ -3,13 +3,46 @@
 use ndarray::{ArrayView2, ArrayView3, Axis};
 use rayon::prelude::*;
 use redatum_error::Result;
-use redatum_ops::solve::Report;
+use redatum_ops::solve::{Report, Stop};
+use redatum_seismic::marchenko::Diagnosis;
 
 use crate::Store;
 use crate::zarr::{ArraySpec, Chunked, Fixed};
 
 /// Samples in a chunk, at most: few files, and still a part of a large survey can be read alone.
 const CHUNK_SAMPLES: usize = 1 << 20;
+
+/// The array that holds why each unit stopped, and its [`Diagnosis`].
+const DIAGNOSTICS: &str = "diagnostics";
+/// A stop is stored as its place in this list, so the list only ever grows at its end.
+const STOPS: [Stop; 5] = [Stop::Converged, Stop::IterationLimit, Stop::Exhausted, Stop::Diverged, Stop::NoGain];
+
+/// How the solve of one unit ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Ending {
+    /// Its last relative residual.
+    pub residual: f32,
+    /// The iterations that its result is made of.
+    pub iterations: usize,
+    /// Why it stopped, unless its store does not say.
+    pub stop: Option<Stop>,
+    /// What it says of the data, unless its store does not say.
+    pub diagnosis: Option<Diagnosis>,
+}
+
+impl Ending {
+    /// Of a Marchenko solve.
+    pub fn new(report: &Report, diagnosis: Diagnosis) -> Self {
+        let iterations = report.residuals.len();
+        Self { residual: report.residual(), iterations, stop: Some(report.stop), diagnosis: Some(diagnosis) }
+    }
+}
+
+/// The array of diagnostics, unless the store that is resumed was begun without one.
+pub(crate) fn diagnostics(units: Dimension<'_>, earlier: Option<&Store>) -> Option<ArraySpec> {
+    let spec = ArraySpec::new::<f32>(DIAGNOSTICS, &[(units.0, units.1, 1), ("diagnostic", 3, 3)]);
+    earlier.is_none_or(|store| store.has(DIAGNOSTICS)).then(|| spec.with("columns", "stop gain best_factor"))
+}
 
 /// A dimension and its length.
 pub(crate) type Dimension<'a> = (&'a str, usize);
@@ -55,6 +88,8 @@ pub struct Solved<'a> {
     store: &'a Store,
     residual: Chunked,
     iterations: Chunked,
+    diagnostics: Option<Chunked>,
+    transmission: Option<Chunked>,
 }
 
 impl<'a> Solved<'a> {
@@ -63,7 +98,14 @@ impl<'a> Solved<'a> {
     /// # Errors
     /// If an array is missing.
     pub fn new(store: &'a Store) -> Result<Self> {
-        Ok(Self { store, residual: store.array("residual")?, iterations: store.array("iterations")? })
+        let optional = |name| store.has(name).then(|| store.array(name)).transpose();
+        Ok(Self {
+            store,
+            residual: store.array("residual")?,
+            iterations: store.array("iterations")?,
+            diagnostics: optional(DIAGNOSTICS)?,
+            transmission: optional("transmission")?,
+        })
     }
 
     /// The relative residual after each iteration of a finished unit.
@@ -74,6 +116,37 @@ impl<'a> Solved<'a> {
         let mut residuals = self.residual.read::<f32>(&[unit, 0])?;
         residuals.truncate(self.iterations.read::<u32>(&[unit])?[0] as usize);
         Ok(residuals)
+    }
+
+    /// How a finished unit's solve ended.
+    ///
+    /// # Errors
+    /// If its chunks are damaged.
+    pub fn ending(&self, unit: usize) -> Result<Ending> {
+        let residuals = self.residuals(unit)?;
+        let residual = residuals.last().copied().unwrap_or(0.0);
+        let mut ending = Ending { residual, iterations: residuals.len(), stop: None, diagnosis: None };
+        let known = |value: f32| (!value.is_nan()).then_some(f64::from(value));
+        let row = self.diagnostics.as_ref().map(|array| array.read::<f32>(&[unit, 0])).transpose()?;
+        if let Some(&[stop, gain, best_factor]) = row.as_deref() {
+            let transmission = self.transmission.as_ref().map(|array| array.read::<f32>(&[unit])).transpose()?;
+            let transmission = transmission.and_then(|value| known(*value.first()?));
+            ending.stop = STOPS.get(stop as usize).copied();
+            ending.diagnosis = Some(Diagnosis { gain: gain.into(), best_factor: known(best_factor), transmission });
+        }
+        Ok(ending)
+    }
+
+    /// Writes why each unit stopped and what it says of the data, where the store has room for that.
+    pub(crate) fn write_diagnostics(&self, units: &[usize], reports: &[Report], diagnoses: &[Diagnosis]) -> Result<()> {
+        let stored = |value: Option<f64>| value.map_or(f32::NAN, |value| value as f32);
+        let write = |((&unit, report), diagnosis): ((&usize, &Report), &Diagnosis)| {
+            let stop = STOPS.iter().position(|&stop| stop == report.stop).unwrap_or(STOPS.len());
+            let row = [stop as f32, diagnosis.gain as f32, stored(diagnosis.best_factor)];
+            self.diagnostics.iter().try_for_each(|array| array.write(&[unit, 0], &row))?;
+            self.transmission.iter().try_for_each(|array| array.write(&[unit], &[stored(diagnosis.transmission)]))
+        };
+        self.store.in_parallel(|| units.par_iter().zip(reports).zip(diagnoses).try_for_each(write))
     }
 
     /// The number of units.

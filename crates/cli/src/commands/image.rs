@@ -6,7 +6,7 @@ use redatum_seismic::geometry::Grid;
 use redatum_store::table::Positions;
 
 use super::Answer;
-use super::marchenko::{Focusing, add_warnings};
+use super::marchenko::{Focusing, Planned, add_findings};
 use crate::console::Console;
 use crate::solving::answer;
 
@@ -38,13 +38,15 @@ pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
     let (focusing, points) = (&flags.focusing, Positions { positions: flags.grid.points(), has_y: flags.grid.has_y() });
     let condition = Condition { deconvolve: flags.condition == Kind::Mdd, single_scattering: flags.single_scattering };
     let (store, destination) = (focusing.open_kernel()?, focusing.output.destination());
-    let job = Imaging::new(focusing.job(&store, points, &condition.wavefields(), console)?, condition)?;
+    let Planned { job, direct } = focusing.plan(&store, Some(points), &condition.wavefields(), false, console)?;
+    let job = Imaging::new(job, condition)?;
     let done = focusing.solve(
         ("image", &store),
         (&job, job.redatuming()),
+        direct,
         console,
         |redatuming| Recipe::imaging(redatuming, condition),
         || job.open_store(&destination, store.fingerprint(), console),
     )?;
-    Ok(add_warnings(answer(&job, "depths", "an image of", &done, &destination.path), job.redatuming(), &done.1))
+    Ok(add_findings(answer(&job, "depths", "an image of", &done, &destination.path), job.redatuming(), &done.1))
 }

@@ -1,19 +1,19 @@
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
-use redatum_error::Result;
+use redatum_error::{Result, bad_input};
 use redatum_job::batches::{Batched, Run, Summary};
-use redatum_job::input::Input;
-use redatum_job::marchenko::{Direct, Outcome, Redatuming};
-use redatum_ops::solve::{Solver, SolverSettings};
+use redatum_job::marchenko::{Direct, DirectFile, Outcome, Redatuming, has_fixed_stop, picked};
+use redatum_ops::solve::{Solver, SolverSettings, Stop};
 use redatum_proto::v1::Recipe;
 use redatum_proto::v1::recipe::{self, redatuming};
 use redatum_seismic::Sampling;
 use redatum_seismic::geometry::Grid;
-use redatum_seismic::marchenko::{Marchenko, Overburden, Settings, Wavefield};
+use redatum_seismic::marchenko::{Marchenko, Overburden, ScaleEstimate, Settings, TrueAmplitude, Wavefield};
 use redatum_store::Writer;
 use redatum_store::kernel::KernelStore;
 use redatum_store::table::{Positions, read_positions};
+use serde_json::json;
 
 use super::Answer;
 use crate::connection::OnCluster;
@@ -21,13 +21,13 @@ use crate::console::Console;
 use crate::flags::{Output, one_of};
 use crate::overburden::Medium;
 use crate::solving::{Solving, answer};
-use crate::wavelet::wavelet;
+use crate::wavelet;
 
 #[derive(Args)]
-#[command(allow_negative_numbers = true, group = ArgGroup::new("where").required(true))]
+#[command(allow_negative_numbers = true, group = ArgGroup::new("where"))]
 pub struct Flags {
-    /// Focal points: a table of x,y,z, or of x,z under a 2D line
-    #[arg(long, value_name = "FILE", group = "where")]
+    /// Focal points: a table of x,y,z, or of x,z under a 2D line [default: those in the headers of --direct]
+    #[arg(long, value_name = "FILE", group = "where", required_unless_present_any = ["grid", "direct"])]
     points: Option<PathBuf>,
     /// Focal points on a level grid. Ends are included, y runs fastest, and 2D omits the y range
     #[arg(long, value_name = "X0:X1:DX,Y0:Y1:DY,Z", group = "where", allow_hyphen_values = true)]
@@ -36,28 +36,38 @@ pub struct Flags {
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = one_of(&Wavefield::ALL))]
     #[arg(default_value = "g_minus,g_plus,g0_minus,direct")]
     save: Vec<Wavefield>,
+    /// Divide out the overburden's transmission. Your own --direct is taken as the true first arrival
+    #[arg(long)]
+    true_amplitude: bool,
     #[command(flatten)]
     focusing: Focusing,
 }
 
 // What `image` shares.
 #[derive(Args)]
-#[command(group = ArgGroup::new("overburden").required(true), group = ArgGroup::new("waves").required(true))]
+#[command(group = ArgGroup::new("overburden"), group = ArgGroup::new("waves").required(true))]
 pub struct Focusing {
     /// The store that `prepare` or `synth` wrote
     kernel: PathBuf,
     #[command(flatten)]
     medium: Medium,
-    /// For the analytic direct wave. A file is sampled at dt, and its largest sample is t = 0
-    #[arg(long, value_name = "ricker:HZ|FILE", group = "waves")]
+    /// For the analytic direct wave: a table, an array, SEG-Y or SU
+    #[arg(long, value_name = "ricker:HZ|FILE", group = "waves", requires = "overburden")]
     wavelet: Option<PathBuf>,
-    /// Your own direct waves: an array of [point, station, time]
+    /// The time in the wavelet's file that is t = 0 [default: by its own time axis, or else its largest sample]
+    #[arg(long, value_name = "S", requires = "wavelet")]
+    wavelet_zero: Option<f64>,
+    /// Your own first arrivals: SEG-Y, SU, or an array of [point, station, time]. With no velocity, traveltimes are
+    /// picked from them
     #[arg(long, value_name = "FILE", group = "waves")]
     direct: Option<PathBuf>,
+    /// A factor on the kernel. `auto` finds the one at which the multiples cancel
+    #[arg(long, value_name = "X|auto", default_value = "1", value_parser = parse_scale)]
+    scale: Scale,
     /// The iterative method
     #[arg(long, default_value_t = Solver::default(), value_parser = one_of(&Solver::ALL))]
     solver: Solver,
-    /// Alone: run exactly N. With --tolerance: at most N [default: at most 30]
+    /// Alone: run exactly N. With --tolerance: at most N [default: until more stop helping, at most 30]
     #[arg(long, value_name = "N")]
     iterations: Option<usize>,
     /// The relative residual at which a point stops [default: 0.01]
@@ -87,15 +97,35 @@ pub struct Focusing {
     cluster: OnCluster,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Scale {
+    Given(f64),
+    Auto,
+}
+
+fn parse_scale(text: &str) -> Result<Scale> {
+    if text.eq_ignore_ascii_case("auto") {
+        return Ok(Scale::Auto);
+    }
+    text.parse().map(Scale::Given).map_err(|_| bad_input!("it must be a number or auto"))
+}
+
+/// A job, with the file of its direct waves if they are the user's own.
+pub struct Planned {
+    pub job: Redatuming<'static>,
+    pub direct: Option<DirectFile>,
+}
+
 pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
     let (focusing, store) = (&flags.focusing, flags.focusing.open_kernel()?);
     let points = match &flags.grid {
-        Some(grid) => Positions { positions: grid.points(), has_y: grid.has_y() },
-        None => read_positions(flags.points.as_ref().expect("one is required"))?,
+        Some(grid) => Some(Positions { positions: grid.points(), has_y: grid.has_y() }),
+        None => flags.points.as_deref().map(read_positions).transpose()?,
     };
-    let (job, destination) = (focusing.job(&store, points, &flags.save, console)?, focusing.output.destination());
+    let Planned { job, direct } = focusing.plan(&store, points, &flags.save, flags.true_amplitude, console)?;
+    let destination = focusing.output.destination();
     let writer = || job.open_store(&destination, store.fingerprint(), console);
-    let done = focusing.solve(("marchenko", &store), (&job, &job), console, Recipe::redatuming, writer)?;
+    let done = focusing.solve(("marchenko", &store), (&job, &job), direct, console, Recipe::redatuming, writer)?;
     Ok(answer_for(&job, &done, &destination.path))
 }
 
@@ -107,29 +137,40 @@ impl Focusing {
         self.output.ensure_apart_from(&self.kernel).map(|()| store.narrowed(band.frequencies))
     }
 
-    pub fn job(
+    pub fn plan(
         &self,
         store: &KernelStore,
-        points: Positions,
+        points: Option<Positions>,
         save: &[Wavefield],
+        true_amplitude: bool,
         console: &Console,
-    ) -> Result<Redatuming<'static>> {
-        let Positions { mut positions, has_y } = points;
-        let overburden = match self.medium.file() {
-            Some(file) => file.read(store.survey(), positions.len())?,
-            None => Overburden::Constant(self.medium.velocity.expect("one is required")),
+    ) -> Result<Planned> {
+        let survey = store.survey();
+        let mut marchenko = Marchenko::new(survey.clone(), self.settings(save, true_amplitude))?;
+        let place = |Positions { mut positions, has_y }| {
+            if has_y { Ok(positions) } else { marchenko.place_under_line(&mut positions).map(|()| positions) }
         };
-        let marchenko = Marchenko::new(store.survey().clone(), self.settings(overburden, save))?;
-        if !has_y {
-            marchenko.place_under_line(&mut positions)?;
+        let points = points.map(place).transpose()?;
+        let (file, direct, points) = match (&self.direct, &self.wavelet) {
+            (Some(path), _) => {
+                let (file, points) = DirectFile::open(path.clone(), survey, points, self.output.memory(), console)?;
+                let waves = file.waves(survey)?;
+                (Some(file), Direct::Given(waves), points)
+            }
+            (None, flag) => {
+                let wavelet =
+                    wavelet::read(flag.as_ref().expect("one is required"), self.wavelet_zero, survey.sampling.dt)?;
+                (None, Direct::Analytic(wavelet), points.expect("only --direct can stand in for them"))
+            }
+        };
+        if let Some(file) = self.medium.file() {
+            marchenko = marchenko.with_overburden(file.read(survey, points.len())?);
+        } else if let (None, Direct::Given(waves)) = (self.medium.velocity, &direct) {
+            marchenko = marchenko.with_overburden(picked(&**waves, survey, &points, console)?);
         }
-        let direct = match &self.wavelet {
-            Some(flag) => Direct::Analytic(wavelet(flag, store.survey().sampling.dt)?),
-            None => Direct::Given(self.direct_waves().open()?),
-        };
-        let job = Redatuming::new(marchenko, positions, direct, console)?;
+        let job = Redatuming::new(marchenko, points, direct, console)?;
         job.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        Ok(job)
+        Ok(Planned { job: if self.scale == Scale::Auto { job.with_auto_scale()? } else { job }, direct: file })
     }
 
     /// Runs `job`, which solves `redatuming` for each of its units.
@@ -137,6 +178,7 @@ impl Focusing {
         &self,
         (command, store): (&'static str, &KernelStore),
         (job, redatuming): (&dyn Batched, &Redatuming<'_>),
+        direct: Option<DirectFile>,
         console: &Console,
         recipe: impl FnOnce(recipe::Redatuming) -> Recipe,
         writer: impl FnOnce() -> Result<Writer>,
@@ -147,7 +189,7 @@ impl Focusing {
         let done = solving.finish(job, writer()?, &redatuming.marchenko().settings().solver, |kernel| {
             let direct = match redatuming.wavelet() {
                 Some(wavelet) => redatuming::Direct::of_wavelet(wavelet)?,
-                None => redatuming::Direct::of_file(self.direct_waves())?,
+                None => redatuming::Direct::of_file(direct.expect("one is required"))?,
             };
             recipe::Redatuming::new(redatuming, kernel, direct, self.medium.file()).map(recipe)
         })?;
@@ -155,31 +197,63 @@ impl Focusing {
         Ok(done)
     }
 
-    fn direct_waves(&self) -> Input {
-        Input::array(self.direct.clone().expect("one is required"))
-    }
-
-    fn settings(&self, overburden: Overburden, save: &[Wavefield]) -> Settings {
+    /// With a velocity that stands in for any other source of traveltimes, until that is read.
+    fn settings(&self, save: &[Wavefield], true_amplitude: bool) -> Settings {
         let mut solver = SolverSettings::new(self.solver).damping(self.damping);
         (solver.iterations, solver.tolerance) = (self.iterations, self.tolerance);
+        if solver.has_default_stop() && has_fixed_stop(&self.output.destination()) {
+            solver = solver.with_explicit_stop();
+        }
+        let waves = if self.direct.is_some() { TrueAmplitude::OfFirstArrivals } else { TrueAmplitude::OfAnalyticWaves };
         Settings {
-            overburden,
+            overburden: Overburden::Constant(self.medium.velocity.unwrap_or(1.0)),
             window_offset: self.window_offset,
             window_taper: self.window_taper,
             edge_taper: self.edge_taper,
             solver,
             save: Wavefield::ALL.into_iter().filter(|field| save.contains(field)).collect(),
+            scale: if let Scale::Given(scale) = self.scale { scale } else { 1.0 },
+            true_amplitude: true_amplitude.then_some(waves),
         }
     }
 }
 
 pub fn answer_for(job: &Redatuming<'_>, done: &(Summary, Outcome), out: &Path) -> Answer {
-    add_warnings(answer(job, "points", "Green's functions of", done, out), job, &done.1)
+    add_findings(answer(job, "points", "Green's functions of", done, out), job, &done.1)
 }
 
-/// Reports the points that missed their tolerance.
-pub fn add_warnings(mut answer: Answer, job: &Redatuming<'_>, outcome: &Outcome) -> Answer {
-    outcome.warning.iter().for_each(|warning| tracing::warn!("{warning}"));
-    answer.json["warnings"] = job.warnings().iter().chain(&outcome.warning).cloned().collect();
+/// Says why the solves stopped, and what they found of the data.
+pub fn add_findings(mut answer: Answer, job: &Redatuming<'_>, outcome: &Outcome) -> Answer {
+    const STOPS: [(Stop, &str, &str); 4] = [
+        (Stop::Converged, "tolerance", "at the tolerance"),
+        (Stop::NoGain, "no_gain", "where more iterations stopped helping"),
+        (Stop::IterationLimit, "iteration_limit", "at the last iteration"),
+        (Stop::Exhausted, "precision", "at the limit of single precision"),
+    ];
+    let reasons = STOPS.into_iter().filter(|&(stop, ..)| outcome.count(stop) > 0);
+    let reasons: Vec<_> = reasons.map(|(stop, _, words)| format!("{} {words}", outcome.count(stop))).collect();
+    if !reasons.is_empty() {
+        answer.text += &format!("\nStopped: {}", reasons.join(", "));
+    }
+    let estimate = job.scale_estimate();
+    if let Some(ScaleEstimate { scale, uncertainty, multiples }) = estimate {
+        answer.text += &format!(
+            "\nThe scale is {scale:.3e}, to within {:.1}%: it removes {:.0}% of the field at deep points as multiples",
+            100.0 * uncertainty,
+            100.0 * multiples
+        );
+    }
+    if let Some(gain) = outcome.gain() {
+        answer.text += &format!("\nThe data returns {gain:.2e} of the direct wave");
+    }
+    if let Some(transmission) = outcome.transmission() {
+        answer.text += &format!("\nThe overburden's transmission, {transmission:.3}, is divided out");
+    }
+    answer.json["stops"] = STOPS.into_iter().map(|(stop, key, _)| (key, outcome.count(stop))).collect();
+    answer.json["gain"] = json!(outcome.gain());
+    answer.json["scale"] = json!(job.marchenko().settings().scale);
+    answer.json["scale_uncertainty"] = json!(estimate.map(|estimate| estimate.uncertainty));
+    answer.json["transmission"] = json!(outcome.transmission());
+    job.late_warnings(outcome).iter().for_each(|warning| tracing::warn!("{warning}"));
     answer
 }

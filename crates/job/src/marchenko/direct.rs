@@ -1,11 +1,11 @@
 //! The direct waves of a job: drawn from a wavelet, or the user's own.
 
-use ndarray::{ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayViewMut2, Axis};
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_seismic::geometry::Position;
 use redatum_seismic::marchenko::Marchenko;
-use redatum_seismic::{DirectWave, Wavelet, ensure_finite};
+use redatum_seismic::{DirectWave, Survey, Wavelet, ensure_finite};
 use redatum_store::{Gathers, Progress, digest, label, wavelet_label};
 use serde_json::Value;
 
@@ -47,14 +47,7 @@ impl<'a> DirectWaves<'a> {
                 Ok(Self::Analytic(wave, wavelet))
             }
             Direct::Given(gathers) => {
-                let (given, wanted) = (gathers.shape(), [points, survey.receivers.len(), survey.sampling.nt]);
-                ensure!(
-                    given == wanted,
-                    "{}: the direct waves have the shape {given:?}, but [point, station, time] is {wanted:?} here. Give a \
-                     trace for each station of the kernel, from t = 0, at its dt of {} s",
-                    gathers.name(),
-                    survey.sampling.dt
-                );
+                ensure_fits(&*gathers, survey, points)?;
                 Ok(Self::Given(gathers, String::new()))
             }
         }
@@ -77,6 +70,28 @@ impl<'a> DirectWaves<'a> {
     }
 }
 
+/// Refuses waves that are not `[point, station, time]` for this many points.
+pub(super) fn ensure_fits(gathers: &dyn Gathers, survey: &Survey, points: usize) -> Result<()> {
+    let given = gathers.shape();
+    let wanted = [points, survey.receivers.len(), survey.sampling.nt];
+    ensure!(
+        given == wanted,
+        "{}: the direct waves have the shape {given:?}, but [point, station, time] is {wanted:?} here. Give a trace for \
+         each station of the kernel, from t = 0, at its dt of {} s",
+        gathers.name(),
+        survey.sampling.dt
+    );
+    Ok(())
+}
+
+/// The waves `[station, time]` of one point, which must hold no NaN.
+pub(super) fn read_finite(gathers: &dyn Gathers, point: usize) -> Result<Array2<f32>> {
+    let traces = gathers.read(&[point])?.index_axis_move(Axis(0), 0);
+    ensure_finite(traces.view(), |station| format!("the trace of point {point}, station {station}"))
+        .map_err(|error| error.within(gathers.name()))?;
+    Ok(traces)
+}
+
 /// Reads the user's waves once before any work, so that a bad one is not found hours in. Returns their digests.
 fn inspect(
     gathers: &dyn Gathers,
@@ -88,9 +103,7 @@ fn inspect(
     let name = gathers.name();
     progress.begin("checking direct waves", points.len() as u64, 0);
     let look_at = |(index, &point): (usize, &Position)| {
-        let traces = gathers.read(&[index])?.index_axis_move(Axis(0), 0);
-        ensure_finite(traces.view(), |station| format!("the trace of point {index}, station {station}"))
-            .map_err(|error| error.within(&name))?;
+        let traces = read_finite(gathers, index)?;
         progress.advance(1);
         Ok((
             digest(traces.as_slice().expect("standard order")),
@@ -107,5 +120,8 @@ fn inspect(
             if delay > 0.0 { "late" } else { "early" }
         ));
     }
+    let first = read_finite(gathers, 0)?;
+    let doubts = marchenko.doubt_first_arrival(first.view(), &marchenko.traveltimes(0, points[0]));
+    warnings.extend(doubts.into_iter().map(|doubt| format!("{name}, point 0: {doubt}")));
     Ok(digests)
 }

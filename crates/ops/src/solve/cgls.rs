@@ -5,6 +5,7 @@ use redatum_error::Result;
 use redatum_kernel::Buffer;
 
 use super::driver::{Lane, Method, ROUNDING, apply};
+use super::monitor::Explicit;
 use crate::vector::{add_scaled, dot, norm, scale_and_add};
 use crate::{Evaluator, Plan};
 
@@ -24,6 +25,12 @@ pub(super) struct State {
     /// ‖gradient‖² of the last step, and of the first.
     energy: f64,
     first_energy: Option<f64>,
+}
+
+impl Explicit for Cgls<'_> {
+    fn iterate(state: &mut State) -> &mut Buffer<f32> {
+        &mut state.solution
+    }
 }
 
 impl Method for Cgls<'_> {

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use redatum_error::{Error, ErrorKind, Result};
 use redatum_kernel::Buffer;
 
+use super::monitor::{Measure, Trend};
 use super::{Solver, SolverSettings};
 use crate::{Evaluator, Plan, Port, vector};
 
@@ -22,6 +23,8 @@ pub enum Stop {
     Exhausted,
     /// Its residual kept growing, or overflowed.
     Diverged,
+    /// More iterations stopped improving its answer, and would only have fitted the errors of its data.
+    NoGain,
 }
 
 /// How one column's iteration went.
@@ -95,10 +98,62 @@ pub(super) struct Lane<State> {
     pub residual: f64,
     /// Set by a step that found nothing left to gain.
     pub exhausted: bool,
-    column: usize,
-    scale: f64,
+    /// What a monitor says of its answer, which each step sets if the solve has one.
+    pub measure: Option<Measure>,
+    /// The best iterate so far, and the product of the latest, for a method that needs room for them.
+    pub kept: Buffer<f32>,
+    pub product: Buffer<f32>,
+    pub column: usize,
+    /// The length that its data had.
+    pub scale: f64,
+    trend: Trend,
     history: Vec<f32>,
     stop: Option<Stop>,
+}
+
+impl<State> Lane<State> {
+    fn new(state: State, column: usize, scale: f64, iterations: usize) -> Self {
+        Self {
+            state,
+            residual: 1.0,
+            exhausted: false,
+            measure: None,
+            kept: Buffer::default(),
+            product: Buffer::default(),
+            column,
+            scale,
+            trend: Trend::NEW,
+            history: Vec::with_capacity(iterations),
+            stop: if scale.is_finite() { (scale == 0.0).then_some(Stop::Converged) } else { Some(Stop::Diverged) },
+        }
+    }
+
+    /// The iterations that its solution is made of.
+    pub fn iterations(&self) -> usize {
+        self.history.len()
+    }
+
+    /// Records the latest step, and decides whether it is the last.
+    fn review(&mut self, method: &impl Method<State = State>, settings: &SolverSettings) {
+        self.history.push(self.residual as f32);
+        self.stop = settings.verdict(&self.history, self.exhausted);
+        let is_judged = settings.has_default_stop() && self.stop != Some(Stop::Diverged);
+        let Some(measure) = self.measure.filter(|_| is_judged) else { return };
+        let goes_on = self.trend.review(measure, &self.history, settings.solver);
+        if self.trend.best == self.iterations() {
+            method.keep(self);
+        }
+        if self.stop == Some(Stop::Converged) && (goes_on || !measure.is_suspect) {
+            // Data that is far too weak converges at once, and only a second step shows that it has multiples.
+            self.stop = self.stop.filter(|_| self.iterations() > 1 || self.exhausted);
+        } else if self.trend.best < self.iterations() && (self.stop.is_some() || !goes_on) {
+            self.history.truncate(self.trend.best);
+            method.go_back(self);
+            self.stop = Some(Stop::NoGain);
+        } else if !goes_on {
+            self.stop = self.stop.or(Some(Stop::NoGain));
+        }
+    }
 }
 
 /// A method takes single steps, for data of unit length.
@@ -108,6 +163,12 @@ pub(super) trait Method: Sync {
     fn start(&self, data: Buffer<f32>) -> Result<Self::State>;
     fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<Self::State>]) -> Result<()>;
     fn solution(&self, state: Self::State) -> Result<Buffer<f32>>;
+
+    /// Notes that the latest iterate is the best so far. Only a method that sets [`Lane::measure`] is asked to.
+    fn keep(&self, _: &mut Lane<Self::State>) {}
+
+    /// Makes the iterate that was kept last the solution.
+    fn go_back(&self, _: &mut Lane<Self::State>) {}
 }
 
 /// Runs a plan from one vector of each lane to another.
@@ -136,9 +197,7 @@ impl Run<'_, '_, '_> {
         let start = |(column, mut data): (usize, Buffer<f32>)| {
             // Data of unit length keeps every vector far from overflow, and from slow subnormal numbers.
             let scale = vector::normalise(&mut data);
-            let stop = if scale.is_finite() { (scale == 0.0).then_some(Stop::Converged) } else { Some(Stop::Diverged) };
-            let history = Vec::with_capacity(settings.max_iterations());
-            Ok(Lane { state: method.start(data)?, residual: 1.0, exhausted: false, column, scale, history, stop })
+            Ok(Lane::new(method.start(data)?, column, scale, settings.max_iterations()))
         };
         let mut lanes = data.into_par_iter().enumerate().map(start).collect::<Result<Vec<_>>>()?;
 
@@ -152,8 +211,7 @@ impl Run<'_, '_, '_> {
             method.step(evaluator, &mut lanes[..active])?;
             let mut residual: f64 = 0.0;
             for lane in &mut lanes[..active] {
-                lane.history.push(lane.residual as f32);
-                lane.stop = settings.verdict(&lane.history, lane.exhausted);
+                lane.review(method, &settings);
                 residual = residual.max(lane.residual);
             }
             (active, number) = (gather_active(&mut lanes), number + 1);

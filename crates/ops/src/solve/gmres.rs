@@ -1,11 +1,15 @@
 //! GMRES, for A x = b and for a pair of unknowns that share one Krylov space.
 
+use std::sync::{Mutex, PoisonError};
+
 use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 
 use super::driver::{Lane, Method, Observer, ROUNDING, Report, Run, apply};
-use super::settings::SolverSettings;
+use super::projection::Projection;
+use super::settings::{DEFAULT_ITERATIONS, SolverSettings};
+use super::{Krylov, Measure, Monitor};
 use crate::vector::{add_scaled, dot, normalise};
 use crate::{Evaluator, Layout, Operator, Plan, Port};
 
@@ -21,6 +25,16 @@ pub struct PairedSystem {
     settings: SolverSettings,
     inner: Plan,
     outer: Plan,
+}
+
+/// What a [`PairedSystem`] gives. Each list has one item for each column.
+pub struct PairedSolution {
+    /// u, v, inner u and inner v, one after another.
+    pub columns: Vec<Buffer<f32>>,
+    /// How the iteration went.
+    pub reports: Vec<Report>,
+    /// The space that it built.
+    pub spaces: Vec<Krylov>,
 }
 
 impl PairedSystem {
@@ -43,7 +57,7 @@ impl PairedSystem {
         4 * after(steps, 1).max(after(kept, kept)) + 2 * self.inner.bytes_per_column() + self.outer.bytes_per_column()
     }
 
-    /// For each column of `data`: u, v, inner u and inner v, one after another.
+    /// Solves for each column of `data`. The `monitor` judges inner v, and decides the default stop.
     ///
     /// # Errors
     /// If a product fails, memory is refused, or the observer stops it.
@@ -51,13 +65,18 @@ impl PairedSystem {
         &self,
         evaluator: &mut Evaluator<'_>,
         data: Vec<Buffer<f32>>,
+        monitor: &dyn Monitor,
         observer: Observer<'_>,
-    ) -> Result<(Vec<Buffer<f32>>, Vec<Report>)> {
-        let method = Gmres { inner: Some(&self.inner), outer: &self.outer, iterations: self.settings.max_iterations() };
+    ) -> Result<PairedSolution> {
+        let spaces: Vec<_> = data.iter().map(|_| Mutex::default()).collect();
+        let pairing = Some(Pairing { inner: &self.inner, monitor, spaces: &spaces });
+        let method = Gmres { pairing, outer: &self.outer, iterations: self.settings.max_iterations() };
         let (mut solutions, reports) = Run { evaluator, settings: self.settings, data, observer }.drive(&method)?;
         let ((length, image), mut unknown_images) = (method.lengths(), Vec::new());
+        let spaces: Vec<_> =
+            spaces.into_iter().map(|space| space.into_inner().unwrap_or_else(PoisonError::into_inner)).collect();
         for (column, solution) in solutions.iter_mut().enumerate() {
-            if reports[column].residuals.len() > KEPT_IMAGES {
+            if spaces[column].steps_taken > KEPT_IMAGES {
                 let (pair, images) = solution.split_at_mut(2 * length);
                 unknown_images.extend(pair.chunks(length).zip(images.chunks_mut(image)).map(|ends| (column, ends)));
             }
@@ -67,15 +86,39 @@ impl PairedSystem {
             input,
             output,
         })?;
-        Ok((solutions, reports))
+        Ok(PairedSolution { columns: solutions, reports, spaces })
     }
 }
 
 pub(super) struct Gmres<'a> {
-    /// Only a paired system has one.
-    inner: Option<&'a Plan>,
+    pairing: Option<Pairing<'a>>,
     outer: &'a Plan,
     iterations: usize,
+}
+
+/// What only a paired system has.
+#[derive(Clone, Copy)]
+struct Pairing<'a> {
+    inner: &'a Plan,
+    monitor: &'a dyn Monitor,
+    /// One for each column, which alone locks it.
+    spaces: &'a [Mutex<Krylov>],
+}
+
+impl Pairing<'_> {
+    /// Adds the latest step to the column's space, and measures its answer. Only the default stop needs
+    /// that, so longer solves are not followed to their end.
+    fn record(&self, lane: &Lane<State>, product: &[f32]) -> Result<Option<Measure>> {
+        let mut space = self.spaces[lane.column].lock().unwrap_or_else(PoisonError::into_inner);
+        space.length = lane.scale;
+        space.steps_taken = lane.state.steps;
+        if lane.state.steps > DEFAULT_ITERATIONS {
+            return Ok(None);
+        }
+        space.hessenberg.push(lane.state.hessenberg_column.clone());
+        space.samples.push(self.monitor.samples(lane.column, product));
+        Ok(self.monitor.measure(lane.column, &space.samples_at(1.0)?))
+    }
 }
 
 pub(super) struct State {
@@ -84,18 +127,20 @@ pub(super) struct State {
     /// Those of all steps so far, or after [`KEPT_IMAGES`] steps that of the last alone.
     images: Buffer<f32>,
     steps: usize,
+    /// The steps that the solution is made of: all, unless the last ones made it worse.
+    steps_kept: usize,
     hessenberg_column: Vec<f64>,
     projections: Vec<Projection>,
 }
 
 impl<'a> Gmres<'a> {
     pub fn plain(operator: &'a Plan, iterations: usize) -> Self {
-        Self { inner: None, outer: operator, iterations }
+        Self { pairing: None, outer: operator, iterations }
     }
 
     /// Floats in a basis vector, and in its image under the inner operator.
     fn lengths(&self) -> (usize, usize) {
-        (self.outer.output().floats(), self.inner.map_or(0, |inner| inner.output().floats()))
+        (self.outer.output().floats(), self.pairing.map_or(0, |pairing| pairing.inner.output().floats()))
     }
 }
 
@@ -106,11 +151,12 @@ impl Method for Gmres<'_> {
         let (length, image) = self.lengths();
         let mut basis = Buffer::zeros((self.iterations + 1).saturating_mul(length))?;
         basis[..length].copy_from_slice(&data);
-        let shifts: &[_] = if self.inner.is_some() { &[(1.0, -1.0), (1.0, 1.0)] } else { &[(0.0, 1.0)] };
+        let shifts: &[_] = if self.pairing.is_some() { &[(1.0, -1.0), (1.0, 1.0)] } else { &[(0.0, 1.0)] };
         Ok(State {
             basis,
             images: Buffer::zeros(KEPT_IMAGES * image)?,
             steps: 0,
+            steps_kept: 0,
             hessenberg_column: Vec::with_capacity(self.iterations + 1),
             projections: shifts
                 .iter()
@@ -125,7 +171,7 @@ impl Method for Gmres<'_> {
         for lane in lanes.iter_mut().filter(|lane| lane.state.steps == KEPT_IMAGES) {
             lane.state.images = Buffer::zeros(image)?;
         }
-        if let Some(inner) = self.inner {
+        if let Some(Pairing { inner, .. }) = self.pairing {
             apply(evaluator, inner, lanes, |state| {
                 (&state.basis[state.steps * length..][..length], &mut state.images[image_of(state.steps)])
             })?;
@@ -135,8 +181,10 @@ impl Method for Gmres<'_> {
             let input = if image > 0 { &state.images[image_of(state.steps)] } else { &earlier[state.steps * length..] };
             (input, &mut later[..length])
         })?;
-        lanes.par_iter_mut().for_each(|Lane { state, residual, exhausted, .. }| {
+        lanes.par_iter_mut().try_for_each(|lane| {
+            let Lane { state, residual, exhausted, .. } = lane;
             state.steps += 1;
+            state.steps_kept = state.steps;
             let (earlier, later) = state.basis.split_at_mut(state.steps * length);
             let (vector, column) = (&mut later[..length], &mut state.hessenberg_column);
             column.clear();
@@ -149,13 +197,21 @@ impl Method for Gmres<'_> {
             *exhausted = column[state.steps] <= ROUNDING * column.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
             let squares = state.projections.iter_mut().map(|projection| projection.extend(column).powi(2));
             *residual = (squares.sum::<f64>() / state.projections.len() as f64).sqrt();
-        });
-        Ok(())
+            if let Some(pairing) = self.pairing {
+                lane.measure = pairing.record(lane, &lane.state.images[image_of(lane.state.steps - 1)])?;
+            }
+            Ok(())
+        })
+    }
+
+    fn go_back(&self, lane: &mut Lane<State>) {
+        lane.state.steps_kept = lane.iterations();
     }
 
     fn solution(&self, state: State) -> Result<Buffer<f32>> {
         let (length, image) = self.lengths();
-        let mut weights: Vec<_> = state.projections.iter().map(Projection::weights).collect();
+        let mut weights: Vec<_> =
+            state.projections.iter().map(|projection| projection.weights(state.steps_kept)).collect();
         if let [sum, difference] = &mut weights[..] {
             sum.iter_mut().zip(difference).for_each(|(a, b)| (*a, *b) = ((*a + *b) / 2.0, (*a - *b) / 2.0));
         }
@@ -173,61 +229,4 @@ impl Method for Gmres<'_> {
         }
         Ok(solution)
     }
-}
-
-/// The least-squares problem (shift I + factor H) y = e₁ for a growing Hessenberg matrix H, by Givens rotations.
-struct Projection {
-    shift: f64,
-    factor: f64,
-    /// The triangular factor, column after column.
-    triangle: Buffer<f64>,
-    rotations: Vec<(f64, f64)>,
-    target: Vec<f64>,
-}
-
-impl Projection {
-    fn new(shift: f64, factor: f64, iterations: usize) -> Result<Self> {
-        let mut target = Vec::with_capacity(iterations + 1);
-        target.push(1.0);
-        let triangle = Buffer::zeros(start_of(iterations))?;
-        Ok(Self { shift, factor, triangle, rotations: Vec::with_capacity(iterations), target })
-    }
-
-    /// Takes the next column of H, and returns the least residual.
-    fn extend(&mut self, hessenberg: &[f64]) -> f64 {
-        let step = self.rotations.len();
-        let column = &mut self.triangle[start_of(step)..start_of(step + 1)];
-        column.iter_mut().zip(hessenberg).for_each(|(entry, given)| *entry = self.factor * given);
-        column[step] += self.shift;
-        for (row, &(cosine, sine)) in self.rotations.iter().enumerate() {
-            let (upper, lower) = (column[row], column[row + 1]);
-            (column[row], column[row + 1]) = (cosine * upper + sine * lower, cosine * lower - sine * upper);
-        }
-        let below = self.factor * hessenberg[step + 1];
-        let length = column[step].hypot(below);
-        // A column that the earlier ones already span gets no weight, and leaves the residual as it was.
-        let singular = length <= ROUNDING * column.iter().fold(self.shift, |largest, entry| largest.max(entry.abs()));
-        let (cosine, sine) = if singular { (0.0, 1.0) } else { (column[step] / length, below / length) };
-        column[step] = if singular { 1.0 } else { length };
-        self.rotations.push((cosine, sine));
-        self.target.push(-sine * self.target[step]);
-        self.target[step] *= cosine;
-        self.target[step + 1].abs()
-    }
-
-    fn weights(&self) -> Vec<f64> {
-        let mut weights = self.target[..self.rotations.len()].to_vec();
-        for step in (0..weights.len()).rev() {
-            let column = &self.triangle[start_of(step)..start_of(step + 1)];
-            weights[step] /= column[step];
-            let weight = weights[step];
-            weights[..step].iter_mut().zip(column).for_each(|(earlier, entry)| *earlier -= weight * entry);
-        }
-        weights
-    }
-}
-
-/// Where a column of a packed triangle starts.
-fn start_of(column: usize) -> usize {
-    column * (column + 1) / 2
 }

@@ -5,6 +5,7 @@ use redatum_error::Result;
 use redatum_kernel::Buffer;
 
 use super::driver::{Lane, Method, ROUNDING, apply};
+use super::monitor::Explicit;
 use crate::vector::{add_scaled, dot, normalise, scale_and_add};
 use crate::{Evaluator, Plan};
 
@@ -32,6 +33,12 @@ pub(super) struct State {
     sine: f64,
     /// The part of the squared residual that the rotations for the damping have set aside.
     set_aside: f64,
+}
+
+impl Explicit for Lsqr<'_> {
+    fn iterate(state: &mut State) -> &mut Buffer<f32> {
+        &mut state.solution
+    }
 }
 
 impl Method for Lsqr<'_> {

@@ -3,15 +3,20 @@
 mod cgls;
 mod driver;
 mod gmres;
+mod krylov;
 mod lsqr;
+mod monitor;
 mod neumann;
+mod projection;
 mod settings;
 
 use redatum_error::{Result, ensure};
 use redatum_kernel::Buffer;
 
 pub use driver::{Iteration, Observer, Report, Stop, ensure_stable};
-pub use gmres::PairedSystem;
+pub use gmres::{PairedSolution, PairedSystem};
+pub use krylov::Krylov;
+pub use monitor::{Measure, Monitor};
 pub use settings::{MAX_ITERATIONS, Solver, SolverSettings};
 
 use crate::space::describe;
@@ -41,6 +46,8 @@ pub struct System {
     unknown: Layout,
     forward: Plan,
     adjoint: Option<Plan>,
+    /// From an iterate to what a monitor takes.
+    monitored: Option<Plan>,
 }
 
 impl System {
@@ -72,10 +79,20 @@ impl System {
                     unknown,
                     forward: forward.with_output(&data),
                     adjoint,
+                    monitored: None,
                 });
             }
             data = reached;
         }
+    }
+
+    /// Lets a monitor decide the default stop of a least-squares solver, from this `product` of each iterate.
+    ///
+    /// # Errors
+    /// If the operator does not take the unknown.
+    pub fn monitoring(self, product: &Operator) -> Result<Self> {
+        let is_monitored = self.settings.has_default_stop() && self.settings.solver.is_least_squares();
+        Ok(Self { monitored: is_monitored.then(|| Plan::new(product, &self.unknown)).transpose()?, ..self })
     }
 
     /// How a solution is stored.
@@ -92,7 +109,10 @@ impl System {
             Solver::Gmres => (1, self.settings.max_iterations() as u64 + 2),
         };
         let floats = (unknowns * self.unknown.floats() as u64)
-            .saturating_add(data.saturating_mul(self.forward.output().floats() as u64));
+            .saturating_add(data.saturating_mul(self.forward.output().floats() as u64))
+            .saturating_add(
+                self.monitored.as_ref().map_or(0, |plan| self.unknown.floats() + plan.output().floats()) as u64
+            );
         floats.saturating_mul(4).saturating_add(
             self.forward.bytes_per_column().max(self.adjoint.as_ref().map_or(0, Plan::bytes_per_column)),
         )
@@ -108,12 +128,31 @@ impl System {
         data: Vec<Buffer<f32>>,
         observer: Observer<'_>,
     ) -> Result<(Vec<Buffer<f32>>, Vec<Report>)> {
+        self.solve_monitored(evaluator, data, None, observer)
+    }
+
+    /// Solves for each column of `data`, with the monitor of [`System::monitoring`].
+    ///
+    /// # Errors
+    /// If a product fails, memory is refused, or the observer stops it.
+    pub fn solve_monitored(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        data: Vec<Buffer<f32>>,
+        monitor: Option<&dyn Monitor>,
+        observer: Observer<'_>,
+    ) -> Result<(Vec<Buffer<f32>>, Vec<Report>)> {
+        let monitored = self.monitored.as_ref().zip(monitor);
         let (forward, unknowns, damping) = (&self.forward, self.unknown.floats(), self.settings.damping);
         let data = data.into_iter().map(|column| self.given.widen(column, forward.output())).collect::<Result<_>>()?;
         let run = driver::Run { evaluator, settings: self.settings, data, observer };
         match (self.settings.solver, &self.adjoint) {
-            (Solver::Cgls, Some(adjoint)) => run.drive(&cgls::Cgls { forward, adjoint, unknowns, damping }),
-            (Solver::Lsqr, Some(adjoint)) => run.drive(&lsqr::Lsqr { forward, adjoint, unknowns, damping }),
+            (Solver::Cgls, Some(adjoint)) => {
+                run.drive_monitored(cgls::Cgls { forward, adjoint, unknowns, damping }, monitored)
+            }
+            (Solver::Lsqr, Some(adjoint)) => {
+                run.drive_monitored(lsqr::Lsqr { forward, adjoint, unknowns, damping }, monitored)
+            }
             (Solver::Neumann, _) => run.drive(&neumann::Neumann { forward }),
             _ => run.drive(&gmres::Gmres::plain(forward, self.settings.max_iterations())),
         }

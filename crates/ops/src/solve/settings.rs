@@ -6,7 +6,7 @@ use redatum_error::{Result, ensure, ensure_not_negative};
 
 /// The most iterations that can be asked for.
 pub const MAX_ITERATIONS: usize = 10_000;
-const DEFAULT_ITERATIONS: usize = 30;
+pub(super) const DEFAULT_ITERATIONS: usize = 30;
 const DEFAULT_TOLERANCE: f64 = 0.01;
 
 /// An iterative method for A x = b, starting from zero.
@@ -29,7 +29,8 @@ impl Solver {
     #[doc(hidden)]
     pub const ALL: [Self; 4] = [Self::Gmres, Self::Cgls, Self::Lsqr, Self::Neumann];
 
-    pub(super) fn is_least_squares(self) -> bool {
+    #[doc(hidden)]
+    pub fn is_least_squares(self) -> bool {
         matches!(self, Self::Cgls | Self::Lsqr)
     }
 }
@@ -48,7 +49,8 @@ impl fmt::Display for Solver {
 /// A solver and its stop.
 ///
 /// With `iterations` alone it runs exactly that many. Otherwise a column stops at its `tolerance` (0.01 unless
-/// given), or after `iterations` (30 unless given).
+/// given), or after `iterations` (30 unless given). With neither, Marchenko redatuming also stops where more
+/// iterations stop helping.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct SolverSettings {
@@ -92,6 +94,19 @@ impl SolverSettings {
     #[doc(hidden)]
     pub fn max_iterations(&self) -> usize {
         self.iterations.unwrap_or(DEFAULT_ITERATIONS)
+    }
+
+    /// Whether the user left the stop to the solve.
+    #[doc(hidden)]
+    pub fn has_default_stop(&self) -> bool {
+        self.iterations.is_none() && self.tolerance.is_none()
+    }
+
+    /// The same limits, stated so that nothing but they can stop a solve.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_explicit_stop(self) -> Self {
+        Self { iterations: Some(self.max_iterations()), tolerance: self.target(), ..self }
     }
 
     /// The tolerance in force, if any.

@@ -12,13 +12,13 @@
 
 use std::sync::Arc;
 
-use ndarray::Array3;
+use ndarray::{Array3, ArrayView3};
 use redatum_error::Result;
 use redatum_kernel::Buffer;
-use redatum_ops::solve::{Observer, PairedSystem, Report, Solver, System};
+use redatum_ops::solve::{Krylov, Observer, PairedSolution, PairedSystem, Report, Solver, System};
 use redatum_ops::{Evaluator, Expression, KernelSpec, Layout, Operator, Plan, Port, Space, Support, Window};
 
-use super::{Batch, Settings, Wavefield};
+use super::{Nearby, Settings, Wavefield};
 
 pub(super) struct Equations<'a> {
     settings: &'a Settings,
@@ -44,6 +44,24 @@ enum Focusing {
     General { data: Plan, system: Box<System>, responses: Box<Plan> },
 }
 
+/// What the solve of a batch gives. Each list has one item for each point.
+pub(super) struct Focused {
+    /// U d
+    pub single_scattering: Vec<Buffer<f32>>,
+    /// f⁻, h, U f⁻, U h
+    pub solutions: Vec<Buffer<f32>>,
+    pub reports: Vec<Report>,
+    /// The Krylov spaces of GMRES. The other solvers have none.
+    pub spaces: Vec<Krylov>,
+    /// The traces that judged the solve.
+    pub nearby: Nearby,
+}
+
+/// The kernel's operator times the scale.
+fn scaled(settings: &Settings, operator: Operator) -> Operator {
+    if settings.scale == 1.0 { operator } else { settings.scale as f32 * operator }
+}
+
 impl<'a> Equations<'a> {
     pub fn new(kernel: KernelSpec, window: Window, nt: usize, settings: &'a Settings) -> Self {
         let (stations, length) = (kernel.shape.receivers, kernel.fft_length);
@@ -60,7 +78,7 @@ impl<'a> Equations<'a> {
             spectral: Layout::full(&[frequency]),
             mute: Operator::new(Expression::Window(Arc::new(Window { inverted: true, ..window.clone() }))),
             theta: Operator::new(Expression::Window(Arc::new(window))),
-            response: kernel.product() * &fft * &reverse,
+            response: scaled(settings, kernel.product()) * &fft * &reverse,
             to_time: fft.adjoint(),
             reverse,
         }
@@ -71,24 +89,62 @@ impl<'a> Equations<'a> {
             Focusing::Paired { system, .. } => system.bytes_per_column(),
             Focusing::General { system, responses, .. } => system.bytes_per_column() + responses.bytes_per_column(),
         };
-        let saved: usize = self.settings.save.iter().map(|field| self.time.traces * field.samples(self.nt)).sum();
+        let fields = self.settings.save.iter().chain(self.settings.true_amplitude.map(|_| &Wavefield::GPlus));
+        let saved: usize = fields.map(|field| self.time.traces * field.samples(self.nt)).sum();
         Ok(solving + 4 * (self.state().floats() + saved) as u64)
     }
 
-    pub fn solve(&self, evaluator: &mut Evaluator<'_>, direct: Array3<f32>, observer: Observer<'_>) -> Result<Batch> {
+    /// U d for each point of `direct[point, station, time]`.
+    pub fn single_scattering(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        direct: ArrayView3<'_, f32>,
+    ) -> Result<Vec<Buffer<f32>>> {
         let direct: Vec<_> = direct.as_slice().expect("standard order").chunks(self.recorded.floats()).collect();
-        let single_scattering = evaluator.map(&Plan::new(&self.response, &self.recorded)?, &direct)?;
-        let (focused, reports) = self.focus(evaluator, &single_scattering, observer)?;
+        evaluator.map(&Plan::new(&self.response, &self.recorded)?, &direct)
+    }
 
+    pub fn focus(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        single_scattering: Vec<Buffer<f32>>,
+        nearby: Nearby,
+        observer: Observer<'_>,
+    ) -> Result<Focused> {
+        match self.focusing()? {
+            Focusing::Paired { data, system } => {
+                let data = evaluator.map(&data, &single_scattering)?;
+                let PairedSolution { columns, reports, spaces } = system.solve(evaluator, data, &nearby, observer)?;
+                Ok(Focused { single_scattering, solutions: columns, reports, spaces, nearby })
+            }
+            Focusing::General { data, system, responses } => {
+                let data = evaluator.map(&data, &single_scattering)?;
+                let (unknowns, reports) = system.solve_monitored(evaluator, data, Some(&nearby), observer)?;
+                let solutions = evaluator.map(&responses, &unknowns)?;
+                Ok(Focused { single_scattering, solutions, reports, spaces: Vec::new(), nearby })
+            }
+        }
+    }
+
+    /// These fields, each `[point, station, time]`, from the parts of a [`Focused`].
+    pub fn wavefields(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        fields: &[Wavefield],
+        direct: ArrayView3<'_, f32>,
+        single_scattering: &[Buffer<f32>],
+        solutions: Vec<Buffer<f32>>,
+    ) -> Result<Vec<(Wavefield, Array3<f32>)>> {
+        let direct: Vec<_> = direct.as_slice().expect("standard order").chunks(self.recorded.floats()).collect();
         let mut wavefields = Vec::new();
-        for &field in &self.settings.save {
+        for &field in fields {
             let traces = Array3::zeros((direct.len(), self.time.traces, field.samples(self.nt)));
             wavefields.push((field, traces, self.plan_of(field)?));
         }
         let mut state = Vec::new();
-        for (column, focused) in focused.into_iter().enumerate() {
+        for (column, solution) in solutions.into_iter().enumerate() {
             state.clear();
-            [direct[column], &single_scattering[column], &focused]
+            [direct[column], &single_scattering[column], &solution]
                 .iter()
                 .for_each(|part| state.extend_from_slice(part));
             for (_, traces, plan) in &mut wavefields {
@@ -96,26 +152,7 @@ impl<'a> Equations<'a> {
                 evaluator.run(plan, &mut [(&state, output)], |(input, output)| Port { column, input, output })?;
             }
         }
-        Ok(Batch { wavefields: wavefields.into_iter().map(|(field, traces, _)| (field, traces)).collect(), reports })
-    }
-
-    fn focus(
-        &self,
-        evaluator: &mut Evaluator<'_>,
-        single_scattering: &[Buffer<f32>],
-        observer: Observer<'_>,
-    ) -> Result<(Vec<Buffer<f32>>, Vec<Report>)> {
-        match self.focusing()? {
-            Focusing::Paired { data, system } => {
-                let data = evaluator.map(&data, single_scattering)?;
-                system.solve(evaluator, data, observer)
-            }
-            Focusing::General { data, system, responses } => {
-                let data = evaluator.map(&data, single_scattering)?;
-                let (unknowns, reports) = system.solve(evaluator, data, observer)?;
-                Ok((evaluator.map(&responses, &unknowns)?, reports))
-            }
-        }
+        Ok(wavefields.into_iter().map(|(field, traces, _)| (field, traces)).collect())
     }
 
     fn focusing(&self) -> Result<Focusing> {
@@ -134,7 +171,8 @@ impl<'a> Equations<'a> {
                 (window_in_time, &identity - &a * &a, identity, a)
             }
             _ => {
-                let (r, r_star) = (self.kernel.convolution(), self.kernel.correlation());
+                let r = scaled(self.settings, self.kernel.convolution());
+                let r_star = scaled(self.settings, self.kernel.correlation());
                 let coupled = Operator::blocks([[identity.clone(), -(theta * r)], [-(theta * r_star), identity]]);
                 let up = Operator::blocks([[theta.clone(), zero.clone()]]);
                 let down = Operator::blocks([[zero, theta.clone()]]);
@@ -143,7 +181,7 @@ impl<'a> Equations<'a> {
             }
         };
         let data = Plan::new(&data, &self.spectral)?;
-        let system = Box::new(System::new(&system, data.output(), solver)?);
+        let system = Box::new(System::new(&system, data.output(), solver)?.monitoring(&(response * &reversed_coda))?);
         let responses = stack([f_minus.clone(), reversed_coda.clone(), response * f_minus, response * reversed_coda]);
         let responses = Box::new(Plan::new(&responses, system.unknown())?.with_output(&self.focused()));
         Ok(Focusing::General { data, system, responses })

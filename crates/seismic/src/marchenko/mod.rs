@@ -1,24 +1,32 @@
 //! Marchenko redatuming: from the reflection response and a direct wave to Green's functions at a focal point.
 
 mod checks;
+mod diagnosis;
 mod equations;
+mod first_arrival;
+mod nearby;
 mod overburden;
 mod placement;
+mod scale;
 mod settings;
 
-use ndarray::{Array2, Array3, ArrayView2, Axis};
+use ndarray::{Array2, Array3, ArrayView1, ArrayView2, Axis};
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_ops::solve::{Observer, Report};
 use redatum_ops::{Evaluator, KernelId, KernelSpec, Window};
 
 pub use checks::Arrivals;
+pub use diagnosis::{Diagnosis, TrueAmplitude};
+pub use first_arrival::pick_traveltimes;
 pub use overburden::Overburden;
+pub use scale::{Probes, ScaleEstimate};
 pub use settings::{Settings, Wavefield};
 
 use crate::Survey;
 use crate::geometry::{Footprint, Position};
-use equations::Equations;
+use equations::{Equations, Focused};
+use nearby::{Nearby, near_stations};
 
 /// What a batch of points gave.
 #[derive(Debug)]
@@ -27,6 +35,8 @@ pub struct Batch {
     pub wavefields: Vec<(Wavefield, Array3<f32>)>,
     /// How each point's iteration went.
     pub reports: Vec<Report>,
+    /// What each point says of the data.
+    pub diagnoses: Vec<Diagnosis>,
 }
 
 /// A survey and settings that have been found fit for Marchenko redatuming.
@@ -66,6 +76,12 @@ impl Marchenko {
     /// The settings.
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+
+    /// The same, with other traveltimes.
+    #[must_use]
+    pub fn with_overburden(self, overburden: Overburden) -> Self {
+        Self { settings: Settings { overburden, ..self.settings }, ..self }
     }
 
     /// Seconds to each station from the focal point with this index.
@@ -109,13 +125,73 @@ impl Marchenko {
         mut direct: Array3<f32>,
         observer: Observer<'_>,
     ) -> Result<Batch> {
+        let focused = self.focus(evaluator, kernel, traveltimes, &mut direct, observer)?;
+        let nt = self.survey.sampling.nt;
+        let diagnose = |(column, direct): (usize, ArrayView2<'_, f32>)| {
+            let direct = direct.to_slice().expect("standard order");
+            let space = focused.spaces.get(column);
+            Ok(Diagnosis {
+                gain: diagnosis::gain(&focused.single_scattering[column], direct, &self.survey.weights),
+                best_factor: space.map_or(Ok(None), |space| scale::best_factor(&focused.nearby, column, space, nt))?,
+                transmission: None,
+            })
+        };
+        let mut diagnoses: Vec<_> =
+            direct.outer_iter().into_par_iter().enumerate().map(diagnose).collect::<Result<_>>()?;
+
+        // The transmission is read from g⁺, whether that is saved or not.
+        let mut fields = self.settings.save.clone();
+        let is_extra = self.settings.true_amplitude.is_some() && !fields.contains(&Wavefield::GPlus);
+        fields.extend(is_extra.then_some(Wavefield::GPlus));
+        let equations = Equations::new(kernel, self.window(traveltimes), nt, &self.settings);
+        let Focused { single_scattering, solutions, reports, .. } = focused;
+        let mut wavefields = equations.wavefields(evaluator, &fields, direct.view(), &single_scattering, solutions)?;
+        for (column, diagnosis) in diagnoses.iter_mut().enumerate() {
+            let waves = direct.index_axis(Axis(0), column);
+            diagnosis.transmission = self.make_true(&mut wavefields, column, traveltimes.row(column), waves);
+        }
+        wavefields.truncate(self.settings.save.len());
+        Ok(Batch { wavefields, reports, diagnoses })
+    }
+
+    /// Fades `direct` at the survey's edge, and solves for the focusing functions.
+    fn focus(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        kernel: KernelSpec,
+        traveltimes: ArrayView2<'_, f64>,
+        direct: &mut Array3<f32>,
+        observer: Observer<'_>,
+    ) -> Result<Focused> {
         for (mut traces, &weight) in
             direct.axis_iter_mut(Axis(1)).zip(&self.edge_taper).filter(|(_, weight)| **weight < 1.0)
         {
             traces *= weight as f32;
         }
-        Equations::new(kernel, self.window(traveltimes), self.survey.sampling.nt, &self.settings)
-            .solve(evaluator, direct, observer)
+        let window = self.window(traveltimes);
+        let equations = Equations::new(kernel, window.clone(), self.survey.sampling.nt, &self.settings);
+        let single_scattering = equations.single_scattering(evaluator, direct.view())?;
+        let nearby = Nearby::new(self, &window, traveltimes, direct.view(), &single_scattering);
+        equations.focus(evaluator, single_scattering, nearby, observer)
+    }
+
+    /// Divides the transmission out of one point's fields, if that is asked for, and returns it.
+    fn make_true(
+        &self,
+        wavefields: &mut [(Wavefield, Array3<f32>)],
+        column: usize,
+        traveltimes: ArrayView1<'_, f64>,
+        direct: ArrayView2<'_, f32>,
+    ) -> Option<f64> {
+        let true_amplitude = self.settings.true_amplitude?;
+        let (_, g_plus) = wavefields.iter().find(|(field, _)| *field == Wavefield::GPlus)?;
+        let near = near_stations(traveltimes, direct);
+        let transmission = diagnosis::transmission(g_plus.index_axis(Axis(0), column), direct, &near)?;
+        let factor = true_amplitude.factor(transmission) as f32;
+        for (_, traces) in wavefields.iter_mut().filter(|(field, _)| *field != Wavefield::Direct) {
+            traces.index_axis_mut(Axis(0), column).mapv_inplace(|value| value * factor);
+        }
+        Some(transmission)
     }
 
     /// Θ: one for |t| < traveltime − offset.

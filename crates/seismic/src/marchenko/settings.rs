@@ -5,7 +5,7 @@ use std::fmt;
 use redatum_error::{Result, ensure, ensure_not_negative, ensure_positive};
 use redatum_ops::solve::SolverSettings;
 
-use super::Overburden;
+use super::{Overburden, TrueAmplitude};
 use crate::Sampling;
 
 /// A result of Marchenko redatuming.
@@ -66,6 +66,10 @@ pub struct Settings {
     pub solver: SolverSettings,
     /// What to return, in the order of [`Wavefield::ALL`].
     pub save: Vec<Wavefield>,
+    /// A factor on the kernel.
+    pub scale: f64,
+    /// Set if the overburden's transmission is to be divided out of every field but the direct wave.
+    pub true_amplitude: Option<TrueAmplitude>,
 }
 
 impl Settings {
@@ -83,6 +87,8 @@ impl Settings {
             edge_taper: 0.0,
             solver: SolverSettings::default(),
             save: Wavefield::ALL[..4].to_vec(),
+            scale: 1.0,
+            true_amplitude: None,
         }
     }
 
@@ -93,6 +99,8 @@ impl Settings {
         let (taper, most) = (self.window_taper, (sampling.fft_length / 2).max(1));
         ensure!(taper <= most, "the window taper is {taper} samples; this kernel allows at most {most}");
         ensure!(!self.save.is_empty(), "no wavefield is to be saved");
+        let scale = self.scale;
+        ensure!((scale as f32).is_normal(), "the scale is {scale}; its size must lie between 1e-37 and 1e38");
         self.solver.check()
     }
 }

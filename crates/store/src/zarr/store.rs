@@ -160,6 +160,16 @@ impl Store {
         self.header.record.arrays.iter().filter_map(shape).collect()
     }
 
+    /// Whether it has a result of this name.
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.header.record.arrays.iter().any(|array| array == name)
+    }
+
+    /// Whether every part is written.
+    pub fn is_complete(&self) -> bool {
+        self.header.complete
+    }
+
     /// Refuses a store of another kind, or one that is not finished.
     pub(crate) fn expect(self, kind: Kind) -> Result<Self> {
         ensure!(self.kind() == kind, "{} holds {}, but this needs {kind}", self.place, self.kind());
