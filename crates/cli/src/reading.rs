@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use redatum_error::{Result, bad_input};
 use redatum_job::input::{Coverage, Files, Request};
-use redatum_segy::{ByteOrder, HeaderField, Overrides, SampleFormat, Units};
+use redatum_segy::{ByteOrder, HeaderField, Overrides, SampleFormat, Selection, Units};
 use redatum_store::table::read_positions;
 use serde_json::{Value, json};
 
@@ -48,7 +48,10 @@ pub struct Reading {
 #[derive(Args)]
 #[command(next_help_heading = "Where SEG-Y or SU headers lie")]
 pub struct Headers {
-    /// Where sx, sy, gx, gy, selev, sdepth or gelev is, such as sx=181,sy=185. Add :int16 or :float; 0 ignores it
+    /// Read only traces with this header value, such as trid=11. KEY is SU's name or a byte. May be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_delimiter = ',')]
+    select: Vec<Selection>,
+    /// Where sx, sy, gx, gy, selev, sdepth, gelev, gdepth or trid is, such as sx=181. Add :int16 or :float; 0 ignores it
     #[arg(long, value_name = "NAME=BYTE", value_delimiter = ',')]
     header: Vec<HeaderField>,
     /// The type of the samples
@@ -60,17 +63,17 @@ pub struct Headers {
     /// Samples in a trace
     #[arg(long, value_name = "N")]
     samples: Option<usize>,
-    /// The time of the first sample
+    /// The time of the first sample, in seconds
     #[arg(long, value_name = "S")]
     delay: Option<f64>,
     /// Of coordinates and elevations
     #[arg(long, value_parser = one_of(&Units::ALL))]
     units: Option<Units>,
     /// For x and y: a factor if positive, a divisor if negative
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = scalar)]
     coordinate_scalar: Option<i16>,
     /// The same for elevations and depths
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = scalar)]
     elevation_scalar: Option<i16>,
 }
 
@@ -78,7 +81,8 @@ impl Headers {
     pub fn overrides(&self, dt: Option<f64>) -> Overrides {
         let Self { format, byte_order, samples, delay, units, coordinate_scalar, elevation_scalar, .. } = *self;
         let fields = self.header.clone();
-        Overrides { format, byte_order, samples, dt, delay, units, coordinate_scalar, elevation_scalar, fields }
+        let select = self.select.clone();
+        Overrides { format, byte_order, samples, dt, delay, units, coordinate_scalar, elevation_scalar, fields, select }
     }
 }
 
@@ -104,6 +108,10 @@ impl Reading {
     pub fn names_stations(&self) -> bool {
         self.sources.is_some() || self.receivers.is_some()
     }
+}
+
+fn scalar(text: &str) -> Result<i16> {
+    text.parse().map_err(|_| bad_input!("it is a whole number up to 32767, as in the header: -100 divides by 100"))
 }
 
 /// Where each of these axes stands in the list.

@@ -6,27 +6,28 @@ use redatum_error::{Result, ensure, ensure_positive};
 use redatum_storage::Blob;
 
 use crate::layout::MOST_SAMPLES;
-use crate::{Layout, Overrides, Role, SampleFormat, TraceHeader, header};
+use crate::time_axis::{COARSEST_DT, TimeFields};
+use crate::{Layout, Overrides, Role, Selection, TraceCode, TraceHeader, header};
 
 /// A SEG-Y or SU file. It holds no handle, so thousands may be open.
 pub struct SegyFile {
     blob: Blob,
     layout: Layout,
-    overrides: Overrides,
+    pub(crate) overrides: Overrides,
 }
 
 /// A trace as it lies in its file.
 pub struct Trace<'a> {
     file: &'a SegyFile,
-    headers: &'a [u8],
-    samples: &'a [u8],
+    pub(crate) headers: &'a [u8],
+    pub(crate) samples: &'a [u8],
 }
 
 impl SegyFile {
     /// Detects the layout.
     ///
     /// # Errors
-    /// If no reading of the headers fits the file's size.
+    /// If no reading of the headers fits the file's size. A file of another known format is refused by its name.
     pub fn open(path: &Path, overrides: &Overrides) -> Result<Self> {
         overrides.dt.map_or(Ok(()), |dt| ensure_positive("dt", dt))?;
         ensure!(overrides.delay.is_none_or(f64::is_finite), "the delay must be a finite number");
@@ -61,59 +62,60 @@ impl SegyFile {
         traces: impl Iterator<Item = u64> + Clone,
         mut visit: impl FnMut(usize, Trace<'_>) -> Result<()>,
     ) -> Result<()> {
-        let (layout, mut indices) = (&self.layout, traces.clone());
-        let start = |trace: u64| layout.start + trace * layout.trace_bytes();
+        let mut indices = traces.clone();
+        self.visit_unchecked(traces, |place, trace| {
+            let index = indices.next().unwrap_or(0);
+            if trace.is_selected() {
+                self.ensure_like_the_first(index, trace.headers)?;
+            }
+            visit(place, trace)
+        })
+    }
+
+    pub(crate) fn visit_unchecked(
+        &self,
+        traces: impl Iterator<Item = u64>,
+        mut visit: impl FnMut(usize, Trace<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let start = |trace: u64| self.layout.start + trace * self.layout.trace_bytes();
         self.blob.read_ranges(traces.map(|trace| start(trace)..start(trace + 1)), |place, bytes| {
-            let ((headers, samples), index) = (bytes.split_at(layout.header_bytes), indices.next().unwrap_or(0));
-            let (first, stated) = (layout.stated, layout.stated_by(headers));
-            let agrees = |field: usize| stated[field] == first[field] || stated[field].min(first[field]) == 0;
-            ensure!(
-                agrees(0) || self.overrides.samples.is_some(),
-                "{} claims {} samples, and the first {}. Traces of different lengths are not read; if only the \
-                 header is wrong, give --samples",
-                self.name_of(index),
-                stated[0],
-                first[0]
-            );
-            ensure!(
-                agrees(1) || self.overrides.dt.is_some(),
-                "{} has a dt of {} s, and the first {} s. Resample it; if only the header is wrong, give --dt",
-                self.name_of(index),
-                f64::from(stated[1]) / 1e6,
-                f64::from(first[1]) / 1e6
-            );
+            let (headers, samples) = bytes.split_at(self.layout.header_bytes);
             visit(place, Trace { file: self, headers, samples })
         })
     }
 
-    /// What the user should know about headers that contradict each other or the samples.
-    ///
-    /// # Errors
-    /// If the file cannot be read.
-    pub fn doubts(&self) -> Result<Vec<String>> {
-        let (layout, name, mut doubts) = (&self.layout, self.blob.path().display(), Vec::new());
-        let stated = f64::from(layout.stated[1]) / 1e6;
-        if let Some(dt) =
-            layout.dt.filter(|dt| self.overrides.dt.is_none() && stated > 0.0 && (dt - stated).abs() > 1e-6)
+    fn ensure_like_the_first(&self, index: u64, header: &[u8]) -> Result<()> {
+        let layout = &self.layout;
+        let (stated, first) = (layout.samples_stated_by(header), layout.first_samples);
+        ensure!(
+            stated == first || stated.min(first) == 0 || self.overrides.samples.is_some(),
+            "{} claims {stated} samples, and the first {first}. Traces of different lengths are not read; if only the \
+             header is wrong, give --samples",
+            self.name_of(index)
+        );
+        if self.overrides.dt.is_none()
+            && let Some(dt) = TimeFields::read(header, layout).interval()
+            && let Some(first) = layout.first_times.interval().or(layout.stated_dt)
         {
-            doubts.push(format!("{name}: the file's dt, {dt} s, is used, but trace 1 says {stated} s; --dt decides"));
+            ensure!(
+                (dt - first).abs() < 0.999e-6,
+                "{} has a dt of {dt} s, and the first {first} s. Resample it; if only the header is wrong, give --dt",
+                self.name_of(index)
+            );
         }
-        if layout.format == SampleFormat::Ibm && self.overrides.format.is_none() {
-            // The first hexadecimal digit of an IBM fraction is not zero. Of IEEE bits, one time in 16 it is.
-            let (mut words, mut odd) = (0, 0);
-            self.visit(0..layout.traces.min(1 + (1 << 16) / layout.samples as u64), |_, trace| {
-                for &word in trace.samples.as_chunks::<4>().0 {
-                    let fraction = u32::from_be_bytes(layout.byte_order.arrange(word)) << 8;
-                    words += usize::from(fraction != 0);
-                    odd += usize::from(fraction != 0 && fraction >> 28 == 0);
-                }
-                Ok(())
-            })?;
-            if odd > 10 && 30 * odd > words {
-                doubts.push(format!("{name} claims IBM floats, but they look like IEEE; if so, give --format ieee"));
-            }
-        }
-        Ok(doubts)
+        Ok(())
+    }
+
+    /// SU's `d1`, if the first trace has no dt and steps by too much for seconds: by metres, or by hertz.
+    pub fn step_outside_time(&self) -> Option<f64> {
+        self.layout.first_times.d1.filter(|&d1| self.layout.dt.is_none() && d1 >= COARSEST_DT)
+    }
+
+    /// The time of the first trace's first sample, if SU's `f1` or a scalar in revision 0 changes it.
+    pub fn refined_delay(&self) -> Option<f64> {
+        let times = self.layout.first_times;
+        let is_refined = self.layout.revision == 0 && times.start() != f64::from(times.milliseconds) / 1e3;
+        (is_refined && self.overrides.delay.is_none()).then(|| times.start())
     }
 }
 
@@ -126,6 +128,22 @@ impl Trace<'_> {
             header.role = Role::Dead;
         }
         header
+    }
+
+    /// What its identification code says that it holds.
+    pub fn code(&self) -> TraceCode {
+        header::code(self.headers, &self.file.layout, &self.file.overrides)
+    }
+
+    /// Whether its header has the values that the overrides select.
+    pub fn is_selected(&self) -> bool {
+        Selection::admit(&self.file.overrides.select, self.file.layout.byte_order, self.headers)
+    }
+
+    /// What its header holds in each field that is selected by.
+    pub fn selected_fields(&self) -> impl Iterator<Item = Selection> {
+        let SegyFile { overrides, layout, .. } = self.file;
+        overrides.select.iter().map(|selection| selection.found_in(layout.byte_order, self.headers))
     }
 
     /// The time of its first sample.

@@ -90,6 +90,14 @@ impl SampleFormat {
         Self::ALL.iter().copied().find(|&format| format as u16 == code)
     }
 
+    /// What messages call samples of this format.
+    pub(crate) fn description(self) -> String {
+        match self.is_integer() {
+            true => format!("{}-bit integers", 8 * self.bytes()),
+            false => format!("{} floats", self.to_string().to_uppercase()),
+        }
+    }
+
     pub(crate) fn is_integer(self) -> bool {
         !matches!(self, Self::Ibm | Self::Ieee | Self::Ieee64)
     }

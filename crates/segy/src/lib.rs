@@ -3,16 +3,28 @@
 //! This crate is internal: depend on `redatum`. Byte positions count from 1, as the standard's do, and so do the
 //! numbers of traces in messages. No size that a header claims is allocated before the file's own size confirms it.
 
+mod binary_header;
+mod census;
+mod code;
+mod doubts;
 mod file;
+mod foreign;
 mod format;
+mod guess;
 mod header;
 mod layout;
 mod overrides;
+mod select;
+mod time_axis;
 mod writer;
 
+pub use code::{Content, TraceCode};
+pub use doubts::{Doubt, Subject};
 pub use file::{SegyFile, Trace};
+pub use foreign::{ForeignFormat, foreign_format};
 pub use format::{ByteOrder, SampleFormat};
 pub use header::{Role, TraceHeader};
 pub use layout::{Container, Layout};
 pub use overrides::{HeaderField, Overrides, Units};
+pub use select::Selection;
 pub use writer::{NewTrace, SegyWriter};

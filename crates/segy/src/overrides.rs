@@ -6,10 +6,10 @@ use std::str::FromStr;
 use redatum_error::{Error, Result, bad_input, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::{ByteOrder, SampleFormat};
+use crate::{ByteOrder, SampleFormat, Selection};
 
 /// Each replaces what the headers say.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Overrides {
     /// Of the samples.
     pub format: Option<SampleFormat>,
@@ -29,6 +29,33 @@ pub struct Overrides {
     pub elevation_scalar: Option<i16>,
     /// Where the trace header's fields lie.
     pub fields: Vec<HeaderField>,
+    /// The header values that a trace must have to belong to the survey.
+    #[serde(default)]
+    pub select: Vec<Selection>,
+}
+
+/// Stores keep a digest of this text, so a field that is added must not show while it is unused.
+impl fmt::Debug for Overrides {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { format, byte_order, samples, dt, delay, units, coordinate_scalar, elevation_scalar, fields, select } =
+            self;
+        let mut text = formatter.debug_struct("Overrides");
+        text.field("format", format).field("byte_order", byte_order).field("samples", samples);
+        text.field("dt", dt).field("delay", delay).field("units", units);
+        text.field("coordinate_scalar", coordinate_scalar).field("elevation_scalar", elevation_scalar);
+        text.field("fields", fields);
+        if !select.is_empty() {
+            text.field("select", select);
+        }
+        text.finish()
+    }
+}
+
+impl Overrides {
+    /// Where the user says that the field with this index in [`FIELDS`] lies.
+    pub(crate) fn field(&self, index: usize) -> Option<HeaderField> {
+        self.fields.iter().rfind(|field| field.index == index).copied()
+    }
 }
 
 /// Of lengths.
@@ -55,9 +82,9 @@ impl fmt::Display for Units {
     }
 }
 
-/// The names that Seismic Unix gives to the fields of a position; where each lies in the standard header, and in the
-/// first extension of revision 2.
-pub(crate) const FIELDS: [(&str, usize, usize); 7] = [
+/// The names that Seismic Unix gives to the fields of a position, and to the trace's code; where each lies in the
+/// standard header, and in the first extension of revision 2. Byte 0 stands for nowhere.
+pub(crate) const FIELDS: [(&str, usize, usize); 9] = [
     ("sx", 73, 97),
     ("sy", 77, 105),
     ("gx", 81, 113),
@@ -65,7 +92,11 @@ pub(crate) const FIELDS: [(&str, usize, usize); 7] = [
     ("selev", 45, 49),
     ("sdepth", 49, 57),
     ("gelev", 41, 33),
+    ("gdepth", 0, 41),
+    ("trid", 29, 0),
 ];
+/// The index of the trace's code in [`FIELDS`].
+pub(crate) const TRID: usize = 8;
 
 /// `NAME=BYTE`, with `:int16` or `:float` where it is no 32-bit integer. Byte 0 makes the field zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,12 +109,28 @@ pub struct HeaderField {
 
 impl HeaderField {
     pub(crate) fn read(self, order: ByteOrder, header: &[u8]) -> f64 {
-        match self.format {
-            _ if !(1..=241 - self.format.bytes()).contains(&self.byte) => 0.0,
-            SampleFormat::Int16 => i16::from_be_bytes(order.word(header, self.byte)).into(),
-            SampleFormat::Ieee => f32::from_be_bytes(order.word(header, self.byte)).into(),
-            _ => i32::from_be_bytes(order.word(header, self.byte)).into(),
-        }
+        read_field(self.byte, self.format, order, header)
+    }
+}
+
+/// The number at a byte of a trace's header; zero if it lies outside.
+pub(crate) fn read_field(byte: usize, format: SampleFormat, order: ByteOrder, header: &[u8]) -> f64 {
+    match format {
+        _ if !(1..=241 - format.bytes()).contains(&byte) => 0.0,
+        SampleFormat::Int16 => i16::from_be_bytes(order.word(header, byte)).into(),
+        SampleFormat::Uint16 => u16::from_be_bytes(order.word(header, byte)).into(),
+        SampleFormat::Ieee => f32::from_be_bytes(order.word(header, byte)).into(),
+        _ => i32::from_be_bytes(order.word(header, byte)).into(),
+    }
+}
+
+/// The type of a field, by the name that flags give it.
+pub(crate) fn field_format(name: &str) -> Result<SampleFormat> {
+    match name {
+        "int32" => Ok(SampleFormat::Int32),
+        "int16" => Ok(SampleFormat::Int16),
+        "float" => Ok(SampleFormat::Ieee),
+        other => Err(bad_input!("a field is int32, int16 or float, not {other}")),
     }
 }
 
@@ -94,13 +141,9 @@ impl FromStr for HeaderField {
         let (text, names) = (text.trim().to_lowercase(), FIELDS.map(|field| field.0));
         let unreadable = || bad_input!("write NAME=BYTE, such as sx=181; the names are {}", names.join(", "));
         let (name, place) = text.split_once('=').ok_or_else(unreadable)?;
-        let (byte, format) = match place.split_once(':').unwrap_or((place, "int32")) {
-            (byte, "int32") => (byte, SampleFormat::Int32),
-            (byte, "int16") => (byte, SampleFormat::Int16),
-            (byte, "float") => (byte, SampleFormat::Ieee),
-            (_, other) => return Err(bad_input!("a field is int32, int16 or float, not {other}")),
-        };
         let index = names.iter().position(|known| *known == name).ok_or_else(unreadable)?;
+        let (byte, format) = place.split_once(':').unwrap_or((place, if index == TRID { "int16" } else { "int32" }));
+        let format = field_format(format)?;
         let byte = byte.parse().map_err(|_| unreadable())?;
         ensure!(byte <= 241 - format.bytes(), "a field at byte {byte} would end beyond the header's 240");
         Ok(Self { index, byte, format })

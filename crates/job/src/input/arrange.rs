@@ -59,8 +59,21 @@ pub(super) fn pair(roles: &Roles, leader: usize, tolerance: Option<f64>, forced:
 
 /// For each position of a list, the station that stands there in plan.
 pub(super) fn find(list: &Positions, stations: &[Station], tolerance: f64) -> Vec<Option<Station>> {
-    let in_plan = |[x, y, _]: Position| [x, if list.has_y { y } else { 0.0 }, 0.0];
-    let [wanted, known] = [list.positions.clone(), positions(stations)].map(|all| all.into_iter().map(in_plan));
+    find_by(list, stations, tolerance, |[x, y, _]| [x, if list.has_y { y } else { 0.0 }, 0.0])
+}
+
+/// For each position of a list, the station that stands there and at that depth.
+pub(super) fn find_in_space(list: &Positions, stations: &[Station], tolerance: f64) -> Vec<Option<Station>> {
+    find_by(list, stations, tolerance, |[x, y, z]| [x, if list.has_y { y } else { 0.0 }, z])
+}
+
+fn find_by(
+    list: &Positions,
+    stations: &[Station],
+    tolerance: f64,
+    compared: impl Fn(Position) -> Position,
+) -> Vec<Option<Station>> {
+    let [wanted, known] = [list.positions.clone(), positions(stations)].map(|all| all.into_iter().map(&compared));
     let matches = match_stations(&wanted.collect::<Vec<_>>(), &known.collect::<Vec<_>>(), tolerance);
     matches.into_iter().map(|found| found.map(|index| stations[index])).collect()
 }

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
-use redatum_error::{Result, bad_input, ensure};
-use redatum_segy::{Container, Overrides, SegyFile, Trace};
-use redatum_storage::{Entry, children, concurrently, entry, is_url};
+use redatum_error::{Error, Result, bad_input, ensure};
+use redatum_segy::{Container, Overrides, SegyFile, Trace, foreign_format};
+use redatum_storage::{Blob, Entry, children, concurrently, entry, is_url};
 use redatum_store::{Progress, SavedArray};
 
 /// Bytes that one thread goes through at a time.
@@ -33,7 +33,11 @@ impl Files {
                 "{} is an array, which must hold the whole survey; give it alone",
                 first.display()
             );
-            return Ok(Self::Array(SavedArray::open(first, member)?, first.clone()));
+            // An .npz file is a zip archive, so any other archive is taken for one at first.
+            let is_archive = first.extension().is_some_and(|end| end.eq_ignore_ascii_case("zip"));
+            let array = SavedArray::open(first, member)
+                .map_err(|error| is_archive.then(|| refusal_by_format(first)).flatten().unwrap_or(error))?;
+            return Ok(Self::Array(array, first.clone()));
         }
         let listed: Vec<_> = concurrently(|| paths.par_iter().map(|path| seismic_files_at(path)).collect());
         SeismicFiles::open(&listed.into_iter().collect::<Result<Vec<_>>>()?.concat(), overrides).map(Self::Seismic)
@@ -44,10 +48,24 @@ fn seismic_files_at(path: &Path) -> Result<Vec<PathBuf>> {
     if entry(path)? == Entry::File {
         return Ok(vec![path.into()]);
     }
-    let names = children(path)?.into_iter().filter(|name| Container::of(name).is_some());
-    let files: Vec<_> = names.map(|name| path.join(name)).collect();
-    ensure!(!files.is_empty(), "{} is no store or Zarr array, and holds no .sgy, .segy or .su file", path.display());
+    let all = children(path)?.into_iter().map(|name| path.join(name));
+    let (files, others): (Vec<_>, Vec<_>) = all.partition(|file| Container::of(file).is_some());
+    if files.is_empty() {
+        // Notes and lists lie at either end of a folder of shots more often than in its middle.
+        let example = others.get(others.len() / 2).and_then(|file| refusal_by_format(file));
+        return Err(bad_input!(
+            "{} is no store or Zarr array, and holds no .sgy, .segy or .su file{}",
+            path.display(),
+            example.map_or(String::new(), |example| format!(". It has {example}"))
+        ));
+    }
     Ok(files)
+}
+
+/// Names the format of a file, if that is a known one.
+fn refusal_by_format(path: &Path) -> Option<Error> {
+    let format = Blob::open(path).and_then(|blob| foreign_format(&blob)).ok()??;
+    Some(bad_input!("{}: {format}", path.display()))
 }
 
 /// Files whose traces are numbered through, from 0.
@@ -90,6 +108,13 @@ impl SeismicFiles {
     /// If no header tells, or the files disagree.
     pub fn dt(&self) -> Result<f64> {
         let dt_of = |file: &SegyFile| {
+            if let Some(step) = file.step_outside_time() {
+                return Err(bad_input!(
+                    "{} has no dt, and steps by d1 = {step}, so it is in depth or frequency and is no time series. Give \
+                     traces in time; if only the header is wrong, give --dt",
+                    file.name_of(0)
+                ));
+            }
             file.layout().dt.ok_or_else(|| bad_input!("neither {} nor its file gives dt; give --dt", file.name_of(0)))
         };
         let dt = dt_of(&self.files[0])?;

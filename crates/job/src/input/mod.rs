@@ -2,6 +2,10 @@
 
 mod arrange;
 mod array;
+mod codes;
+mod doubts;
+mod extent;
+mod file_order;
 mod files;
 mod request;
 mod scan;
@@ -17,6 +21,7 @@ use redatum_storage::absolute;
 use redatum_store::{Gathers, SavedArray};
 use serde::{Deserialize, Serialize};
 
+pub use extent::{Extent, LineEnds, Span};
 pub use files::{Files, SeismicFiles};
 pub use request::{Level, Recorded, Request};
 use shots::Shots;

@@ -9,11 +9,13 @@ use redatum_store::{Gathers, Progress};
 use super::arrange::{self, Roles, Station, numbered, positions};
 use super::scan::{self, Spread};
 use super::shots::Shots;
-use super::{Coverage, Files, Input, SeismicFiles, Source};
+use super::{Coverage, Files, Input, SeismicFiles, Source, doubts, file_order};
 use crate::Memory;
 
 /// Metres by which a station's position may differ from trace to trace, by default.
-const WANDER: f64 = 0.1;
+pub(super) const WANDER: f64 = 0.1;
+
+const ROWS_OF_TABLES: &str = "which row of the tables of positions each gather gets";
 
 /// How to read the input.
 #[derive(Clone, Debug, Default)]
@@ -76,15 +78,25 @@ impl Request {
         for (table, role) in self.tables.iter().chain([&self.stations]).zip(["source", "receiver", "station"]) {
             table.as_ref().map_or(Ok(()), |table| check_positions(&table.positions, role))?;
         }
-        match files {
+        let recorded = match files {
             Files::Array(array, path) => self.of_array(array, path, memory),
             Files::Seismic(files) => self.of_seismic(files, memory, progress),
+        }?;
+        if let Some(tolerance) = self.tolerance {
+            doubts::warn_of_tolerance(tolerance, &recorded.receivers);
         }
+        Ok(recorded)
     }
 
     fn of_seismic(&self, files: SeismicFiles, memory: Memory, progress: &dyn Progress) -> Result<Recorded> {
-        files.files()[0].doubts()?.iter().for_each(|doubt| tracing::warn!("{doubt}"));
+        let uses_coordinates = self.tables.iter().any(Option::is_none);
+        doubts::warn_of_files(&files, uses_coordinates)?;
         let (spread, mut roles) = self.spread(&files, memory, progress)?;
+        if uses_coordinates {
+            doubts::warn_of_positions(&files, &spread);
+        }
+        // The roles whose order is that in which their stations first appear in the files.
+        let mut leaders = vec![0, 1];
         if self.gathers_at.is_none() {
             // Receivers appear in their natural order unless the first shot lacks some.
             let by_receivers = self.tables[1].is_some() || spread.table.row(0).all(|trace| trace.is_some());
@@ -93,7 +105,16 @@ impl Request {
                 paired.is_some() || !self.fill_reciprocal,
                 "--fill-reciprocal needs sources that stand at receivers, and none does; raise --match-tolerance"
             );
-            roles = paired.unwrap_or(roles);
+            if let Some(paired) = paired {
+                roles = paired;
+                leaders = vec![by_receivers.into()];
+            }
+        }
+        if self.keep_every.is_some_and(|step| step > 1)
+            && self.stations.is_none()
+            && leaders.into_iter().any(|role| self.tables[role].is_none() && spread.spans_files(role, &files))
+        {
+            file_order::warn(&files, "which stations --keep-every keeps");
         }
         let roles = self.thin(roles)?;
         let [sources, receivers] =
@@ -116,9 +137,9 @@ impl Request {
     /// By the headers if they agree with the tables, and else by the order of the traces.
     fn spread(&self, files: &SeismicFiles, memory: Memory, progress: &dyn Progress) -> Result<(Spread, Roles)> {
         let tolerance = self.tolerance.unwrap_or(WANDER);
+        let mut is_by_order = false;
         let by_headers = scan::by_headers(files, tolerance, memory, progress).and_then(|mut spread| {
-            let are_sources_deep = middle(&spread.sources)[2] > middle(&spread.receivers)[2];
-            if self.gathers_at.is_some_and(|level| (level == Level::Deep) != are_sources_deep) {
+            if self.gathers_at.is_some_and(|level| level != level_of_sources(&spread)) {
                 spread = Spread {
                     table: spread.table.transposed(memory)?,
                     sources: spread.receivers,
@@ -126,10 +147,22 @@ impl Request {
                     ..spread
                 };
             }
-            let found = |role: usize, stations| overridden(stations, self.tables[role].as_ref(), role, tolerance);
+            let mut found = |role: usize, stations| {
+                let Some(table) = &self.tables[role] else { return Ok(numbered(stations)) };
+                listed_stations(stations, table, tolerance).map_or_else(
+                    || {
+                        is_by_order |= spread.spans_files(role, files);
+                        replaced_stations(stations, table, role)
+                    },
+                    Ok,
+                )
+            };
             let roles = [found(0, &spread.sources)?, found(1, &spread.receivers)?];
             Ok((spread, roles))
         });
+        if is_by_order && by_headers.is_ok() {
+            file_order::warn(files, ROWS_OF_TABLES);
+        }
         let (Err(refusal), [Some(sources), Some(receivers)]) = (&by_headers, &self.tables) else { return by_headers };
         if refusal.kind() != ErrorKind::Input {
             return by_headers;
@@ -137,13 +170,14 @@ impl Request {
         let tables = [sources, receivers].map(|table| table.positions.clone());
         let ([rows, columns], traces) = (tables.each_ref().map(Vec::len), files.traces());
         ensure!(
-            rows as u64 * columns as u64 == traces,
+            rows as u64 * columns as u64 == traces || !self.overrides.select.is_empty(),
             "{} has {traces} traces, not one for each pair of {rows} sources and {columns} receivers, and the headers \
              cannot sort them: {refusal}",
             files.name()
         );
         let by_source = self.axes.is_none_or(|axes| axes[0] < axes[1]);
         let spread = scan::by_order(files, tables, by_source, memory, progress)?;
+        file_order::warn(files, ROWS_OF_TABLES);
         let order = if by_source { "source" } else { "receiver" };
         tracing::info!(
             "the headers' positions are not used: the traces are taken as sorted by {order}, which --axes sets"
@@ -159,17 +193,25 @@ impl Request {
     }
 }
 
-/// A table that names stations of the headers picks and orders them. Any other replaces their positions one by one.
-fn overridden(headers: &[Position], table: Option<&Positions>, role: usize, tolerance: f64) -> Result<Vec<Station>> {
-    let Some(table) = table else { return Ok(numbered(headers)) };
-    let found: Option<Vec<_>> = arrange::find(table, &numbered(headers), tolerance).into_iter().collect();
-    if let Some(found) = found {
-        return Ok(found
-            .into_iter()
-            .zip(&table.positions)
-            .map(|(found, &position)| Station { position, ..found })
-            .collect());
-    }
+/// The end of a field at which the headers' sources stand.
+fn level_of_sources(spread: &Spread) -> Level {
+    let deeper_by = middle(&spread.sources)[2] - middle(&spread.receivers)[2];
+    // With no depths to go by, a single shot is that of a focal point.
+    let is_single_shot = spread.sources.len() == 1 && spread.receivers.len() > 1;
+    if deeper_by > 0.0 || deeper_by == 0.0 && is_single_shot { Level::Deep } else { Level::Shallow }
+}
+
+/// The stations of the headers that a table names, in its order; `None` if it names other places too.
+fn listed_stations(headers: &[Position], table: &Positions, tolerance: f64) -> Option<Vec<Station>> {
+    let stations = numbered(headers);
+    let in_plan: Option<Vec<_>> = arrange::find(table, &stations, tolerance).into_iter().collect();
+    // Focal points may lie straight below each other.
+    let found = in_plan.or_else(|| arrange::find_in_space(table, &stations, tolerance).into_iter().collect())?;
+    Some(found.into_iter().zip(&table.positions).map(|(found, &position)| Station { position, ..found }).collect())
+}
+
+/// The stations of the headers, each with the position in the next row of a table.
+fn replaced_stations(headers: &[Position], table: &Positions, role: usize) -> Result<Vec<Station>> {
     let (name, listed, met) = (["sources", "receivers"][role], table.positions.len(), headers.len());
     ensure!(listed == met, "--{name} lists {listed} positions, but the headers have {met} {name}, at other places");
     Ok(numbered(&table.positions))

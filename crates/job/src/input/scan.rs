@@ -6,14 +6,15 @@ use redatum_seismic::geometry::{Position, Stations, check_positions, show};
 use redatum_store::Progress;
 
 use super::SeismicFiles;
+use super::codes::Codes;
 use super::shots::Timing;
 use super::table::TraceTable;
 use crate::Memory;
 
 /// Pairs of source and receiver for each trace, beyond which the stations cannot be those of one fixed spread.
 const SPARSEST: u64 = 200;
-const POSITIONS: &str = "If the coordinates lie elsewhere in the header, give --header, such as sx=181,sy=185; or give \
-                         --sources and --receivers";
+const POSITIONS: &str = "If the coordinates lie elsewhere in the header, give --header, such as sx=181,sy=185; if their \
+                         unit is wrong, --coordinate-scalar; or give --sources and --receivers";
 
 /// The traces with their stations.
 pub(super) struct Spread {
@@ -21,6 +22,22 @@ pub(super) struct Spread {
     pub receivers: Vec<Position>,
     pub table: TraceTable,
     pub timing: Timing,
+}
+
+impl Spread {
+    /// Whether the first file lacks many sources (role 0) or receivers (role 1), so that the order of the files decides
+    /// the order of those.
+    pub fn spans_files(&self, role: usize, files: &SeismicFiles) -> bool {
+        let in_first_file = files.files()[0].layout().traces;
+        let mut is_met = vec![false; self.table.shape()[role]];
+        for source in 0..self.sources.len() {
+            for (receiver, trace) in self.table.row(source).enumerate() {
+                is_met[[source, receiver][role]] |= trace.is_some_and(|trace| u64::from(trace) < in_first_file);
+            }
+        }
+        // A few dead traces do not change the order.
+        4 * is_met.iter().filter(|&&is_met| is_met).count() < 3 * is_met.len()
+    }
 }
 
 /// Takes the stations from the headers, in the order in which they appear.
@@ -42,10 +59,10 @@ pub(super) fn by_headers(
         )
     };
     let timing = each_header(files, progress, |trace, header| {
+        // Traces that are not selected were passed over.
+        pairs.resize(trace as usize, None);
         let TraceHeader { source, receiver, role, .. } = *header;
-        let is_blank = source[..2] == [0.0; 2] && receiver[..2] == [0.0; 2];
-        if role == Role::Auxiliary || role == Role::Dead && is_blank {
-            pairs.push(None);
+        if !has_stations(header) {
             return Ok(());
         }
         ensure!(
@@ -91,33 +108,60 @@ pub(super) fn by_order(
     progress: &dyn Progress,
 ) -> Result<Spread> {
     let mut table = TraceTable::empty(sources.len(), receivers.len(), memory)?;
+    let pairs = table.cells().len();
+    let mut selected = 0;
     let timing = each_header(files, progress, |trace, header| {
-        let index = trace as usize;
+        let index = selected;
+        selected += 1;
         let (source, receiver) = match by_source {
             true => (index / receivers.len(), index % receivers.len()),
             false => (index % sources.len(), index / sources.len()),
         };
-        if header.role == Role::Live {
+        if header.role == Role::Live && index < pairs {
             table.insert(source, receiver, trace);
         }
         Ok(())
     })?;
+    ensure!(
+        selected == pairs,
+        "--select keeps {selected} traces of {}, not one for each pair of {} sources and {} receivers",
+        files.name(),
+        sources.len(),
+        receivers.len()
+    );
     Ok(Spread { sources, receivers, table, timing })
 }
 
-/// Returns the record that holds every live trace.
+/// Whether the positions in a header are those of stations of the survey.
+pub(super) fn has_stations(header: &TraceHeader) -> bool {
+    match header.role {
+        Role::Live => true,
+        Role::Dead => header.source[..2] != [0.0; 2] || header.receiver[..2] != [0.0; 2],
+        Role::Auxiliary => false,
+    }
+}
+
+/// Hands each selected trace to `take`, and returns the record that holds every live one.
 fn each_header(
     files: &SeismicFiles,
     progress: &dyn Progress,
     mut take: impl FnMut(u32, &TraceHeader) -> Result<()>,
 ) -> Result<Timing> {
-    let (mut timing, mut traces) = (Timing { dt: files.dt()?, nt: 1 }, 0..);
+    let mut codes = Codes::new(files);
+    // A spectrum or a depth section often has no dt, and its code is the better reason to give.
+    let mut timing = files.dt().map(|dt| Timing { dt, nt: 1 });
+    let mut traces = 0..;
     files.survey(
         "reading headers",
         progress,
-        |headers: &mut Vec<_>, file, trace| headers.push((trace.header(), file.layout().samples)),
+        |headers: &mut Vec<_>, file, trace| {
+            headers.push(trace.is_selected().then(|| (trace.header(), trace.code(), file.layout().samples)));
+        },
         |headers| {
-            headers.iter().zip(&mut traces).try_for_each(|((header, samples), trace)| {
+            headers.iter().zip(&mut traces).try_for_each(|(selected, trace)| {
+                let Some((header, code, samples)) = selected else { return Ok(()) };
+                codes.admit(trace, *code)?;
+                let timing = timing.as_mut().map_err(|error| error.clone())?;
                 if header.role == Role::Live {
                     timing.extend(header.delay, *samples).map_err(|error| error.within(files.name_of(trace)))?;
                 }
@@ -125,7 +169,8 @@ fn each_header(
             })
         },
     )?;
-    Ok(timing)
+    codes.ensure_some_wavefield()?;
+    timing
 }
 
 fn duplicate(files: &SeismicFiles, traces: [u32; 2], source: Position, receiver: Position) -> Error {
@@ -134,8 +179,9 @@ fn duplicate(files: &SeismicFiles, traces: [u32; 2], source: Position, receiver:
         return bad_input!("{first} and {second} are duplicates whose coordinates are all zero. {POSITIONS}");
     }
     bad_input!(
-        "{first} and {second} are duplicates: both have the source at {} and the receiver at {}. Remove or stack one; if \
-         they are of different stations, lower --match-tolerance. {POSITIONS}",
+        "{first} and {second} are duplicates: both have the source at {} and the receiver at {}. Remove or stack one. If \
+         they are different components, choose one with --select; if they are of different stations, lower \
+         --match-tolerance, which is in metres. {POSITIONS}",
         show(source),
         show(receiver)
     )

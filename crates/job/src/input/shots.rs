@@ -18,6 +18,9 @@ const REACH: i64 = 16;
 /// Bytes of samples that one thread reads at a time.
 const PIECE: usize = 4 << 20;
 
+/// Seconds of recording delay that a header can state with no scalar. Far more is in the wrong unit.
+const LONGEST_DELAY: f64 = 33.0;
+
 /// The record.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Timing {
@@ -32,7 +35,11 @@ impl Timing {
         ensure!(
             (1.0..=most as f64).contains(&end),
             "with a delay of {delay} s, its {samples} samples end {end} samples after t = 0; 1 to {most} are allowed. If \
-             the header is wrong, give --delay, --dt or --samples"
+             the header is wrong, give --delay or --dt, both in seconds, or --samples"
+        );
+        ensure!(
+            delay <= LONGEST_DELAY.max(10.0 * self.dt * samples as f64),
+            "a delay of {delay} s before {samples} samples is no seismic record. Give --delay in seconds: 100 ms is 0.1"
         );
         self.nt = self.nt.max(end as usize);
         Ok(())
@@ -122,7 +129,9 @@ impl Gathers for Shots {
     fn stamp(&self) -> Option<String> {
         let stamps: Option<Vec<_>> = self.files.files.iter().map(|file| file.blob().stamp()).collect();
         let (cells, files) = (digest(self.table.cells()), &self.files);
-        let whole = format!("{:?} {cells} {:?} {:?}", stamps?, self.timing, files.overrides);
+        let mut whole = format!("{:?} {cells} {:?} {:?}", stamps?, self.timing, files.overrides);
+        // A store whose traces were placed without these delays must not pass for one of the same input.
+        whole.extend(files.files.iter().filter_map(|file| file.refined_delay()).map(|delay| format!(" {delay}")));
         Some(format!("{} file(s), digest {:016x}", files.files.len(), digest(whole.as_bytes())))
     }
 }

@@ -8,6 +8,7 @@ mod attempt;
 mod folder;
 mod health;
 mod objects;
+mod positions;
 mod prefix;
 mod shard;
 mod site;

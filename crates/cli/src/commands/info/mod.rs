@@ -1,15 +1,18 @@
+mod geometry;
 mod raw;
 
 use std::path::PathBuf;
 
 use clap::Args;
 use redatum_error::{Result, size};
+use redatum_job::input::Extent;
 use redatum_plot::Figure;
 use redatum_seismic::Survey;
 use redatum_store::kernel::KernelStore;
 use redatum_store::{Store, attributes};
 use serde_json::{Value, json};
 
+use self::geometry::Geometry;
 use super::Answer;
 use super::prepare::Shaping;
 use crate::console::Console;
@@ -71,7 +74,15 @@ fn of_store(flags: &Flags, console: &Console) -> Result<Answer> {
         described.extend(store.attribute::<Value>(name).ok().map(|value| (name.into(), value)));
     }
     let mut lines = vec![format!("{}: {}, {state}; {}", store.place(), store.kind(), size(health.bytes))];
-    lines.extend(list(&described).chain(["made with".into()]).chain(list(store.settings())).chain(damage.clone()));
+    let lists = store.lists_of_positions().into_iter();
+    let geometry = Geometry(lists.filter_map(|(name, list)| Some((format!("{name}s"), Extent::of(&list)?))).collect());
+    lines.extend(
+        list(&described)
+            .chain(geometry.lines())
+            .chain(["made with".into()])
+            .chain(list(store.settings()))
+            .chain(damage.clone()),
+    );
     let mut json = attributes(json!({
         "kind": store.kind(),
         "format_version": store.format_version(),
@@ -82,6 +93,7 @@ fn of_store(flags: &Flags, console: &Console) -> Result<Answer> {
         "damage": damage,
         "shapes": store.shapes(),
         "settings": store.settings(),
+        "geometry": geometry.json(),
     }));
     json.extend(described.into_iter().filter(|(_, value)| !value.is_array()));
     Ok(Answer { json: json.into(), text: lines.join("\n") })

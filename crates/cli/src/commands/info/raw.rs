@@ -3,10 +3,11 @@
 use redatum_error::{ErrorKind, Result, size};
 use redatum_job::Memory;
 use redatum_job::build::Rows;
-use redatum_job::input::{Files, Request, SeismicFiles};
+use redatum_job::input::{Extent, Files, Recorded, Request, SeismicFiles};
 use redatum_store::{Attributes, SavedArray, attributes};
 use serde_json::{Value, json};
 
+use super::geometry::Geometry;
 use super::{Flags, list};
 use crate::commands::Answer;
 use crate::console::Console;
@@ -20,7 +21,20 @@ pub fn describe(flags: &Flags, console: &Console) -> Result<Answer> {
     };
     let mut lines: Vec<_> = [name].into_iter().chain(list(&json)).collect();
     if matches!(files, Files::Seismic(_)) || flags.reading.names_stations() || flags.map.is_some() {
-        match kernel_of(files, &request, flags, console) {
+        let recorded = request.resolve(files, Memory::at_hand(None), console);
+        let geometry = Geometry::of_survey(match &recorded {
+            Ok(recorded) => [&recorded.sources, &recorded.receivers].map(|positions| Extent::of(positions)),
+            // The stations as they stand often show why they make no survey. The refusal tells of any other fault.
+            Err(error) if error.kind() == ErrorKind::Input => {
+                Files::open(&flags.path, request.member.as_deref(), &request.overrides)
+                    .and_then(|files| request.extents(&files, console))
+                    .unwrap_or_default()
+            }
+            Err(error) => return Err(error.clone()),
+        });
+        lines.extend(geometry.lines());
+        json.insert("geometry".into(), geometry.json());
+        match recorded.and_then(|recorded| kernel_of(recorded, flags)) {
             Ok((kernel, bytes)) => {
                 lines.push(format!("would make a kernel of {}", size(bytes)));
                 lines.extend(list(&kernel));
@@ -37,8 +51,7 @@ pub fn describe(flags: &Flags, console: &Console) -> Result<Answer> {
     Ok(Answer { json: json.into(), text: lines.join("\n") })
 }
 
-fn kernel_of(files: Files, request: &Request, flags: &Flags, console: &Console) -> Result<(Attributes, u64)> {
-    let recorded = request.resolve(files, Memory::at_hand(None), console)?;
+fn kernel_of(recorded: Recorded, flags: &Flags) -> Result<(Attributes, u64)> {
     let coverage = recorded.coverage.map(report);
     let (rows, _) = flags.shaping.preparation(recorded, &flags.reading)?;
     let (survey, shape) = (rows.survey(), rows.survey().shape());
@@ -101,6 +114,9 @@ fn of_seismic(files: &SeismicFiles, quick: bool, console: &Console) -> Result<At
             "reading samples",
             console,
             |(part, samples): &mut (Statistics, Vec<f32>), file, trace| {
+                if !trace.is_selected() {
+                    return;
+                }
                 samples.resize(file.layout().samples, 0.0);
                 trace.decode(samples);
                 part.add(samples);
