@@ -6,6 +6,7 @@
 mod array;
 mod attempt;
 mod folder;
+mod gate;
 mod health;
 mod objects;
 mod positions;

@@ -15,6 +15,8 @@ use super::prefix::Prefix;
 
 /// Ends the name of the place where a store's replacement grows until it is complete.
 pub(super) const REPLACEMENT: &str = ".redatum-new";
+/// Ends the name of a folder that has been replaced, until it is deleted.
+pub(super) const REPLACED: &str = ".redatum-old";
 
 /// For reading what lies at `path`.
 pub(crate) fn storage(path: &Path) -> Result<Arc<Storage>> {
@@ -35,13 +37,13 @@ impl Site {
     pub fn claim(path: &Path) -> Result<Self> {
         match Object::at(path)? {
             Some(root) => Prefix::recover(&root).and_then(|()| Prefix::claim(root)).map(Self::Prefix),
-            None => Folder::recover(path).and_then(|()| Folder::claim(path)).map(Self::Folder),
+            None => Folder::claim(path).map(Self::Folder),
         }
     }
 
     pub fn claim_replacement(&self) -> Result<Self> {
         match self {
-            Self::Folder(folder) => Folder::claim(&Folder::replacement_of(&folder.path)?).map(Self::Folder),
+            Self::Folder(folder) => folder.claim_replacement().map(Self::Folder),
             Self::Prefix(prefix) => Self::claim(Path::new(&format!("{}{REPLACEMENT}", prefix.path.display()))),
         }
     }
@@ -82,7 +84,7 @@ impl Site {
     pub fn empty(&self) -> Result<()> {
         self.ensure_only_store()?;
         match self {
-            Self::Folder(folder) => folder.clear(false),
+            Self::Folder(folder) => folder.clear(),
             Self::Prefix(prefix) => prefix.clear(false),
         }
     }
@@ -98,7 +100,7 @@ impl Site {
     /// Takes the place of `old`, whose [`Site::claim_replacement`] this is.
     pub fn replace(self, old: Self) -> Result<()> {
         match (self, old) {
-            (Self::Folder(new), Self::Folder(old)) => new.replace(old),
+            (Self::Folder(new), Self::Folder(old)) => new.replace(&old),
             (Self::Prefix(new), Self::Prefix(old)) => new.replace(&old),
             _ => unreachable!("a replacement lies beside its store"),
         }
