@@ -13,24 +13,35 @@ pub struct Medium {
     /// Your own traveltimes: an array of [point, station] in seconds, or a table of one column
     #[arg(long, value_name = "FILE", group = "overburden")]
     traveltimes: Option<PathBuf>,
-    /// Traveltimes through a grid of velocities: an array, or a 2D section in SEG-Y or SU
-    #[arg(long, value_name = "FILE", group = "overburden", requires = "model_spacing")]
+    /// Traveltimes through a grid of velocities: an array, SEG-Y, SU or raw floats
+    #[arg(long, value_name = "FILE", group = "overburden")]
     velocity_model: Option<PathBuf>,
-    /// Metres between the model's nodes. One number serves for all axes, and 2D omits y
+    /// Metres between the model's nodes. One number serves for all axes, and 2D omits y [default: from the file]
     #[arg(long, value_name = "DX,DY,DZ", value_delimiter = ',', requires = "velocity_model")]
     model_spacing: Vec<f64>,
-    /// Where the model's first node lies [default: 0,0,0]
+    /// The model's least coordinates [default: from the file, or 0,0,0]
     #[arg(long, value_name = "X,Y,Z", value_delimiter = ',', requires = "velocity_model", allow_hyphen_values = true)]
     model_origin: Vec<f64>,
-    /// The order of the model's axes [default: x,y,z]
+    /// The order of the model's axes; in raw floats the last runs fastest [default: from the file, or x,y,z]
     #[arg(long, value_name = "LIST", value_delimiter = ',', requires = "velocity_model")]
     model_axes: Vec<char>,
+    /// The model's nodes along x, y and z, for raw floats. 2D omits y
+    #[arg(long, value_name = "NX,NY,NZ", value_delimiter = ',', requires = "velocity_model")]
+    model_shape: Vec<usize>,
+    /// The array of traveltimes or velocities to take from an .npz file, a MATLAB file or a Zarr group
+    #[arg(long, value_name = "NAME", conflicts_with = "velocity")]
+    array: Option<String>,
 }
 
 impl Medium {
     pub fn file(&self) -> Option<OverburdenFile> {
-        let (origin, spacing, axes) = (self.model_origin.clone(), self.model_spacing.clone(), self.model_axes.clone());
-        let grid = self.velocity_model.is_some().then_some(ModelGrid { origin, spacing, axes });
-        Some(OverburdenFile { path: self.velocity_model.clone().or(self.traveltimes.clone())?, grid })
+        let grid = self.velocity_model.is_some().then(|| ModelGrid {
+            origin: self.model_origin.clone(),
+            spacing: self.model_spacing.clone(),
+            axes: self.model_axes.clone(),
+            shape: self.model_shape.clone(),
+        });
+        let path = self.velocity_model.clone().or(self.traveltimes.clone())?;
+        Some(OverburdenFile { path, grid, member: self.array.clone() })
     }
 }

@@ -7,6 +7,7 @@ mod file;
 mod format;
 mod header;
 mod layout;
+mod model_header;
 mod overrides;
 mod writer;
 
@@ -14,5 +15,6 @@ pub use file::{SegyFile, Trace};
 pub use format::{ByteOrder, SampleFormat};
 pub use header::{Role, TraceHeader};
 pub use layout::{Container, Layout};
+pub use model_header::{ColumnHeader, ModelAxes};
 pub use overrides::{HeaderField, Overrides, Units};
 pub use writer::{NewTrace, SegyWriter};

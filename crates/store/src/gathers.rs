@@ -3,6 +3,8 @@
 use ndarray::{Array3, ArrayView3, Axis};
 use redatum_error::Result;
 
+use crate::labels::{AxisKind, StatedPositions};
+
 /// An array `[gather, trace, time]` that may be larger than memory.
 pub trait Gathers: Send + Sync {
     /// What messages call it.
@@ -35,6 +37,32 @@ pub trait Gathers: Send + Sync {
     /// Something cheap that changes whenever the samples may have, if there is such a thing.
     fn stamp(&self) -> Option<String> {
         None
+    }
+
+    /// The seconds between samples, if the file itself states them.
+    fn dt(&self) -> Option<f64> {
+        None
+    }
+
+    /// The hertz between the samples of spectra, if the file itself states them.
+    fn df(&self) -> Option<f64> {
+        None
+    }
+
+    /// Where the gathers lie, if an array's coordinates tell. `kind` is what they are taken to be gathers of.
+    ///
+    /// # Errors
+    /// If the coordinates are no positions.
+    fn gather_positions(&self, _kind: AxisKind) -> Result<Option<StatedPositions>> {
+        Ok(None)
+    }
+
+    /// Where the traces of every gather lie, if an array's coordinates tell. `kind` is what stands at each.
+    ///
+    /// # Errors
+    /// If the coordinates are no positions, or differ from gather to gather.
+    fn trace_positions(&self, _kind: AxisKind) -> Result<Option<StatedPositions>> {
+        Ok(None)
     }
 }
 

@@ -16,7 +16,7 @@ pub mod table;
 mod text;
 mod zarr;
 
-pub use arrays::{SavedArray, npy_header};
+pub use arrays::{SavedArray, labels, npy_header};
 pub use digest::{digest, label, wavelet_label};
 pub use gathers::Gathers;
 pub use progress::{Progress, Silent};

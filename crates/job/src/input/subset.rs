@@ -114,6 +114,14 @@ impl Gathers for Subset {
         if self.kept.stripe == 1 { [always, each] } else { [always + each * self.kept.stripe as u64, 0] }
     }
 
+    fn dt(&self) -> Option<f64> {
+        self.array.dt()
+    }
+
+    fn df(&self) -> Option<f64> {
+        self.array.df()
+    }
+
     fn stamp(&self) -> Option<String> {
         let kept = digest(&[digest(&self.kept.gathers), digest(&self.kept.traces)]);
         Some(format!("{}, stations {kept:016x}", self.array.stamp()?))

@@ -3,6 +3,9 @@
 mod front;
 mod march;
 mod model;
+mod plausibility;
 mod stencil;
 
 pub use model::VelocityModel;
+pub(crate) use plausibility::RADAR;
+pub use plausibility::{FASTEST_ROCK, WATER_IN_FEET};

@@ -25,6 +25,16 @@ pub struct VelocityModel {
     pub(super) spacing: [f64; 3],
     pub(super) fastest: f64,
     origin: [f64; 3],
+    rotation: Option<Rotation>,
+}
+
+/// How a grid that does not follow the map's axes lies on the map.
+#[derive(Clone, Copy, Debug)]
+struct Rotation {
+    /// The x and y of the first node.
+    corner: [f64; 2],
+    /// Radians from the map's x axis towards its y axis, to the grid's own x axis.
+    angle: f64,
 }
 
 impl VelocityModel {
@@ -53,8 +63,37 @@ impl VelocityModel {
             ));
         }
         let fastest = velocities.fold(0.0, |fastest, v| v.max(fastest));
-        ensure!(fastest >= SLOWEST, "the largest velocity is {fastest}, which looks like km/s. Give velocities in m/s");
-        Ok(Self { velocities, shape, spacing, fastest: fastest.into(), origin })
+        let likeness = if fastest < 1.0 { "a slowness in s/m or s/km, or like km/s" } else { "km/s" };
+        ensure!(
+            fastest >= SLOWEST,
+            "the largest velocity is {fastest}, which looks like {likeness}. Give velocities in m/s"
+        );
+        Ok(Self { velocities, shape, spacing, fastest: fastest.into(), origin, rotation: None })
+    }
+
+    /// The same grid with its first node at `corner` on the map, and its x axis turned by `angle` radians towards the
+    /// map's y axis. Positions beside a 2D model are projected onto it.
+    #[must_use]
+    pub fn rotated(self, corner: [f64; 2], angle: f64) -> Self {
+        Self { rotation: Some(Rotation { corner, angle }), ..self }
+    }
+
+    /// Whether it has a place of its own on the map, from [`Self::rotated`].
+    pub fn is_rotated(&self) -> bool {
+        self.rotation.is_some()
+    }
+
+    /// What the nodes cover, in words.
+    pub fn extent(&self) -> String {
+        let size = self.place(self.shape.map(|count| count - 1));
+        let range = |a: usize| format!("{} from {} to {} m", AXES[a], self.origin[a], self.origin[a] + size[a]);
+        let ranges: Vec<_> = (0..3).filter(|&axis| self.shape[axis] > 1).map(range).collect();
+        match self.rotation.filter(|rotation| rotation.angle != 0.0) {
+            Some(Rotation { corner: [x, y], angle }) => {
+                format!("{}, turned by {:.1}° from x towards y about ({x}, {y})", ranges.join(", "), angle.to_degrees())
+            }
+            None => ranges.join(", "),
+        }
     }
 
     /// Whether there is only one node along y.
@@ -67,18 +106,16 @@ impl VelocityModel {
     /// # Errors
     /// Naming `what`, the position and the model's extent.
     pub fn ensure_inside(&self, position: Position, what: &str) -> Result<()> {
-        let axes = || (0..3).filter(|&axis| self.shape[axis] > 1);
+        let offset = self.offset(position);
         let local = self.local(position);
-        if axes().all(|axis| (position[axis] - self.origin[axis] - local[axis]).abs() <= SAME_PLACE) {
+        if (0..3).all(|axis| self.shape[axis] == 1 || (offset[axis] - local[axis]).abs() <= SAME_PLACE) {
             return Ok(());
         }
-        let size = self.place(self.shape.map(|count| count - 1));
-        let extent: Vec<_> =
-            axes().map(|a| format!("{} from {} to {} m", AXES[a], self.origin[a], self.origin[a] + size[a])).collect();
+        let doubt = if self.spacing[2] < 0.5 { ": they look like km, and must be in metres" } else { "" };
         Err(bad_input!(
-            "{what} at {} is outside the velocity model, which covers {}. Check the model's origin and spacing",
+            "{what} at {} is outside the velocity model, which covers {}. Check the model's origin and spacing{doubt}",
             show(position),
-            extent.join(", ")
+            self.extent()
         ))
     }
 
@@ -99,11 +136,22 @@ impl VelocityModel {
         self.velocities.len() as u64 * March::BYTES_PER_NODE
     }
 
+    /// Metres from the first node, along the grid's own axes.
+    fn offset(&self, position: Position) -> Position {
+        let Some(Rotation { corner, angle }) = self.rotation else {
+            return from_fn(|axis| position[axis] - self.origin[axis]);
+        };
+        let (sine, cosine) = angle.sin_cos();
+        let [east, north] = [position[0] - corner[0], position[1] - corner[1]];
+        [east * cosine + north * sine, north * cosine - east * sine, position[2] - self.origin[2]]
+    }
+
     /// Metres from the origin, at most half a cell beyond the nodes. Unlike `clamp`, `max` and `min` drop a NaN.
     fn local(&self, position: Position) -> Position {
+        let offset = self.offset(position);
         from_fn(|axis| match (self.shape[axis], self.spacing[axis]) {
             (1, _) => 0.0,
-            (count, step) => (position[axis] - self.origin[axis]).max(-0.5 * step).min((count as f64 - 0.5) * step),
+            (count, step) => offset[axis].max(-0.5 * step).min((count as f64 - 0.5) * step),
         })
     }
 

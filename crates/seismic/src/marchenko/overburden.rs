@@ -5,11 +5,15 @@ use std::sync::Arc;
 use ndarray::Array2;
 use redatum_error::{Result, bad_input, ensure};
 
-use crate::eikonal::VelocityModel;
-use crate::geometry::{Position, distance};
+use crate::eikonal::{FASTEST_ROCK, RADAR, VelocityModel};
+use crate::geometry::{Position, distance, median};
 
 /// Depths at which a model's velocity is sampled for an estimate.
 const DEPTHS: u32 = 16;
+/// Focal points by whose traveltimes their unit is judged.
+const SAMPLED_POINTS: usize = 16;
+/// Metres a second. Times in samples of up to 8 ms make most waves seem slower than this.
+const SLOWEST_WAVE: f64 = 50.0;
 
 /// What lies between the stations and the focal points. Each text stands for its file in a store's settings.
 #[derive(Clone, Debug)]
@@ -38,16 +42,13 @@ impl Overburden {
                     given == wanted,
                     "the traveltimes have the shape {given:?}, but [point, station] is {wanted:?}"
                 );
-                times.indexed_iter().find(|(_, time)| !(time.is_finite() && **time > 0.0)).map_or(
-                    Ok(()),
-                    |(at, time)| {
-                        Err(bad_input!(
-                            "the traveltime of point {}, station {} is {time}; it must be above zero",
-                            at.0,
-                            at.1
-                        ))
-                    },
-                )
+                let is_wrong = |time: f64| !(time.is_finite() && time > 0.0);
+                if let Some(((point, station), time)) = times.indexed_iter().find(|(_, time)| is_wrong(**time)) {
+                    return Err(bad_input!(
+                        "the traveltime of point {point}, station {station} is {time}; it must be above zero"
+                    ));
+                }
+                ensure_seconds(times, stations, points)
             }
             Self::Model(model, _) => {
                 let place = placement(model, stations);
@@ -81,10 +82,29 @@ impl Overburden {
     }
 }
 
-/// Positions in a model's own coordinates. The x of a 2D model is the survey's x if the line runs along that axis, and
-/// otherwise the distance along the line from the first station.
+/// Refuses traveltimes at which no wave would cover the straight lines from the points to the stations.
+fn ensure_seconds(times: &Array2<f64>, stations: &[Position], points: &[Position]) -> Result<()> {
+    let sampled = points.iter().zip(times.rows()).step_by(points.len().div_ceil(SAMPLED_POINTS).max(1));
+    let speeds =
+        sampled.flat_map(|(&point, row)| stations.iter().zip(row).map(move |(&at, time)| distance(at, point) / time));
+    let speed = median(speeds.collect());
+    let found = format!("at these traveltimes, waves go from the focal points to the stations at {speed:.1} m/s");
+    ensure!(
+        speed >= SLOWEST_WAVE,
+        "{found}. Give traveltimes in seconds, not in ms or samples, and positions in metres"
+    );
+    // A straight line is no longer than the ray, so this speed is no higher than the true one.
+    ensure!(
+        !(FASTEST_ROCK..RADAR).contains(&speed),
+        "{found}, which is faster than any rock. Give traveltimes in seconds, and positions in metres"
+    );
+    Ok(())
+}
+
+/// Positions in a model's own coordinates. Unless a 2D model has its own place on the map, its x is the survey's x if
+/// the line runs along that axis, and otherwise the distance along the line from the first station.
 fn placement(model: &VelocityModel, stations: &[Position]) -> impl Fn(Position) -> Position {
-    let (first, flat) = (stations[0], model.is_2d());
+    let (first, flat) = (stations[0], model.is_2d() && !model.is_rotated());
     let step = |station: &Position| [station[0] - first[0], station[1] - first[1]];
     let [east, north] = stations.iter().map(step).fold([0.0_f64; 2], |longest, step| {
         if step[0].hypot(step[1]) > longest[0].hypot(longest[1]) { step } else { longest }

@@ -1,32 +1,33 @@
-//! Arrays as Python users save them: .npy, .npz, and Zarr of either version.
+//! Arrays as users save them: .npy, .npz, MATLAB files, and Zarr of either version.
 
+mod dense;
+mod element;
+pub mod labels;
+mod matlab;
+mod member;
 mod npy;
 mod npz;
+mod traces;
 mod zarr;
 
 use std::path::Path;
 
-use ndarray::{Array3, ArrayD};
-use redatum_error::{Result, bad_input, ensure, size};
+use ndarray::ArrayD;
+use redatum_error::{Error, Result};
 use redatum_storage::{Blob, Entry, entry};
 
 use crate::Gathers;
+use labels::{AxisKind, Labels, TimeAxis};
+use member::{Member, Values, choose};
 pub use npy::npy_header;
-use npy::{MAGIC, Npy};
-use zarr::ZarrArray;
-
-/// The most values of an array that is read whole.
-const MOST_VALUES: usize = 1 << 30;
+use traces::ArrayGathers;
 
 /// An array of numbers that is yet to be read.
 pub struct SavedArray {
     name: String,
-    kind: Kind,
-}
-
-enum Kind {
-    Npy(Npy),
-    Zarr(Box<ZarrArray>),
+    format: &'static str,
+    values: Values,
+    labels: Box<Labels>,
 }
 
 impl SavedArray {
@@ -38,145 +39,128 @@ impl SavedArray {
         if entry(path)? == Entry::Folder {
             return zarr::is_node(path);
         }
-        let is_named_so = path.extension().is_some_and(|end| end == "npy" || end == "npz");
-        let head = Blob::open(path)?.read(0..8)?;
-        Ok(is_named_so || head.starts_with(MAGIC) || head.starts_with(npz::MAGIC))
+        let head = Blob::open(path)?.read(0..16)?;
+        let is_numpys = head.starts_with(npy::MAGIC) || head.starts_with(npz::MAGIC);
+        Ok(is_numpys || has_extension(path, "npy") || has_extension(path, "npz") || is_matlabs(path, &head))
     }
 
-    /// Opens the array at `path`. Of an archive or a group it takes `member`, or else the one with the most axes.
+    /// Opens the array at `path`. Of a file or a group with several it takes `member`, or else the one with the most
+    /// axes.
     ///
     /// # Errors
-    /// If there is no such array of numbers, or it is cut short.
+    /// If there is no such array of numbers, or it is cut short or cannot be decoded.
     pub fn open(path: &Path, member: Option<&str>) -> Result<Self> {
+        Self::open_preferring(path, member, &[])
+    }
+
+    /// As [`SavedArray::open`], but with no `member` an array with one of the `usual` names, in lower case, goes first.
+    ///
+    /// # Errors
+    /// As [`SavedArray::open`].
+    pub fn open_preferring(path: &Path, member: Option<&str>, usual: &[&str]) -> Result<Self> {
         let name = path.display().to_string();
-        let kind = if entry(path)? == Entry::Folder {
-            Kind::Zarr(Box::new(ZarrArray::open(path, member)?))
+        let within = |error: Error| error.within(&name);
+        let (format, (mut array, others)) = if entry(path)? == Entry::Folder {
+            ("zarr", zarr::find(path, member, usual)?)
         } else {
             let blob = Blob::open(path)?;
-            let npy = if blob.read(0..4)? == npz::MAGIC { npz::open(blob, member) } else { Npy::whole(blob) };
-            Kind::Npy(npy.map_err(|error| error.within(&name))?)
+            let head = blob.read(0..16)?;
+            let choose_among = |members: Result<Vec<Member>>| {
+                members.and_then(|mut members| Ok((choose(&mut members, member, usual)?, members))).map_err(within)
+            };
+            if head.starts_with(npz::MAGIC) {
+                ("npy", choose_among(npz::members(&blob))?)
+            } else if !head.starts_with(npy::MAGIC) && is_matlabs(path, &head) {
+                ("matlab", choose_among(matlab::members(&blob))?)
+            } else {
+                let open = move || npy::open(blob.clone()).map(Values::from);
+                ("npy", (Member::new(String::new(), Vec::new(), open), Vec::new()))
+            }
         };
-        Ok(Self { name, kind })
+        let values = array.open().map_err(within)?;
+        // The shape of a lone .npy file is known only now.
+        array.shape = values.shape().to_vec();
+        array.axis_names.resize(array.shape.len(), String::new());
+        Ok(Self { labels: Box::new(Labels::new(name.clone(), array, others)), name, format, values })
     }
 
-    /// As NumPy reports it.
+    /// As NumPy or MATLAB reports it.
     pub fn shape(&self) -> &[usize] {
-        match &self.kind {
-            Kind::Npy(npy) => npy.shape(),
-            Kind::Zarr(zarr) => zarr.shape(),
-        }
+        self.values.shape()
     }
 
-    /// "npy" or "zarr".
+    /// "npy", "matlab" or "zarr".
     pub fn format(&self) -> &'static str {
-        if matches!(self.kind, Kind::Npy(_)) { "npy" } else { "zarr" }
+        self.format
     }
 
     /// Whether it holds complex numbers, and so spectra.
     pub fn is_complex(&self) -> bool {
-        match &self.kind {
-            Kind::Npy(npy) => npy.is_complex(),
-            Kind::Zarr(zarr) => zarr.is_complex(),
-        }
+        self.values.is_complex()
     }
 
-    /// The whole array, of at most 2³⁰ real numbers.
+    /// The names of its axes, its units and its coordinates.
+    pub fn labels(&self) -> &Labels {
+        &self.labels
+    }
+
+    /// What it says of its samples, where `axes` are those of gather, trace and time.
+    ///
+    /// # Errors
+    /// If they are not evenly spaced times or frequencies.
+    pub fn time_axis(&self, axes: [usize; 3]) -> Result<TimeAxis> {
+        // A single gather lacks the axis of gathers.
+        let axis = axes[2] - usize::from(self.shape().len() == 2 && axes[0] < axes[2]);
+        self.labels.time_axis(axis, self.is_complex()).map_err(|error| error.within(&self.name))
+    }
+
+    /// The whole array, of at most 2³⁰ real numbers. Packed values are unpacked, and missing ones are NaN.
     ///
     /// # Errors
     /// If it is larger or complex, or cannot be read.
     pub fn read_all(&self) -> Result<ArrayD<f64>> {
-        let (name, count) = (&self.name, self.shape().iter().product::<usize>());
-        ensure!(!self.is_complex(), "{name} holds complex numbers, where real ones are needed");
-        ensure!(count <= MOST_VALUES, "{name} would take {}; the limit is 2^30 values", size(8 * count as u64));
-        match &self.kind {
-            Kind::Npy(npy) => npy.read_all(),
-            Kind::Zarr(zarr) => zarr.read_all(),
-        }
+        self.values.read_all(&self.name)
     }
 
-    /// Calls `visit` with every value, a piece at a time. A complex number is two values.
+    /// Calls `visit` with every value, a piece at a time. A complex number is two values, and a missing one is NaN.
     ///
     /// # Errors
     /// If it cannot be read.
     pub fn scan(&self, visit: impl FnMut(&[f64])) -> Result<()> {
-        match &self.kind {
-            Kind::Npy(npy) => npy.scan(visit),
-            Kind::Zarr(zarr) => zarr.scan(visit),
+        match &self.values {
+            Values::Dense(dense) => dense.scan(visit),
+            Values::Zarr(zarr) => zarr.scan(visit),
         }
     }
 
     /// Views it as gathers. `axes` says which of its axes are gather, trace and time; a 2D array is a single gather.
-    /// A trace of complex numbers is their real and imaginary parts in turn.
+    /// Traces begin at t = 0, and missing ones are zeros. A trace of complex numbers is their real and imaginary parts
+    /// in turn.
     ///
     /// # Errors
-    /// If it has another number of axes.
+    /// If it has another number of axes, or as [`SavedArray::time_axis`].
     pub fn into_gathers(self, axes: [usize; 3]) -> Result<Box<dyn Gathers>> {
-        let mut shape = self.shape().to_vec();
-        ensure!((0..3).all(|axis| axes.contains(&axis)), "{axes:?} is no order of three axes");
-        if shape.len() == 2 && matches!(self.kind, Kind::Npy(_)) {
-            shape.insert(axes[0], 1);
-        }
-        let shape = shape.try_into();
-        let shape =
-            shape.map_err(|shape| bad_input!("{}: traces need 3 axes, but the shape is {shape:?}", self.name))?;
-        Ok(Box::new(ArrayGathers { array: self, shape, axes }))
+        Ok(Box::new(ArrayGathers::new(self, axes)?))
+    }
+
+    /// Views it as the gathers `[point, station, time]` of sources at focal points. That is also the order of its own
+    /// axes, unless their names tell another.
+    ///
+    /// # Errors
+    /// If it is complex, or as [`SavedArray::into_gathers`].
+    pub fn into_field(self) -> Result<Box<dyn Gathers>> {
+        redatum_error::ensure!(!self.is_complex(), "{} holds spectra, where traces in time are needed", self.name);
+        let [point, station] = self.labels.point_and_station(AxisKind::Source);
+        let axes = self.labels.order([point, station, AxisKind::Time], [0, 1, 2]);
+        self.into_gathers(axes)
     }
 }
 
-struct ArrayGathers {
-    array: SavedArray,
-    /// In the array's own order.
-    shape: [usize; 3],
-    axes: [usize; 3],
+fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
 }
 
-impl Gathers for ArrayGathers {
-    fn name(&self) -> String {
-        self.array.name.clone()
-    }
-
-    fn shape(&self) -> [usize; 3] {
-        let [gathers, traces, samples] = self.axes.map(|axis| self.shape[axis]);
-        [gathers, traces, samples << u8::from(self.array.is_complex())]
-    }
-
-    fn read(&self, gathers: &[usize]) -> Result<Array3<f32>> {
-        match &self.array.kind {
-            Kind::Npy(npy) => npy.read_gathers(self.shape, self.axes, gathers),
-            Kind::Zarr(zarr) => zarr.read_gathers(self.axes, gathers),
-        }
-    }
-
-    fn grain(&self) -> usize {
-        match &self.array.kind {
-            Kind::Npy(npy) if npy.inner_and_outer(self.shape, self.axes[0]).1 == 1 => 1,
-            Kind::Npy(_) => self.shape[self.axes[0]],
-            Kind::Zarr(zarr) => zarr.chunk_shape()[self.axes[0]],
-        }
-    }
-
-    fn working_bytes(&self) -> [u64; 2] {
-        match &self.array.kind {
-            // A gather as it lies in the file.
-            Kind::Npy(_) => [0, <dyn Gathers>::gather_bytes(self)],
-            Kind::Zarr(zarr) => [zarr.working_bytes(), 0],
-        }
-    }
-
-    fn stamp(&self) -> Option<String> {
-        let Kind::Npy(npy) = &self.array.kind else { return None };
-        Some(format!("{}, axes {:?}", npy.stamp()?, self.axes))
-    }
-}
-
-/// Of `members` with their shapes, the one that is `wanted`, or else the only one with the most axes.
-fn choose<T>(mut members: Vec<(String, Vec<usize>, T)>, wanted: Option<&str>) -> Result<T> {
-    let most = members.iter().map(|member| member.1.len()).max().unwrap_or(0);
-    let fits = |index: &usize| wanted.map_or(members[*index].1.len() == most, |name| members[*index].0 == name);
-    if let [only] = (0..members.len()).filter(fits).collect::<Vec<_>>()[..] {
-        return Ok(members.swap_remove(only).2);
-    }
-    ensure!(!members.is_empty(), "it holds no array of numbers");
-    let listed: Vec<_> = members.iter().take(20).map(|(name, shape, _)| format!("{name:?} {shape:?}")).collect();
-    Err(bad_input!("it holds {}; name one of them with --array, or save it alone", listed.join(", ")))
+/// Level 4 files begin with no mark of their own. The version in the mark tells it from a line of text.
+fn is_matlabs(path: &Path, head: &[u8]) -> bool {
+    has_extension(path, "mat") || head.starts_with(matlab::MAGIC) && head.get(10..14) == Some(b" MAT")
 }

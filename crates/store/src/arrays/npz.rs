@@ -1,44 +1,54 @@
 //! NumPy's .npz archives.
 
-use std::io::{self, Read};
+use std::io::Read;
 
-use redatum_error::{Error, Result, bad_input};
+use redatum_error::{Error, Result, bad_input, ensure};
 use redatum_storage::Blob;
 use zip::result::ZipError;
 use zip::{CompressionMethod, ZipArchive};
 
-use super::choose;
-use super::npy::{Header, LONGEST_HEADER, Npy};
+use super::dense::{Dense, unpack};
+use super::member::{MOST_MEMBERS, Member, Values};
+use super::npy::{Header, LONGEST_HEADER, MAGIC as NPY};
 
 pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
-/// Arrays that are looked at.
-const MOST_MEMBERS: usize = 1000;
 
-/// A plain member is read where it lies. A compressed one can only be read from its start, so it is unpacked once.
-pub(super) fn open(blob: Blob, wanted: Option<&str>) -> Result<Npy> {
+/// The arrays of numbers in an archive.
+pub(super) fn members(blob: &Blob) -> Result<Vec<Member>> {
     let mut archive = ZipArchive::new(blob.stream()).map_err(unreadable)?;
     let mut members = Vec::new();
     for index in 0..archive.len().min(MOST_MEMBERS) {
-        let (mut member, mut head) = (archive.by_index(index).map_err(unreadable)?, Vec::new());
-        member.by_ref().take(LONGEST_HEADER as u64).read_to_end(&mut head).map_err(|cause| unreadable(cause.into()))?;
-        if let Ok(header) = Header::parse(&head, member.size()) {
-            let name = String::from_utf8_lossy(member.name_raw()).trim_end_matches(".npy").to_owned();
-            members.push((name, header.shape.clone(), (index, header)));
+        let mut file = archive.by_index(index).map_err(unreadable)?;
+        let name = String::from_utf8_lossy(file.name_raw()).trim_end_matches(".npy").to_owned();
+        let is_zarr = name.ends_with("zarr.json") || name.ends_with(".zarray");
+        ensure!(!is_zarr, "it is a Zarr store in a zip file; unzip it, and give the folder");
+        let mut head = Vec::new();
+        file.by_ref().take(LONGEST_HEADER as u64).read_to_end(&mut head).map_err(|cause| unreadable(cause.into()))?;
+        if head.starts_with(NPY)
+            && let Some(header) = Header::parse(&head).ok().filter(Header::is_numeric)
+        {
+            let blob = blob.clone();
+            members.push(Member::new(name, header.shape(), move || open(&blob, index, &header).map(Values::from)));
         }
     }
-    let (index, header) = choose(members, wanted)?;
-    let mut member = archive.by_index(index).map_err(unreadable)?;
+    Ok(members)
+}
+
+/// A plain member is read where it lies, and a compressed one is unpacked once.
+fn open(blob: &Blob, index: usize, header: &Header) -> Result<Dense> {
+    let mut archive = ZipArchive::new(blob.stream()).map_err(unreadable)?;
+    let file = archive.by_index(index).map_err(unreadable)?;
+    let length = file.size();
+    let mut layout = header.layout()?;
+    layout.ensure_within(length)?;
     let stamp = blob.stamp().map(|stamp| format!("{stamp}, member {index}"));
-    if let (CompressionMethod::Stored, Some(start)) = (member.compression(), member.data_start()) {
-        return Ok(Npy::within(blob, start, header, stamp));
+    if let (CompressionMethod::Stored, Some(start)) = (file.compression(), file.data_start()) {
+        layout.values.start += start;
+        return Dense::new(blob.clone(), layout, stamp, None);
     }
-    let spare = |cause| Error::io("unpacking it into the folder that TMPDIR names", &cause);
-    let (mut unpacked, length) = (tempfile::NamedTempFile::new().map_err(spare)?, member.size());
-    io::copy(&mut member.by_ref().take(length + 1), &mut unpacked).map_err(|cause| match cause.kind() {
-        io::ErrorKind::InvalidData | io::ErrorKind::InvalidInput => unreadable(cause.into()),
-        _ => spare(cause),
-    })?;
-    Ok(Npy::within(Blob::open(unpacked.path())?, 0, header, stamp).keeping(unpacked.into_temp_path()))
+    // Reading up to the end is what checks the member's checksum.
+    let (unpacked, path) = unpack(file.take(length.saturating_add(1)))?;
+    Dense::new(unpacked, layout, stamp, Some(path))
 }
 
 fn unreadable(cause: ZipError) -> Error {

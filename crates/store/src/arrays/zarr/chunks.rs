@@ -1,96 +1,60 @@
-//! Other programs' Zarr arrays, of version 2 or 3 and in any chunks.
+//! The values of another program's Zarr array, in any chunks.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
-use half::f16;
 use ndarray::{Array3, Array4, ArrayD, ArrayView4, Axis, Dimension, IxDyn, Slice, s};
 use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
-use redatum_storage::{children, concurrently, is_url};
-use zarrs::array::{Array, ArrayBytes, ArrayCreateError, ArrayError, CodecOptions, data_type};
-use zarrs::storage::{StorageError, StoreKey};
+use redatum_storage::{concurrently, is_url};
+use zarrs::array::{Array, ArrayBytes, ArrayError, CodecOptions, data_type};
 
-use super::choose;
-use crate::zarr::{Storage, storage, storage_error};
+use super::metadata::Metadata;
+use super::packing::Packing;
+use crate::arrays::element::{Element, Number};
+use crate::zarr::{Storage, storage_error};
 
 /// Chunks are decoded side by side while they take less than this.
 const DECODING: u64 = 256 << 20;
 
-#[derive(Clone, Copy, PartialEq)]
-enum Real {
-    Half,
-    Single,
-    Double,
-    Short,
-    Long,
-}
-
-pub(super) struct ZarrArray {
+pub(in crate::arrays) struct ZarrArray {
     array: Array<Storage>,
     place: String,
-    real: Real,
-    /// Real numbers in an element.
-    parts: usize,
+    element: Element,
+    packing: Packing,
     shape: Vec<usize>,
     chunk_shape: Vec<usize>,
 }
 
-/// Whether a folder is an array or a group.
-pub(super) fn is_node(path: &Path) -> Result<bool> {
-    has_any(&storage(path)?, &["zarr.json", ".zarray", ".zgroup"], &path.display().to_string())
-}
-
-fn has_any(storage: &Arc<Storage>, keys: &[&str], place: &str) -> Result<bool> {
-    let has = |key: &str| storage.size_key(&StoreKey::new(key).expect("a valid key"));
-    keys.iter()
-        .try_fold(false, |found, key| Ok(found || has(key).map_err(|cause| storage_error(place, &cause))?.is_some()))
-}
-
 impl ZarrArray {
-    /// The array at `path`, or a member of the group there.
-    pub fn open(path: &Path, member: Option<&str>) -> Result<Self> {
-        let (storage, place) = (storage(path)?, path.display().to_string());
-        let open = |node: &str| match Array::open(storage.clone(), node) {
-            Err(ArrayCreateError::StorageError(cause @ StorageError::IOError(_))) if node == "/" => {
-                Err(storage_error(&place, &cause))
-            }
-            opened => Ok(opened),
-        };
-        let refusal = match open("/")? {
-            Ok(array) => return Self::new(array, &place).map_err(|error| error.within(&place)),
-            Err(cause) => cause,
-        };
-        let mut members = Vec::new();
-        for name in children(path)?.iter().filter_map(|name| name.to_str()).take(1000) {
-            if let Ok(array) = open(&format!("/{name}"))? {
-                members.push((name.into(), array.shape().iter().map(|&length| length as usize).collect(), array));
-            }
-        }
-        ensure!(!members.is_empty(), "{place} is no Zarr array that can be read, nor a group of them ({refusal})");
-        choose(members, member).and_then(|array| Self::new(array, &place)).map_err(|error| error.within(&place))
-    }
-
-    fn new(array: Array<Storage>, place: &str) -> Result<Self> {
+    pub(super) fn new(array: Array<Storage>, metadata: &Metadata, place: &str) -> Result<Self> {
         let types = [
-            (data_type::float16(), Real::Half, 1),
-            (data_type::float32(), Real::Single, 1),
-            (data_type::float64(), Real::Double, 1),
-            (data_type::int16(), Real::Short, 1),
-            (data_type::int32(), Real::Long, 1),
-            (data_type::complex64(), Real::Single, 2),
-            (data_type::complex128(), Real::Double, 2),
+            (data_type::bfloat16(), Number::Bfloat16, false),
+            (data_type::float16(), Number::Float16, false),
+            (data_type::float32(), Number::Float32, false),
+            (data_type::float64(), Number::Float64, false),
+            (data_type::int8(), Number::Int8, false),
+            (data_type::int16(), Number::Int16, false),
+            (data_type::int32(), Number::Int32, false),
+            (data_type::int64(), Number::Int64, false),
+            (data_type::uint8(), Number::Uint8, false),
+            (data_type::uint16(), Number::Uint16, false),
+            (data_type::uint32(), Number::Uint32, false),
+            (data_type::uint64(), Number::Uint64, false),
+            (data_type::complex64(), Number::Float32, true),
+            (data_type::complex128(), Number::Float64, true),
         ];
         let known = types.into_iter().find(|known| known.0 == *array.data_type());
-        let (_, real, parts) = known.ok_or_else(|| bad_input!("it holds {}; save it as float32", array.data_type()))?;
+        let (_, number, is_complex) =
+            known.ok_or_else(|| bad_input!("it holds {}; save it as float32", array.data_type()))?;
+        // The codecs hand over the bytes in this machine's order.
+        let element = Element { number, is_big_endian: cfg!(target_endian = "big"), is_complex };
+        let packing = Packing::of(metadata, element)?;
         let shape: Vec<_> = array.shape().iter().map(|&length| length as usize).collect();
         let chunks = array.chunk_shape(&vec![0; shape.len()]).unwrap_or_default();
         let chunk_shape: Vec<_> = chunks.iter().map(|length| length.get() as usize).collect();
         let count = |shape: &[usize]| shape.iter().fold(1_usize, |count, &length| count.saturating_mul(length));
-        ensure!(
-            !shape.is_empty() && (1..1 << 50).contains(&count(&shape)),
-            "no array of traces has the shape {shape:?}"
-        );
+        ensure!((1..1 << 50).contains(&count(&shape)), "no array of traces has the shape {shape:?}");
         let is_regular = chunk_shape.len() == shape.len()
             && (shape.iter().zip(&chunk_shape).zip(array.chunk_grid_shape()))
                 .all(|((length, &chunk), &count)| length.div_ceil(chunk) as u64 == count);
@@ -98,7 +62,7 @@ impl ZarrArray {
             is_regular && count(&chunk_shape) <= 1 << 32,
             "its chunks must be of one size, and at most 2^32 values"
         );
-        Ok(Self { array, place: place.into(), real, parts, shape, chunk_shape })
+        Ok(Self { array, place: place.into(), element, packing, shape, chunk_shape })
     }
 
     pub fn shape(&self) -> &[usize] {
@@ -110,7 +74,11 @@ impl ZarrArray {
     }
 
     pub fn is_complex(&self) -> bool {
-        self.parts == 2
+        self.element.is_complex
+    }
+
+    pub fn packing(&self) -> &Packing {
+        &self.packing
     }
 
     pub fn working_bytes(&self) -> u64 {
@@ -144,10 +112,10 @@ impl ZarrArray {
                 (index, row)
             }));
         }
-        let whole = Mutex::new(Array4::zeros((gathers.len(), traces, samples, self.parts)));
+        let whole = Mutex::new(Array4::zeros((gathers.len(), traces, samples, self.element.parts())));
         let copy = |(index, row): &(IxDyn, &[usize])| {
             let values = self.read_chunk(index.slice(), |value| value as f32)?;
-            let shape = [self.chunk_shape[0], self.chunk_shape[1], self.chunk_shape[2], self.parts];
+            let shape = [self.chunk_shape[0], self.chunk_shape[1], self.chunk_shape[2], self.element.parts()];
             let chunk = ArrayView4::from_shape(shape, &values).expect("a whole chunk");
             let chunk = chunk.permuted_axes([axes[0], axes[1], axes[2], 3]);
             let [traces, samples] = [1, 2].map(|axis| self.span(index.slice(), axes[axis]));
@@ -162,13 +130,14 @@ impl ZarrArray {
         let copy_all = || wanted.chunks(at_once).try_for_each(|wave| wave.par_iter().try_for_each(copy));
         let copied: Result<()> = if is_url(Path::new(&self.place)) { concurrently(copy_all) } else { copy_all() };
         let (whole, shape) = (whole.into_inner().unwrap_or_else(PoisonError::into_inner), (gathers.len(), traces));
-        copied.map(|()| whole.into_shape_with_order((shape.0, shape.1, samples * self.parts)).expect("standard order"))
+        copied.map(|()| {
+            whole.into_shape_with_order((shape.0, shape.1, samples * self.element.parts())).expect("standard order")
+        })
     }
 
     /// What decoding one takes: its stored bytes, its own type, and ours.
     fn chunk_bytes(&self) -> u64 {
-        let element = self.array.data_type().fixed_size().unwrap_or(16);
-        (self.chunk_shape.iter().product::<usize>() * (2 * element + 4 * self.parts)) as u64
+        (self.chunk_shape.iter().product::<usize>() * (2 * self.element.bytes() + 4 * self.element.parts())) as u64
     }
 
     fn grid(&self) -> Vec<usize> {
@@ -186,14 +155,14 @@ impl ZarrArray {
 
     /// A chunk without what lies beyond the array's end, and with a last axis for its parts.
     fn read_trimmed(&self, index: &[usize]) -> Result<ArrayD<f64>> {
-        let shape = [&self.chunk_shape[..], &[self.parts]].concat();
+        let shape = [&self.chunk_shape[..], &[self.element.parts()]].concat();
         let mut chunk = ArrayD::from_shape_vec(shape, self.read_chunk(index, |value| value)?).expect("a whole chunk");
         (0..index.len())
             .for_each(|axis| chunk.slice_axis_inplace(Axis(axis), Slice::from(..self.span(index, axis).len())));
         Ok(chunk)
     }
 
-    /// One that is not stored holds the fill value, as Zarr has it.
+    /// A chunk that is not stored holds the fill value, as Zarr has it. Missing values are NaN.
     fn read_chunk<T>(&self, index: &[usize], narrow: impl Fn(f64) -> T) -> Result<Vec<T>> {
         let index: Vec<_> = index.iter().map(|&index| index as u64).collect();
         let options = CodecOptions::default().with_concurrent_target(1);
@@ -205,19 +174,13 @@ impl ZarrArray {
             cause => damaged(&cause),
         })?;
         let bytes = bytes.into_fixed().map_err(|cause| damaged(&cause))?;
-        macro_rules! read {
-            ($type:ty) => {
-                bytes.as_chunks().0.iter().map(|&word| narrow(<$type>::from_ne_bytes(word).into())).collect()
-            };
+        let mut values = Vec::new();
+        if self.packing.changes_values() {
+            self.element.decode(&bytes, &mut values, |stored| narrow(self.packing.unpack(stored)));
+        } else {
+            self.element.decode(&bytes, &mut values, narrow);
         }
-        let values: Vec<_> = match self.real {
-            Real::Half => read!(f16),
-            Real::Single => read!(f32),
-            Real::Double => read!(f64),
-            Real::Short => read!(i16),
-            Real::Long => read!(i32),
-        };
-        let whole = values.len() == self.chunk_shape.iter().product::<usize>() * self.parts;
+        let whole = values.len() == self.chunk_shape.iter().product::<usize>() * self.element.parts();
         if whole { Ok(values) } else { Err(damaged(&"it has another size")) }
     }
 }
