@@ -54,7 +54,16 @@ pub struct Compressing {
 
 impl Compressing {
     pub fn compression(&self) -> Result<Compression> {
-        Compression { precision: self.precision, tolerance: self.compress }.check()
+        self.unchecked().check()
+    }
+
+    /// As [`Compressing::compression`], with a warning about an unlikely tolerance. A command calls it once.
+    pub fn reviewed(&self) -> Result<Compression> {
+        redatum_job::compress::reviewed(self.unchecked(), "--compress")
+    }
+
+    fn unchecked(&self) -> Compression {
+        Compression { precision: self.precision, tolerance: self.compress }
     }
 }
 

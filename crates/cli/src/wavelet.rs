@@ -2,15 +2,35 @@
 
 use std::path::Path;
 
-use redatum_error::{Result, bad_input};
+use redatum_error::{Result, bad_input, ensure, ensure_positive};
+use redatum_job::wavelet::Purpose;
 use redatum_seismic::Wavelet;
-use redatum_store::table::read_wavelet;
 
-/// `ricker:HZ`, or a file.
+/// The wavelet of direct waves, with no `--wavelet-zero`.
 pub fn wavelet(flag: &Path, dt: f64) -> Result<Wavelet> {
+    read(flag, None, dt)
+}
+
+/// The wavelet of direct waves: `ricker:HZ`, or a file in which the time `zero` is t = 0.
+pub fn read(flag: &Path, zero: Option<f64>, dt: f64) -> Result<Wavelet> {
+    read_for(Purpose::DirectWave, flag, zero, dt)
+}
+
+/// As [`read`], for the wavelet that is divided out of the data.
+pub fn to_remove(flag: &Path, zero: Option<f64>, dt: f64) -> Result<Wavelet> {
+    read_for(Purpose::Removal, flag, zero, dt)
+}
+
+fn read_for(purpose: Purpose, flag: &Path, zero: Option<f64>, dt: f64) -> Result<Wavelet> {
+    ensure_positive("dt", dt)?;
     if let Some(peak) = flag.to_string_lossy().to_lowercase().strip_prefix("ricker:") {
+        ensure!(
+            zero.is_none_or(|zero| zero == 0.0),
+            "--wavelet-zero is a time in a wavelet's file, but ricker:{peak} peaks at t = 0. Leave it out, or give the \
+             wavelet as a file"
+        );
         let unreadable = |_| bad_input!("--wavelet ricker:{peak} needs a frequency in hertz, such as ricker:20");
         return peak.parse().map(Wavelet::Ricker).map_err(unreadable);
     }
-    read_wavelet(flag, dt).map(Wavelet::Samples)
+    redatum_job::wavelet::read(flag, zero, dt, purpose)
 }

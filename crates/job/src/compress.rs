@@ -6,12 +6,25 @@ use std::path::Path;
 use ndarray::ArrayViewMut3;
 use num_complex::Complex32;
 use redatum_error::{Result, ensure};
+use redatum_kernel::Compression;
 use redatum_seismic::Survey;
+use redatum_seismic::units::check_share;
 use redatum_store::kernel::KernelStore;
 use redatum_store::{Attributes, attributes};
 use serde_json::json;
 
 use crate::build::Rows;
+
+/// Checks a user's compression, whose tolerance has the name `flag`, and logs a warning if that looks like a percentage.
+///
+/// # Errors
+/// If the tolerance is out of range.
+pub fn reviewed(compression: Compression, flag: &str) -> Result<Compression> {
+    if let Some(warning) = compression.tolerance.map_or(Ok(None), |tolerance| check_share(flag, tolerance))? {
+        tracing::warn!("{warning}");
+    }
+    compression.check()
+}
 
 /// A finished, dense kernel.
 pub struct Original(KernelStore);

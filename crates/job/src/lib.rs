@@ -17,5 +17,6 @@ mod streaming;
 pub mod synth;
 mod threads;
 pub mod trial;
+pub mod wavelet;
 
 pub use memory::Memory;

@@ -36,6 +36,20 @@ impl Synthesis {
     /// If a value is out of range.
     pub fn new(model: Model) -> Result<Self> {
         let survey = model.survey()?;
+        Self::of_survey(model, survey)
+    }
+
+    /// As [`Synthesis::new`], for a model that a user wrote. It also logs a warning for each implausible value.
+    ///
+    /// # Errors
+    /// If a value is out of range, or is in the wrong unit and cannot be right.
+    pub fn reviewed(model: Model) -> Result<Self> {
+        let survey = model.survey()?;
+        model.check_units()?.iter().for_each(|warning| tracing::warn!("{warning}"));
+        Self::of_survey(model, survey)
+    }
+
+    fn of_survey(model: Model, survey: Survey) -> Result<Self> {
         Reflection::new(&model, &survey)?;
         Ok(Self { model, survey })
     }

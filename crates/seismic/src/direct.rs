@@ -9,7 +9,7 @@ use redatum_error::Result;
 use redatum_ops::{RealFft, fast_length};
 
 use crate::geometry::Dimensions;
-use crate::wavelet::{RICKER_REACH, centred_dft};
+use crate::wavelet::RICKER_REACH;
 use crate::{Sampling, Wavelet};
 
 /// Draws w′(t − T) / (4πr) in 3D, and the wave with the spectrum (ω/4) W(ω) H₀⁽²⁾(ωT) in 2D.
@@ -31,13 +31,15 @@ impl DirectWave {
     /// # Errors
     /// If the wavelet is empty, not finite, or cannot be sampled at dt.
     pub fn new(wavelet: &Wavelet, dimensions: Dimensions, sampling: &Sampling) -> Result<Self> {
-        let (Sampling { dt, nt, .. }, samples) = (*sampling, wavelet.samples(sampling)?);
+        let Sampling { dt, nt, .. } = *sampling;
+        let sampled = wavelet.sampled(sampling)?;
         if let (&Wavelet::Ricker(peak), Dimensions::Three) = (wavelet, dimensions) {
             return Ok(Self::ricker_in_3d(peak, dt));
         }
         // Long enough that neither the wavelet's early half nor the 2D wave's tail wraps into the record.
-        let fft = RealFft::new(fast_length(2 * (nt + samples.len())));
-        let (spectrum, duration) = (centred_dft(&samples, &fft, 1.0 / fft.length() as f64), samples.len() as f64 * dt);
+        let fft = RealFft::new(fast_length(2 * (nt + sampled.span())));
+        let spectrum = sampled.dft(&fft, 1.0 / fft.length() as f64);
+        let duration = sampled.span() as f64 * dt;
         Ok(Self { dt, form: Form::Spectrum { dimensions, fft, spectrum, duration } })
     }
 

@@ -2,18 +2,26 @@
 //!
 //! This crate is internal: depend on `redatum`. It does no I/O. Units are metres, seconds and hertz; z points down.
 
+mod colocation;
 mod direct;
 pub mod eikonal;
 pub mod geometry;
 pub mod layered;
 pub mod marchenko;
 pub mod mdd;
+mod muting;
+mod preview;
+mod pulse;
+mod resampling;
 mod sampling;
 mod survey;
 mod transform;
+pub mod units;
 mod wavelet;
 
 pub use direct::DirectWave;
+pub use preview::Preview;
+pub use pulse::Pulse;
 pub use sampling::{Sampling, ensure_finite};
 pub use survey::Survey;
 pub use transform::{Conditioning, Mute, Transform};

@@ -4,7 +4,7 @@ use redatum_error::{Result, bad_input, ensure};
 use redatum_kernel::Shape;
 
 use crate::Sampling;
-use crate::geometry::{Dimensions, Footprint, Position, check_positions, distance, ensure_distinct, show};
+use crate::geometry::{Dimensions, Footprint, Position, check_positions, ensure_distinct};
 
 /// Everything about a kernel but its values.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,11 +32,25 @@ impl Survey {
         weights: Option<Vec<f64>>,
         sampling: Sampling,
     ) -> Result<Self> {
+        let dimensions = Dimensions::of(&receivers);
+        Self::with_dimensions(sources, receivers, dimensions, weights, sampling)
+    }
+
+    /// As [`Survey::new`], with no guess at whether the receivers form a line.
+    ///
+    /// # Errors
+    /// As [`Survey::new`], or if the receivers have no cells in these dimensions.
+    pub fn with_dimensions(
+        sources: Vec<Position>,
+        receivers: Vec<Position>,
+        dimensions: Dimensions,
+        weights: Option<Vec<f64>>,
+        sampling: Sampling,
+    ) -> Result<Self> {
         for (stations, role) in [(&sources, "source"), (&receivers, "receiver")] {
             check_positions(stations, role)?;
             ensure_distinct(stations, role)?;
         }
-        let dimensions = Dimensions::of(&receivers);
         let weights = match weights {
             Some(weights) => weights,
             None => Footprint::new(&receivers, dimensions)?.weights(&receivers)?,
@@ -55,26 +69,5 @@ impl Survey {
     /// The size of its kernel.
     pub fn shape(&self) -> Shape {
         Shape { frequencies: self.sampling.frequencies, sources: self.sources.len(), receivers: self.receivers.len() }
-    }
-
-    /// Refuses a survey unless source i lies within `tolerance` metres of receiver i.
-    pub(crate) fn ensure_colocated(&self, tolerance: f64) -> Result<()> {
-        const NEED: &str = "Marchenko needs co-located sources and receivers, in the same order";
-        let Shape { sources, receivers, .. } = self.shape();
-        ensure!(
-            sources == receivers,
-            "{NEED}, but the kernel has {sources} sources and {receivers} receivers. Prepare it from the stations that \
-             have both"
-        );
-        for (index, (&source, &receiver)) in self.sources.iter().zip(&self.receivers).enumerate() {
-            ensure!(
-                distance(source, receiver) <= tolerance,
-                "{NEED}, but source {index} is at {} and receiver {index} at {}, more than {tolerance:.2} m apart. Sort or \
-                 regularise the survey, and prepare it again",
-                show(source),
-                show(receiver)
-            );
-        }
-        Ok(())
     }
 }

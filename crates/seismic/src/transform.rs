@@ -1,4 +1,7 @@
-//! From the traces of a gather to a row of the kernel: the mute, the DFT, the wavelet's removal and the band's edge.
+//! From the traces of a gather to a row of the kernel: the wavelet's removal, the low cut, the mute, the DFT and the
+//! band's upper edge, in that order.
+//!
+//! A mute makes low frequencies where it cuts an event, and a division by the wavelet after it would blow them up.
 
 use std::f64::consts::{PI, TAU};
 
@@ -13,6 +16,10 @@ use crate::{Sampling, Wavelet};
 
 /// Traces whose spectra are written together, so that each write fills whole cache lines.
 const TILE: usize = 16;
+/// The low cut rises from this share of fmin to fmin.
+const LOW_CUT_BEGINS: f64 = 0.25;
+/// The default fmin is where the wavelet first reaches this share of its largest amplitude.
+const WEAK_WAVELET: f64 = 1.0 / 3.0;
 
 /// What is done to recorded traces to make them the reflection response. By default, nothing.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -21,6 +28,10 @@ pub struct Conditioning {
     pub mute: Option<Mute>,
     /// What to remove, with the share of its largest amplitude below which the division is damped.
     pub wavelet: Option<(Wavelet, f64)>,
+    /// The band is whole from this frequency up, and zero below a quarter of it. By default nothing is cut, unless
+    /// there are both a wavelet and a mute: then it is where the wavelet first reaches a third of its amplitude.
+    #[serde(default)]
+    pub fmin: Option<f64>,
     /// The hertz over which the band fades to zero at its upper edge.
     pub band_taper: f64,
     /// Set if the traces are spectra already: the sample of their time axis at which t = 0.
@@ -38,13 +49,23 @@ pub struct Mute {
     pub taper: f64,
 }
 
+impl Mute {
+    /// The factor on the sample at this time, this far from the source.
+    pub(crate) fn gain(&self, time: f64, distance: f64) -> f64 {
+        ramp(time - distance / self.velocity - self.delay, self.taper)
+    }
+}
+
 /// Spectra of traces, times dt and a filter.
 pub struct Transform {
     sampling: Sampling,
     /// None for spectra.
     fft: Option<RealFft>,
     mute: Option<Mute>,
+    /// What must act before the mute, from zero to Nyquist, and over the FFT length. With no mute it is in `filter`.
+    before_mute: Option<Vec<Complex32>>,
     filter: Vec<Complex32>,
+    fmin: Option<f64>,
 }
 
 impl Transform {
@@ -53,7 +74,7 @@ impl Transform {
     /// # Errors
     /// If a setting is out of range.
     pub fn new(sampling: Sampling, conditioning: &Conditioning) -> Result<Self> {
-        let Conditioning { mute, wavelet, band_taper, spectra_from } = conditioning;
+        let Conditioning { mute, wavelet, fmin, band_taper, spectra_from } = conditioning;
         let Sampling { dt, fft_length, frequencies, .. } = sampling;
         ensure_not_negative("the band taper", *band_taper)?;
         if let Some(mute) = mute {
@@ -62,20 +83,40 @@ impl Transform {
             ensure_not_negative("the mute's taper", mute.taper)?;
             ensure!(mute.delay.is_finite(), "the mute's delay must be a finite number");
         }
+        fmin.map_or(Ok(()), |fmin| ensure_not_negative("fmin", fmin))?;
+        let mut fmin = fmin.filter(|&fmin| fmin > 0.0 || mute.is_some() && wavelet.is_some());
+        let mut shaping = vec![Complex64::ONE; fft_length / 2 + 1];
+        if let Some((wavelet, stabilisation)) = wavelet {
+            let spectrum = wavelet.spectrum(&sampling)?;
+            shaping = damped_inverse(&spectrum, *stabilisation)?;
+            // A record that begins inside the direct wave has low frequencies that its wavelet lacks. Divided by the
+            // wavelet, they spread far beyond the mute.
+            fmin = fmin.or_else(|| mute.map(|_| sampling.frequency(first_strong(&spectrum))));
+        }
+        if let Some(fmin) = fmin {
+            for (index, factor) in shaping.iter_mut().enumerate() {
+                *factor *= ramp(sampling.frequency(index) - LOW_CUT_BEGINS * fmin, (1.0 - LOW_CUT_BEGINS) * fmin);
+            }
+        }
+
         let shift = TAU * spectra_from.unwrap_or(0) as f64 / fft_length as f64;
         let edge = |index| ramp(sampling.frequency(frequencies) - sampling.frequency(index), *band_taper);
         let mut filter: Vec<_> =
             (0..frequencies).map(|index| dt * edge(index) * Complex64::cis(shift * index as f64)).collect();
-        if let Some((wavelet, stabilisation)) = wavelet {
-            ensure_positive("the stabilisation", *stabilisation)?;
-            // W* / (|W|² + (ε max |W|)²), where W = DFT(w) × dt.
-            let spectrum = wavelet.spectrum(&sampling)?;
-            let floor = stabilisation.powi(2) * spectrum.iter().map(Complex64::norm_sqr).fold(0.0, f64::max);
-            ensure!(floor > 0.0, "the wavelet is all zeros");
-            filter.iter_mut().zip(spectrum).for_each(|(factor, w)| *factor *= w.conj() / (w.norm_sqr() + floor));
+        let mut before_mute = None;
+        if mute.is_some() && fmin.is_some() {
+            before_mute = Some(shaping.iter().map(|factor| narrow(factor / fft_length as f64)).collect());
+        } else {
+            filter.iter_mut().zip(shaping).for_each(|(factor, shaping)| *factor *= shaping);
         }
-        let filter = filter.iter().map(|factor| Complex32::new(factor.re as f32, factor.im as f32)).collect();
-        Ok(Self { sampling, fft: spectra_from.is_none().then(|| RealFft::new(fft_length)), mute: *mute, filter })
+        let filter = filter.into_iter().map(narrow).collect();
+        let fft = spectra_from.is_none().then(|| RealFft::new(fft_length));
+        Ok(Self { sampling, fft, mute: *mute, before_mute, filter, fmin })
+    }
+
+    /// The low cut in use. With both a wavelet and a mute there always is one, if only of 0 Hz.
+    pub fn fmin(&self) -> Option<f64> {
+        self.fmin
     }
 
     /// Writes `row[frequency, receiver]` from `gather[receiver, time]`. `receiver` gives the distance of each from the
@@ -89,6 +130,7 @@ impl Transform {
         let (frequencies, mut is_finite) = (self.filter.len(), true);
         let mut padded = vec![0.0; self.sampling.fft_length];
         let mut scratch = vec![0.0; self.fft.as_ref().map_or(0, RealFft::scratch_len)];
+        let mut shaped = vec![Complex32::ZERO; self.before_mute.as_ref().map_or(0, Vec::len)];
         let mut tile = vec![[Complex32::ZERO; TILE]; frequencies];
         let tiles = gather.axis_chunks_iter(Axis(0), TILE).zip(row.axis_chunks_iter_mut(Axis(1), TILE));
         for ((traces, mut columns), first) in tiles.zip((0..).step_by(TILE)) {
@@ -96,7 +138,15 @@ impl Transform {
             for (place, trace) in traces.rows().into_iter().enumerate() {
                 let (distance, factor) = receiver(first + place);
                 let spectrum = match &self.fft {
-                    Some(fft) => &*fft.dft(self.pad(trace, distance, &mut padded), &mut scratch),
+                    Some(fft) => {
+                        self.pad(trace, &mut padded);
+                        if let Some(filter) = &self.before_mute {
+                            filter_in_place(fft, filter, &mut padded, &mut shaped, &mut scratch);
+                            padded[self.sampling.nt..].fill(0.0);
+                        }
+                        self.mute(distance, &mut padded);
+                        &*fft.dft(&mut padded, &mut scratch)
+                    }
                     None => bytemuck::cast_slice(trace.to_slice().expect("standard order")),
                 };
                 tile.iter_mut().zip(spectrum).for_each(|(values, &value)| values[place] = value);
@@ -118,16 +168,51 @@ impl Transform {
         is_finite
     }
 
-    fn pad<'a>(&self, trace: ArrayView1<'_, f32>, distance: f64, padded: &'a mut [f32]) -> &'a mut [f32] {
-        let (Sampling { nt, dt, .. }, trace) = (self.sampling, trace.to_slice().expect("standard order"));
-        padded[..nt].copy_from_slice(&trace[..nt]);
+    fn pad(&self, trace: ArrayView1<'_, f32>, padded: &mut [f32]) {
+        let nt = self.sampling.nt;
+        padded[..nt].copy_from_slice(&trace.to_slice().expect("standard order")[..nt]);
         padded[nt..].fill(0.0);
-        if let Some(Mute { velocity, delay, taper }) = self.mute {
-            let gains = (0..nt).map(|sample| ramp(sample as f64 * dt - distance / velocity - delay, taper));
-            padded.iter_mut().zip(gains.take_while(|&gain| gain < 1.0)).for_each(|(value, gain)| *value *= gain as f32);
-        }
-        padded
     }
+
+    fn mute(&self, distance: f64, trace: &mut [f32]) {
+        let Sampling { nt, dt, .. } = self.sampling;
+        if let Some(mute) = self.mute {
+            let gains = (0..nt).map(|sample| mute.gain(sample as f64 * dt, distance));
+            trace.iter_mut().zip(gains.take_while(|&gain| gain < 1.0)).for_each(|(value, gain)| *value *= gain as f32);
+        }
+    }
+}
+
+/// W* / (|W|² + (ε max |W|)²), where W = DFT(w) × dt.
+pub(crate) fn damped_inverse(spectrum: &[Complex64], stabilisation: f64) -> Result<Vec<Complex64>> {
+    ensure_positive("the stabilisation", stabilisation)?;
+    let floor = stabilisation.powi(2) * spectrum.iter().map(Complex64::norm_sqr).fold(0.0, f64::max);
+    ensure!(floor > 0.0, "the wavelet is all zeros");
+    Ok(spectrum.iter().map(|w| w.conj() / (w.norm_sqr() + floor)).collect())
+}
+
+/// The index of the lowest frequency at which the wavelet is not weak.
+fn first_strong(spectrum: &[Complex64]) -> usize {
+    let largest = spectrum.iter().map(|w| w.norm()).fold(0.0, f64::max);
+    spectrum.iter().position(|w| w.norm() >= WEAK_WAVELET * largest).unwrap_or(0)
+}
+
+/// Convolves a circular trace with a filter that is already divided by the length. `product` is working space.
+pub(crate) fn filter_in_place(
+    fft: &RealFft,
+    filter: &[Complex32],
+    trace: &mut [f32],
+    product: &mut [Complex32],
+    scratch: &mut [f32],
+) {
+    for ((product, value), factor) in product.iter_mut().zip(fft.dft(trace, scratch)).zip(filter) {
+        *product = *value * factor;
+    }
+    fft.inverse_dft(product, trace, scratch);
+}
+
+pub(crate) fn narrow(value: Complex64) -> Complex32 {
+    Complex32::new(value.re as f32, value.im as f32)
 }
 
 /// Half a cosine, from 0 at zero to 1 at `width`.

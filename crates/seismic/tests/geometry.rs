@@ -1,6 +1,6 @@
 //! Weights, tapers and grids.
 
-use redatum_seismic::geometry::{Dimensions, Footprint, Grid, Position};
+use redatum_seismic::geometry::{Dimensions, Footprint, Grid, Line, Position, distance};
 use redatum_seismic::{Sampling, Survey};
 
 fn grid(nx: usize, ny: usize, dx: f64, dy: f64) -> Vec<Position> {
@@ -69,6 +69,62 @@ fn a_line_at_any_azimuth_has_lengths_in_the_users_order() {
             found.weights.iter().zip([30.0, 10.0, 40.0, 15.0]).all(|(found, wanted)| (found - wanted).abs() < 1e-6)
         );
     }
+}
+
+/// 41 stations 20 m apart, each moved aside by a function of its index.
+fn line(aside: impl Fn(f64) -> f64) -> Vec<Position> {
+    (0..41).map(f64::from).map(|index| [20.0 * index, aside(index), 0.0]).collect()
+}
+
+#[test]
+fn crooked_lines_are_2d_and_narrow_swaths_are_3d() {
+    let lines = [
+        line(|index| if index == 15.0 { 6.0 } else { 0.0 }),
+        line(|index| if index == 40.0 { 45.0 } else { 0.0 }),
+        line(|index| if index % 10.0 == 3.0 { 15.0 } else { 0.0 }),
+        line(|index| 30.0 * (index / 6.0).sin()),
+        line(|index| 6.0 * (index * index).sin()),
+        line(|index| 5.0 * (index - 20.0).max(0.0)),
+    ];
+    let swaths = [
+        grid(41, 2, 20.0, 20.0),
+        grid(200, 3, 12.5, 5.0),
+        grid(20, 2, 100.0, 10.0),
+        grid(100, 2, 12.5, 100.0),
+        line(|index| 40.0 * (index % 2.0)),
+        [line(|_| 0.0), vec![[400.0, 20.0, 0.0], [400.0, 40.0, 0.0], [400.0, -20.0, 0.0]]].concat(),
+    ];
+    for degrees in [0.0, 37.0, 90.0] {
+        for (all, wanted) in [(&lines, Dimensions::Two), (&swaths, Dimensions::Three)] {
+            for (index, stations) in all.iter().map(|stations| in_the_field(stations, degrees)).enumerate() {
+                assert_eq!(Dimensions::of(&stations), wanted, "case {index} at {degrees} degrees");
+                assert_eq!(Dimensions::doubt(&stations), None, "case {index} at {degrees} degrees");
+            }
+        }
+    }
+    assert_weights(&lines[0], 20.0, 1e-3);
+    let bent = line(|index| 20.0 * (index - 20.0).abs());
+    assert!(Dimensions::doubt(&bent).unwrap().contains("--dimensions 2"));
+}
+
+#[test]
+fn x_is_the_distance_from_the_first_station_unless_the_line_runs_along_x() {
+    for degrees in [30.0, 90.0, 200.0, 300.0] {
+        let stations = in_the_field(&line(|_| 0.0), degrees);
+        let fitted = Line::through(&stations);
+        assert!(distance(fitted.position_at(100.0, 0.0), stations[5]) < 1e-6);
+        assert!((fitted.x_of(stations[5]) - 100.0).abs() < 1e-6);
+    }
+    for stations in [line(|_| 0.0), line(|index| if index == 40.0 { 9.0 } else { 0.0 })] {
+        let stations = in_the_field(&stations, 180.0);
+        assert!(distance(Line::through(&stations).position_at(stations[5][0], 0.0), stations[5]) < 1.0);
+    }
+}
+
+#[test]
+fn stations_in_a_laboratory_may_be_a_millimetre_apart() {
+    assert_weights(&grid(30, 1, 1e-3, 1e-3), 1e-3, 1e-6);
+    assert_weights(&grid(12, 9, 1e-3, 1e-3), 1e-6, 1e-6);
 }
 
 #[test]

@@ -23,7 +23,13 @@ fn assert_wave(dimensions: Dimensions, wanted: impl Fn(f64) -> f64) {
     // The peak is off the middle of the samples, and negative.
     let samples = Wavelet::Samples((-50..90).map(|step| -ricker(f64::from(step) * DT) as f32).collect());
     let wanted = Array2::from_shape_fn((1, 300), |(_, sample)| wanted(sample as f64 * DT) as f32);
-    for (wavelet, sign) in [(Wavelet::Ricker(20.0), 1.0), (samples, -1.0)] {
+    // Finer and coarser than the traces, or between their samples.
+    let timed = |dt: f64, start: f64| {
+        let samples = (0..(0.25 / dt) as u32).map(|step| ricker(start + f64::from(step) * dt) as f32).collect();
+        (Wavelet::Timed { samples, dt, start }, 1.0)
+    };
+    let resampled = [timed(0.0003, -0.1), timed(0.005, -0.1013), timed(DT, -0.1007), timed(DT, -0.1)];
+    for (wavelet, sign) in [(Wavelet::Ricker(20.0), 1.0), (samples, -1.0)].into_iter().chain(resampled) {
         let mut found = Array2::zeros((1, 300));
         let wave = DirectWave::new(&wavelet, dimensions, &Sampling::new(DT, 300, None, 90.0).unwrap()).unwrap();
         wave.add(sign, &[(0.2503, 2000.0 * 0.2503)], found.view_mut());
@@ -44,6 +50,21 @@ fn the_2d_wave_is_the_sum_of_a_line_of_3d_sources() {
         2.0 * slope(time - distance / 2000.0) / (4.0 * PI * distance)
     };
     assert_wave(Dimensions::Two, |time| (-1000..=1000).map(|y| at(y, time)).sum());
+}
+
+#[test]
+fn a_wavelets_delay_moves_the_wave_and_never_wraps() {
+    let draw = |delay: f64, traveltime: f64| {
+        let samples = (-50..50).map(|step| ricker(f64::from(step) * DT) as f32).collect();
+        let wavelet = Wavelet::Timed { samples, dt: DT, start: delay - 0.1 };
+        let mut found = Array2::zeros((1, 300));
+        let wave = DirectWave::new(&wavelet, Dimensions::Three, &Sampling::new(DT, 300, None, 90.0).unwrap()).unwrap();
+        wave.add(1.0, &[(traveltime, 1.0)], found.view_mut());
+        found
+    };
+    let wanted = draw(0.0, 0.4);
+    assert!((draw(0.3, 0.1) - &wanted).pow2().sum() < 1e-8 * wanted.pow2().sum());
+    assert!(draw(0.59, 0.59).pow2().sum() < 1e-8 * wanted.pow2().sum());
 }
 
 #[test]

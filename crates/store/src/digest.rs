@@ -18,6 +18,7 @@ pub fn wavelet_label(wavelet: &Wavelet) -> String {
     match wavelet {
         Wavelet::Ricker(peak) => format!("ricker:{peak}"),
         Wavelet::Samples(samples) => label(samples, "samples"),
+        Wavelet::Timed { samples, dt, start } => format!("{}, every {dt} s from {start} s", label(samples, "samples")),
         other => format!("{other:?}"),
     }
 }

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use redatum_error::Result;
-use redatum_store::table::{Positions, read_column, read_positions, read_wavelet};
+use redatum_store::table::{Positions, TimeColumn, WaveletTable, read_column, read_positions, read_wavelet};
 
 fn read<T>(bytes: impl AsRef<[u8]>, reader: impl Fn(&std::path::Path) -> Result<T>) -> Result<T> {
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -100,16 +100,46 @@ fn a_list_is_the_only_column_or_the_named_one() {
     }
     assert!(list("weight\n1\n\"\"\n2\n").unwrap_err().to_string().contains("line 3"));
     assert!(list("1,5\n2,5\n").unwrap_err().to_string().contains("2 column(s)"));
+    assert!(list("weight (km2)\n1\n2\n").unwrap_err().to_string().contains("not in metres"));
 }
 
 #[test]
-fn a_wavelet_with_times_must_have_the_kernels_dt() {
-    let wavelet = |text: &str, dt| read(text, |path| read_wavelet(path, dt));
-    for text in ["Time (s),Amplitude\n-0.002,1\n0,3\n0.002,2\n", "1\n3\n2\n"] {
-        assert_eq!(wavelet(text, 0.002), Ok(vec![1.0, 3.0, 2.0]));
+fn a_wavelet_keeps_its_times_with_their_unit() {
+    const ROWS: &str = "-2,1.5\n0,3\n2,2\n4,0\n";
+    let samples = vec![1.5, 3.0, 2.0, 0.0];
+    for (header, unit) in [
+        ("Time (s),Amplitude\n", Some(1.0)),
+        ("time_ms,amplitude\n", Some(1e-3)),
+        ("TWT [msec],Pressure (Pa)\n", Some(1e-3)),
+        ("ms,wavelet\n", Some(1e-3)),
+        ("t in µs,w\n", Some(1e-6)),
+        ("# t,w\n", None),
+        ("The far-field signature\n", None),
+        ("", None),
+    ] {
+        let wanted =
+            WaveletTable { samples: samples.clone(), times: Some(TimeColumn { start: -2.0, step: 2.0, unit }) };
+        let text = format!("{header}{ROWS}");
+        assert_eq!(read(&text, read_wavelet).as_ref(), Ok(&wanted), "{text}");
+        assert_eq!(read(text.replace(',', ";").replace('.', ","), read_wavelet), Ok(wanted), "{text}");
     }
-    assert!(wavelet("t,amplitude\n0,1\n0.002,3\n", 0.004).unwrap_err().to_string().contains("0.002000 s apart"));
-    assert!(wavelet("time\n-0.004\n0\n0.004\n", 0.004).unwrap_err().to_string().contains("column named amplitude"));
+    for text in ["1.5\n3\n2\n0\n", "w\n1,5\n3\n2\n0\n", "sample,amplitude\n1,1.5\n2,3\n3,2\n4,0\n"] {
+        assert_eq!(read(text, read_wavelet), Ok(WaveletTable { samples: samples.clone(), times: None }), "{text}");
+    }
+}
+
+#[test]
+fn a_wavelet_with_doubtful_times_is_refused() {
+    for (text, words) in [
+        ("time\n-0.004\n0\n0.004\n", "column named amplitude"),
+        ("t,amplitude\n0,1\n1,3\n2,2\n5,0\n", "even steps"),
+        ("t,amplitude\n2,1\n1,3\n0,2\n", "even steps"),
+        ("0,5\n0,25\n1,0\n0,125\n", "decimal commas"),
+        ("t,p,vz\n0,1,2\n1,3,4\n", "column named amplitude"),
+    ] {
+        let error = read(text, read_wavelet).unwrap_err().to_string();
+        assert!(error.contains(words), "{text:?} gave {error}");
+    }
 }
 
 #[test]

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use redatum_error::{Result, ensure};
-use redatum_job::compress::Original;
+use redatum_job::compress::{Original, reviewed};
 use redatum_kernel::{Compression, Precision};
 use redatum_proto::v1::Recipe;
 
@@ -30,7 +30,7 @@ pub struct Flags {
 }
 
 pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
-    let compression = Compression { precision: flags.precision, tolerance: flags.tolerance }.check()?;
+    let compression = reviewed(Compression { precision: flags.precision, tolerance: flags.tolerance }, "--tolerance")?;
     ensure!(compression.is_tiled(), "give --precision f16, --tolerance E, or both");
     let (original, connection) = (Original::open(&flags.kernel)?, flags.cluster.connect()?);
     flags.output.ensure_apart_from(&flags.kernel)?;

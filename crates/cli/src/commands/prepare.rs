@@ -1,10 +1,12 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use redatum_error::{Result, ensure, ensure_positive};
 use redatum_job::input::{Input, Recorded};
 use redatum_job::prepare::{Preparation, Settings};
 use redatum_proto::v1::Recipe;
+use redatum_seismic::geometry::Dimensions;
 use redatum_seismic::{Conditioning, Mute};
 use redatum_store::attributes;
 use redatum_store::table::read_column;
@@ -15,7 +17,7 @@ use crate::connection::OnCluster;
 use crate::console::Console;
 use crate::flags::{Compressing, Output};
 use crate::reading::{Reading, report};
-use crate::wavelet::wavelet;
+use crate::wavelet;
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -42,6 +44,10 @@ pub struct Shaping {
     /// The highest frequency to keep [default: from the data's spectrum]
     #[arg(long, value_name = "HZ")]
     fmax: Option<f64>,
+    /// A smooth low cut: the band is whole from HZ up, and zero below a quarter of it [default: none; with a wavelet and
+    /// a mute, where the wavelet reaches a third of its amplitude]
+    #[arg(long, value_name = "HZ")]
+    fmin: Option<f64>,
     /// Fade the band to zero over its last HZ
     #[arg(long, value_name = "HZ", default_value_t = 0.0)]
     band_taper: f64,
@@ -60,13 +66,19 @@ pub struct Shaping {
     /// The area, or in 2D the length, that each receiver stands for [default: its Voronoi cell]
     #[arg(long, value_name = "NUMBER|FILE")]
     weights: Option<PathBuf>,
-    /// The wavelet to remove. A file is sampled at dt, and its largest sample is t = 0
+    /// Whether the receivers form a line or cover an area [default: from their positions]
+    #[arg(long, value_parser = PossibleValuesParser::new(["2", "3"]).map(dimensions_named))]
+    dimensions: Option<Dimensions>,
+    /// The wavelet to remove: a table of amplitudes, or of times and amplitudes, or one trace of SU or SEG-Y
     #[arg(long, value_name = "ricker:HZ|FILE")]
     wavelet: Option<PathBuf>,
+    /// The time in the wavelet's file that is t = 0 [default: by its own time axis, or else its largest sample]
+    #[arg(long, value_name = "S", requires = "wavelet")]
+    wavelet_zero: Option<f64>,
     /// The share of the wavelet's largest amplitude below which its removal is damped
     #[arg(long, value_name = "E", default_value_t = 0.01, requires = "wavelet")]
     stabilisation: f64,
-    /// Mute the direct wave, which travels at this velocity
+    /// Mute the direct wave, which travels at this velocity, once the wavelet is removed
     #[arg(long, value_name = "C")]
     mute_velocity: Option<f64>,
     /// Seconds for which the mute lasts after the direct wave arrives
@@ -79,7 +91,7 @@ pub struct Shaping {
 
 pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     let (memory, compression, connection) =
-        (flags.output.memory(), flags.compressing.compression()?, flags.cluster.connect()?);
+        (flags.output.memory(), flags.compressing.reviewed()?, flags.cluster.connect()?);
     flags.input.iter().try_for_each(|input| flags.output.ensure_apart_from(input))?;
     let (files, request) = flags.reading.open(&flags.input)?;
     let recorded = request.resolve(files, memory, console)?;
@@ -101,18 +113,25 @@ impl Shaping {
             "--zero-time-sample is for complex spectra, but {} holds traces",
             gathers.name()
         );
+        let wavelet = self.wavelet.as_ref().map(|flag| wavelet::to_remove(flag, self.wavelet_zero, dt)).transpose()?;
         let conditioning = Conditioning {
             mute: self.mute_velocity.map(|velocity| Mute { velocity, delay: self.mute_delay, taper: self.mute_taper }),
-            wavelet: self.wavelet.as_ref().map(|flag| wavelet(flag, dt)).transpose()?.zip(Some(self.stabilisation)),
+            wavelet: wavelet.zip(Some(self.stabilisation)),
+            fmin: self.fmin,
             band_taper: self.band_taper,
             spectra_from: is_spectrum.then_some(self.zero_time_sample.unwrap_or(0)),
         };
-        let Self { fmax, fft_length, scale, tmax, .. } = *self;
+        let Self { fmax, fft_length, scale, dimensions, tmax, .. } = *self;
         let weights = self.weights.as_ref().map(|weights| read_weights(weights, receivers.len())).transpose()?;
         let keep_every = reading.keep_every as usize;
-        let settings = Settings { dt, fmax, fft_length, scale, weights, keep_every, tmax, conditioning, origin: None };
-        Ok((Preparation::new(gathers, sources, receivers, settings)?, input))
+        let settings =
+            Settings { dt, fmax, fft_length, scale, weights, dimensions, keep_every, tmax, conditioning, origin: None };
+        Ok((Preparation::reviewed(gathers, sources, receivers, settings)?, input))
     }
+}
+
+fn dimensions_named(name: String) -> Dimensions {
+    if name == "2" { Dimensions::Two } else { Dimensions::Three }
 }
 
 /// One weight for each of a kernel's receivers.

@@ -26,8 +26,9 @@ pub struct Flags {
 }
 
 pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
-    let synthesis = Synthesis::new(read_model(&flags.model)?).map_err(|error| error.within(flags.model.display()))?;
-    let (compression, connection) = (flags.compressing.compression()?, flags.cluster.connect()?);
+    let synthesis =
+        Synthesis::reviewed(read_model(&flags.model)?).map_err(|error| error.within(flags.model.display()))?;
+    let (compression, connection) = (flags.compressing.reviewed()?, flags.cluster.connect()?);
     let building = Building::new("synth", &synthesis, compression, &flags.output, connection.as_ref(), console);
     building.answer(|| Recipe::synthesis(&synthesis))
 }

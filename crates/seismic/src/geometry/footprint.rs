@@ -4,28 +4,8 @@ use std::f64::consts::FRAC_PI_2;
 
 use redatum_error::{Result, bad_input, ensure};
 
-use super::voronoi::{Diagram, Plan, along};
-use super::{Position, SAME_PLACE, median};
-
-/// The dimensions of the medium that a survey sees.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dimensions {
-    /// Stations on a straight line, at any azimuth.
-    Two = 2,
-    /// Stations over an area.
-    Three = 3,
-}
-
-impl Dimensions {
-    /// Stations form a line if none strays from it by more than a quarter of their usual gap along it.
-    pub fn of(stations: &[Position]) -> Self {
-        let line = Line::through(stations);
-        let mut gaps: Vec<_> = line.sorted(stations).windows(2).map(|pair| pair[1].0 - pair[0].0).collect();
-        gaps.sort_by(f64::total_cmp);
-        let allowed = gaps.get(gaps.len() / 4).map_or(0.0, |gap| gap / 4.0).max(SAME_PLACE);
-        if stations.iter().all(|&station| line.offset(station) <= allowed) { Self::Two } else { Self::Three }
-    }
-}
+use super::voronoi::Diagram;
+use super::{Dimensions, Line, Position, median, resolution};
 
 /// The stations' map.
 pub struct Footprint(Outline);
@@ -54,6 +34,13 @@ impl Footprint {
     pub fn weights(&self, stations: &[Position]) -> Result<Vec<f64>> {
         ensure!(stations.len() > 1, "one receiver has no neighbours to take its weight from; give the weight");
         let stacked = |first: usize, second: usize| {
+            let [one, other] = [first, second].map(|index| stations[index]);
+            if (one[0] - other[0]).hypot(one[1] - other[1]) > (one[2] - other[2]).abs() {
+                return bad_input!(
+                    "receivers {first} and {second} stand side by side across the 2D line, so they have no lengths \
+                     along it; give --dimensions 3, or keep one line with --stations"
+                );
+            }
             bad_input!(
                 "receivers {first} and {second} differ only in depth, so they have no Voronoi cells; give the weights"
             )
@@ -62,9 +49,10 @@ impl Footprint {
             Outline::Area(diagram) => diagram.areas().map_err(|(first, second)| stacked(first, second)),
             Outline::Line(line) => {
                 let (sorted, mut weights) = (line.sorted(stations), vec![0.0; stations.len()]);
+                let resolution = resolution(stations);
                 for (gap, pair) in sorted.windows(2).enumerate() {
                     let half = (pair[1].0 - pair[0].0) / 2.0;
-                    if half < SAME_PLACE / 2.0 {
+                    if half < resolution / 2.0 {
                         return Err(stacked(pair[0].1, pair[1].1));
                     }
                     weights[pair[0].1] += if gap == 0 { 2.0 * half } else { half };
@@ -103,48 +91,25 @@ impl Footprint {
         insets.into_iter().map(fade).collect()
     }
 
-    /// How far a point lies to the side of a 2D line; zero for an area.
-    pub fn offset(&self, point: Position) -> f64 {
-        if let Outline::Line(line) = &self.0 { line.offset(point) } else { 0.0 }
-    }
-
-    /// The y of a 2D line that runs along x.
-    pub fn y_of_line(&self) -> Option<f64> {
+    /// The line of a 2D survey.
+    pub fn line(&self) -> Option<&Line> {
         match &self.0 {
-            Outline::Line(line) if line.direction[1].abs() < 1e-3 => Some(line.centre[1]),
-            _ => None,
+            Outline::Line(line) => Some(line),
+            Outline::Area(_) => None,
         }
     }
-}
 
-struct Line {
-    centre: Plan,
-    direction: Plan,
-}
-
-impl Line {
-    /// The principal axis of the stations on the map.
-    fn through(stations: &[Position]) -> Self {
-        let centre =
-            [0, 1].map(|axis| stations.iter().map(|station| station[axis]).sum::<f64>() / stations.len() as f64);
-        let moment =
-            |a: usize, b: usize| stations.iter().map(|at| (at[a] - centre[a]) * (at[b] - centre[b])).sum::<f64>();
-        let (sine, cosine) = ((2.0 * moment(0, 1)).atan2(moment(0, 0) - moment(1, 1)) / 2.0).sin_cos();
-        Self { centre, direction: [cosine, sine] }
-    }
-
-    fn along(&self, [x, y, _]: Position) -> f64 {
-        along(self.direction, [x - self.centre[0], y - self.centre[1]])
-    }
-
-    fn offset(&self, [x, y, _]: Position) -> f64 {
-        along([-self.direction[1], self.direction[0]], [x - self.centre[0], y - self.centre[1]]).abs()
-    }
-
-    /// (distance along the line, index), in order along it.
-    fn sorted(&self, stations: &[Position]) -> Vec<(f64, usize)> {
-        let mut sorted: Vec<_> = stations.iter().map(|&station| self.along(station)).zip(0..).collect();
-        sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
-        sorted
+    /// How far a point lies outside the survey on the map, if that is more than the `spacing` of its stations. A bay
+    /// or a hole of many spacings is outside too.
+    pub fn distance_outside(&self, point: Position, spacing: f64) -> Option<f64> {
+        const WIDEST_GAP: f64 = 5.0;
+        match &self.0 {
+            Outline::Line(line) => Some(line.distance_beyond_ends(point)).filter(|&beyond| beyond > spacing),
+            Outline::Area(diagram) => {
+                let gap = diagram.distance_to_station(point);
+                (gap > spacing && (gap > WIDEST_GAP * spacing || diagram.distance_outside(point) > spacing))
+                    .then_some(gap)
+            }
+        }
     }
 }

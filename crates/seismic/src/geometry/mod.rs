@@ -1,8 +1,10 @@
 //! Stations and focal points: where they are, what area each stands for, and how near the survey's edge it lies.
 
+mod dimensions;
 mod footprint;
 mod grid;
 mod hilbert;
+mod line;
 mod matching;
 mod voronoi;
 
@@ -11,9 +13,11 @@ use std::collections::HashMap;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_ops::MAX_TRACES;
 
-pub use footprint::{Dimensions, Footprint};
+pub use dimensions::Dimensions;
+pub use footprint::Footprint;
 pub use grid::Grid;
 pub use hilbert::hilbert_order;
+pub use line::Line;
 pub use matching::{Stations, colocation_tolerance, match_stations};
 
 /// (x, y, z) in metres, with z down.
@@ -45,6 +49,36 @@ pub fn show([x, y, z]: Position) -> String {
     format!("({x}, {y}, {z})")
 }
 
+/// Where some positions lie, as messages show it: "x from 0 to 800, y = 20, z = 0".
+pub(crate) fn show_extent(positions: &[Position]) -> String {
+    let show_range = |(axis, name): (usize, &str)| {
+        let (least, most) = range_along(positions, axis);
+        let [least, most] = [least, most].map(|value| (value * 1e3).round() / 1e3 + 0.0);
+        if least == most { format!("{name} = {least}") } else { format!("{name} from {least} to {most}") }
+    };
+    ["x", "y", "z"].into_iter().enumerate().map(show_range).collect::<Vec<_>>().join(", ")
+}
+
+/// The least and the largest of one coordinate.
+fn range_along(positions: &[Position], axis: usize) -> (f64, f64) {
+    let values = positions.iter().map(|position| position[axis]);
+    (values.clone().fold(f64::INFINITY, f64::min), values.fold(f64::NEG_INFINITY, f64::max))
+}
+
+/// Closer than this, two of these stations are the same: a millimetre, or less in a laboratory's small array.
+fn resolution(stations: &[Position]) -> f64 {
+    let extent = (0..3).map(|axis| range_along(stations, axis)).map(|(least, most)| most - least).fold(0.0, f64::max);
+    if extent < 2.0 * SAME_PLACE { SAME_PLACE } else { (0.1 * extent / stations.len() as f64).clamp(1e-6, SAME_PLACE) }
+}
+
+/// The usual distance from one of `from` to the nearest of `to`, judged by a few dozen. Gaps below `least` do not count.
+pub(crate) fn usual_gap(from: &[Position], to: &[Position], least: f64) -> f64 {
+    let nearest = |&position: &Position| {
+        to.iter().map(|&other| distance(position, other)).filter(|&gap| gap >= least).min_by(f64::total_cmp)
+    };
+    median(from.iter().step_by(from.len().div_ceil(32).max(1)).filter_map(nearest).collect())
+}
+
 /// Refuses an empty or endless list, and coordinates that are no place on Earth.
 ///
 /// # Errors
@@ -60,18 +94,19 @@ pub fn check_positions(positions: &[Position], role: &str) -> Result<()> {
     }
 }
 
-/// Refuses two positions within a millimetre of each other.
+/// Refuses two positions that are the same to within their resolution.
 pub(crate) fn ensure_distinct(positions: &[Position], role: &str) -> Result<()> {
     // Two such positions share a cell of at least one of the eight grids that are shifted by half a cell.
     let mut seen = HashMap::new();
+    let width = 2.0 * resolution(positions);
     for (index, &position) in positions.iter().enumerate() {
         for grid in 0..8 {
-            let cell = [0, 1, 2]
-                .map(|axis| (position[axis] / (2.0 * SAME_PLACE) + f64::from(grid >> axis & 1) / 2.0).floor() as i64);
+            let cell =
+                [0, 1, 2].map(|axis| (position[axis] / width + f64::from(grid >> axis & 1) / 2.0).floor() as i64);
             if let Some(earlier) = seen.insert((grid, cell), index) {
                 return Err(bad_input!(
                     "{role}s {earlier} and {index}, counting from 0, are duplicates: both are at {}. Correct the \
-                     coordinates, or remove one of them with its traces",
+                     coordinates, which are metres and not degrees or km, or remove one of them with its traces",
                     show(position)
                 ));
             }

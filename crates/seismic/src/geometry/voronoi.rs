@@ -8,7 +8,7 @@ use redatum_error::{Result, bad_input, ensure};
 use spade::handles::FixedVertexHandle;
 use spade::{DelaunayTriangulation, Point2, Triangulation};
 
-use super::{Position, SAME_PLACE};
+use super::{Position, resolution};
 
 /// (x, y)
 pub(super) type Plan = [f64; 2];
@@ -46,6 +46,8 @@ impl Side {
 }
 
 pub(super) struct Diagram {
+    /// The first station.
+    origin: Position,
     /// The stations, about the first of them, so that UTM-sized coordinates lose no digits.
     sites: Vec<Plan>,
     /// Each station's vertex. Stations that differ only in depth share one.
@@ -54,6 +56,8 @@ pub(super) struct Diagram {
     /// The sides of the convex hull in order, each with the corner that it starts at.
     hull: Vec<(Side, Plan)>,
     reach: f64,
+    /// Closer than this, two places are the same.
+    resolution: f64,
 }
 
 impl Diagram {
@@ -66,7 +70,10 @@ impl Diagram {
         let insert =
             |&site: &Plan| triangulation.insert(site.into()).map_err(|cause| bad_input!("bad station: {cause}"));
         let vertices = sites.iter().map(insert).collect::<Result<_>>()?;
-        ensure!(!triangulation.all_vertices_on_line(), "the stations lie on one line, but the survey is said to be 3D");
+        ensure!(
+            !triangulation.all_vertices_on_line(),
+            "the stations lie on one line, but the survey is said to be 3D; prepare it with --dimensions 2"
+        );
 
         let count = sites.len() as f64;
         let centre = [0, 1].map(|axis| sites.iter().map(|site| site[axis]).sum::<f64>() / count);
@@ -77,7 +84,7 @@ impl Diagram {
         };
         let hull = triangulation.convex_hull().map(|edge| side(edge.positions().map(Into::into))).collect();
         let reach = 16.0 * sites.iter().map(|site| site[0].hypot(site[1])).fold(0.0, f64::max);
-        Ok(Self { sites, vertices, triangulation, hull, reach })
+        Ok(Self { origin, sites, vertices, triangulation, hull, reach, resolution: resolution(stations) })
     }
 
     /// The area of each station's cell, or else two stations that share their place on the map.
@@ -94,6 +101,18 @@ impl Diagram {
     pub fn insets(&self) -> Vec<f64> {
         let inset = |&site: &Plan| self.hull.iter().map(|(side, _)| side.inset(site)).fold(f64::INFINITY, f64::min);
         self.sites.iter().map(inset).collect()
+    }
+
+    /// How far a point lies beyond the farthest side of the hull; zero inside it.
+    pub fn distance_outside(&self, [x, y, _]: Position) -> f64 {
+        self.hull.iter().map(|(side, _)| -side.inset([x - self.origin[0], y - self.origin[1]])).fold(0.0, f64::max)
+    }
+
+    /// How far a point lies from the nearest station, on the map.
+    pub fn distance_to_station(&self, [x, y, _]: Position) -> f64 {
+        let place = Point2::new(x - self.origin[0], y - self.origin[1]);
+        let nearest = self.triangulation.nearest_neighbor(place).map(|vertex| vertex.position());
+        nearest.map_or(0.0, |station| (station.x - place.x).hypot(station.y - place.y))
     }
 
     /// How far each station lies from its nearest neighbour.
@@ -141,7 +160,7 @@ impl Diagram {
 
     /// The mean depth of the cells that touch a side, less twice the mean inset of their stations.
     fn margin(&self, side: Side, cells: &[Vec<Plan>]) -> f64 {
-        let touches = |(cell, _): &(&Vec<Plan>, &Plan)| cell.iter().any(|&corner| side.inset(corner) < SAME_PLACE);
+        let touches = |(cell, _): &(&Vec<Plan>, &Plan)| cell.iter().any(|&corner| side.inset(corner) < self.resolution);
         let touching: Vec<_> = cells.iter().zip(&self.sites).filter(touches).collect();
         let ends = touching.iter().flat_map(|(cell, _)| *cell).map(|&at| along([-side.normal[1], side.normal[0]], at));
         let length = ends.clone().fold(f64::MIN, f64::max) - ends.fold(f64::MAX, f64::min);

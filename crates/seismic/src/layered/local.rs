@@ -7,6 +7,7 @@ use redatum_ops::RealFft;
 
 use super::{Model, Reflection};
 use crate::geometry::{Dimensions, Position, distance};
+use crate::transform::narrow;
 use crate::{Sampling, Survey, Wavelet};
 
 /// Seconds on each side of a reflection that count as part of it.
@@ -64,13 +65,12 @@ impl Model {
         let offset = |point: usize| distance(points[point], points[source]);
         let times =
             |depth: &f64| (0..points.len()).map(|point| offset(point).hypot(2.0 * depth) / self.velocity).collect();
-        let narrow = |value: &num_complex::Complex64| Complex32::new(value.re as f32, value.im as f32);
         let mut truth = LocalTruth {
             traces: Array2::default((0, 0)),
             near: (0..points.len()).filter(|&point| offset(point) <= radius).collect(),
             source,
             primaries: below.depths.iter().map(times).collect(),
-            wavelet: wavelet.spectrum(&sampling)?[..sampling.frequencies].iter().map(narrow).collect(),
+            wavelet: wavelet.spectrum(&sampling)?[..sampling.frequencies].iter().copied().map(narrow).collect(),
             sampling,
         };
         truth.traces =

@@ -4,8 +4,8 @@ use redatum_error::{Result, ensure, ensure_positive};
 use redatum_ops::MAX_TRACES;
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::{Position, show};
-use crate::{Sampling, Survey};
+use crate::geometry::{Dimensions, Position, show};
+use crate::{Sampling, Survey, units};
 
 /// Parallel layers of one velocity.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -77,7 +77,42 @@ impl Model {
                 show(station)
             );
         }
-        Survey::new(stations.clone(), stations, None, Sampling::new(dt, nt, fft_length, fmax)?)
+        let dimensions = Dimensions::if_lines_are_straight(&stations);
+        Survey::with_dimensions(stations.clone(), stations, dimensions, None, Sampling::new(dt, nt, fft_length, fmax)?)
+    }
+
+    /// Returns warnings about values that look as if they were in another unit.
+    ///
+    /// # Errors
+    /// If such a value cannot be right.
+    pub fn check_units(&self) -> Result<Vec<String>> {
+        let SurveyGrid { spacing, nt, dt, fmax, fft_length, .. } = self.survey;
+        let sampling = Sampling::new(dt, nt, fft_length, fmax)?;
+        units::check_velocity("velocity", self.velocity)?;
+        let mut warnings = Vec::from_iter(units::check_spacing(spacing, &sampling)?);
+        warnings.extend(units::check_fmax(fmax, &sampling)?);
+        if let Some((&first, &last)) = self.depths.first().zip(self.depths.last()) {
+            if 2.0 * last / self.velocity < dt {
+                warnings.push(format!(
+                    "the deepest interface, at {last} m, reflects within the first sample of {dt} s. Depths are metres, \
+                     not km, and the velocity is in m/s"
+                ));
+            }
+            if 2.0 * first / self.velocity > nt as f64 * dt {
+                warnings.push(format!(
+                    "the first interface, at {first} m, reflects after the record ends at {} s, so the kernel is empty. \
+                     Check nt, and that the units are metres and seconds",
+                    units::rounded(sampling.duration())
+                ));
+            }
+        }
+        if let Some(pair) = self.densities.windows(2).find(|pair| pair[0].max(pair[1]) > 200.0 * pair[0].min(pair[1])) {
+            warnings.push(format!(
+                "the densities {} and {} reflect everything; give all in one unit, kg/m³ or g/cm³",
+                pair[0], pair[1]
+            ));
+        }
+        Ok(warnings)
     }
 
     fn check_layers(&self) -> Result<()> {

@@ -6,6 +6,27 @@ const X: &[&str] = &["x", "easting", "east"];
 const Y: &[&str] = &["y", "northing", "north"];
 /// Not elevation, which points up.
 const Z: &[&str] = &["z", "depth"];
+/// Lengths and areas that are not in metres.
+const OTHER_LENGTHS: &[&str] = &["km", "cm", "mm", "ft", "feet", "km2", "km²", "ft2", "ft²"];
+const AMPLITUDE: &[&str] = &["amplitude", "wavelet"];
+const TIME: &[&str] = &["time", "times", "t", "twt", "lag"];
+
+/// The seconds in a unit of time.
+fn seconds_in(unit: &str) -> Option<f64> {
+    match unit {
+        "s" | "sec" | "secs" | "second" | "seconds" => Some(1.0),
+        "ms" | "msec" | "msecs" | "millisecond" | "milliseconds" => Some(1e-3),
+        "us" | "µs" | "μs" | "usec" | "microsecond" | "microseconds" => Some(1e-6),
+        "ns" | "nsec" | "nanosecond" | "nanoseconds" => Some(1e-9),
+        _ => None,
+    }
+}
+
+/// The seconds in the unit that the name of a column states, as "Time (ms)" and "ms" do.
+pub(super) fn unit_of_time(cell: &str) -> Option<f64> {
+    let (name, unit) = name_and_unit(cell);
+    seconds_in(&unit).or_else(|| seconds_in(&name))
+}
 
 pub(super) fn is_metres(unit: &str) -> bool {
     ["m", "metre", "metres", "meter", "meters"].contains(&unit)
@@ -17,6 +38,8 @@ pub(super) enum Wanted<'a> {
     Positions,
     /// One column, which among several has one of these names.
     Column(&'a [&'a str]),
+    /// Amplitudes, after their times if there are any.
+    Wavelet,
 }
 
 impl Wanted<'_> {
@@ -26,6 +49,7 @@ impl Wanted<'_> {
         match self {
             Self::Positions => has(X) && (has(Y) || has(Z)),
             Self::Column(names) => has(names),
+            Self::Wavelet => has(AMPLITUDE) || has(TIME),
         }
     }
 
@@ -38,7 +62,23 @@ impl Wanted<'_> {
             Ok(first)
         };
         let places = match self {
-            Self::Column(names) => return Ok(Vec::from_iter(find(names)?)),
+            Self::Column(names) => {
+                let place = find(names)?;
+                if let Some(cell) = place.map(|place| &cells[place]) {
+                    let is_metres_or_seconds = unit_of_time(cell).is_none_or(|seconds| seconds == 1.0)
+                        && !OTHER_LENGTHS.contains(&name_and_unit(cell).1.as_str());
+                    ensure!(is_metres_or_seconds, "the column {cell:?} is not in metres or seconds; convert it");
+                }
+                return Ok(Vec::from_iter(place));
+            }
+            Self::Wavelet => {
+                let is_unit = |cell: &String| seconds_in(&name_and_unit(cell).0).is_some();
+                let time = find(TIME)?.or_else(|| cells.iter().position(is_unit));
+                let others: Vec<_> = (0..cells.len()).filter(|&at| Some(at) != time && !cells[at].is_empty()).collect();
+                let amplitude = find(AMPLITUDE)?.or_else(|| others.first().copied().filter(|_| others.len() == 1));
+                ensure!(amplitude.is_some(), "the header {cells:?} names no samples; add a column named amplitude");
+                return Ok(time.into_iter().chain(amplitude).collect());
+            }
             Self::Positions => [find(X)?, find(Y)?, find(Z)?],
         };
         ensure!(
@@ -58,13 +98,21 @@ impl Wanted<'_> {
 
     /// The places of the wanted columns in a table of this width that has no header.
     pub fn columns_unnamed(self, width: usize) -> Result<Vec<usize>> {
-        let fits = if let Self::Positions = self { width == 2 || width == 3 } else { width == 1 };
+        let fits = match self {
+            Self::Positions => width == 2 || width == 3,
+            Self::Column(_) => width == 1,
+            Self::Wavelet => width == 1 || width == 2,
+        };
         ensure!(fits, "the table has {width} column(s) and no header that says which are {}; add one", self.names());
         Ok((0..width).collect())
     }
 
     pub fn names(self) -> &'static str {
-        if let Self::Positions = self { "x, y and z (or x and z)" } else { "the values" }
+        match self {
+            Self::Positions => "x, y and z (or x and z)",
+            Self::Column(_) => "the values",
+            Self::Wavelet => "time and amplitude",
+        }
     }
 }
 
@@ -75,7 +123,9 @@ fn name_and_unit(cell: &str) -> (String, String) {
     let name = words.next().unwrap_or_default().to_owned();
     let rest: Vec<_> =
         words.filter(|word| !["in", "coord", "coordinate", "pos", "position", "utm"].contains(word)).collect();
-    let is_unit = |word: &str| is_metres(word) || ["km", "cm", "mm", "ft", "feet", "m2", "m²", "s"].contains(&word);
+    let is_unit = |word: &str| {
+        is_metres(word) || seconds_in(word).is_some() || ["m2", "m²"].contains(&word) || OTHER_LENGTHS.contains(&word)
+    };
     match rest[..] {
         [] => (name, String::new()),
         [unit] if is_unit(unit) => (name, unit.to_owned()),

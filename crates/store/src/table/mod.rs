@@ -3,6 +3,7 @@
 mod header;
 mod number;
 mod rows;
+mod wavelet;
 
 use std::path::Path;
 
@@ -13,6 +14,15 @@ use redatum_seismic::geometry::Position;
 use crate::SavedArray;
 use crate::text::{decode, read_bytes};
 use header::Wanted;
+pub use wavelet::{TimeColumn, WaveletTable, read_wavelet};
+
+/// The wanted columns of a file.
+struct Table {
+    /// What its header calls them; empty if it has none.
+    names: Vec<String>,
+    /// At least one, all of one length.
+    rows: Vec<Vec<f64>>,
+}
 
 /// Stations or focal points.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,7 +38,7 @@ pub struct Positions {
 /// # Errors
 /// If the file cannot be read as that, or could mean two things.
 pub fn read_positions(path: &Path) -> Result<Positions> {
-    let rows = read(path, Wanted::Positions)?;
+    let rows = read(path, Wanted::Positions)?.rows;
     let has_y = rows[0].len() == 3;
     let position = |row: Vec<f64>| if has_y { [row[0], row[1], row[2]] } else { [row[0], 0.0, row[1]] };
     Ok(Positions { positions: rows.into_iter().map(position).collect(), has_y })
@@ -39,35 +49,13 @@ pub fn read_positions(path: &Path) -> Result<Positions> {
 /// # Errors
 /// If the file cannot be read as that, or could mean two things.
 pub fn read_column(path: &Path, names: &[&str]) -> Result<Vec<f64>> {
-    Ok(read(path, Wanted::Column(names))?.concat())
+    Ok(read(path, Wanted::Column(names))?.rows.concat())
 }
 
-/// Reads a wavelet's samples, which must be `dt` apart if the table has their times.
-///
-/// # Errors
-/// As [`read_column`], or if the times have another step.
-pub fn read_wavelet(path: &Path, dt: f64) -> Result<Vec<f32>> {
-    let samples = read_column(path, &["amplitude", "wavelet"])?;
-    let is_ramp = samples.len() > 2 && samples.windows(2).all(|pair| pair[0] < pair[1]);
-    ensure!(!is_ramp, "{}: the values only rise, as times do; add a column named amplitude", path.display());
-    // Asking a table of one column for times gives that column again.
-    if let Some([first, .., last]) = read_column(path, &["time", "t"]).ok().filter(|times| *times != samples).as_deref()
-    {
-        let step = (last - first) / (samples.len() - 1) as f64;
-        ensure!(
-            (step / dt - 1.0).abs() < 0.01,
-            "{}: the wavelet's times are {step:.6} s apart, but the kernel's dt is {dt} s; resample it",
-            path.display()
-        );
-    }
-    Ok(samples.into_iter().map(|sample| sample as f32).collect())
-}
-
-/// At least one row, all of one length.
-fn read(path: &Path, wanted: Wanted<'_>) -> Result<Vec<Vec<f64>>> {
+fn read(path: &Path, wanted: Wanted<'_>) -> Result<Table> {
     let bytes = read_bytes(path)?;
     let rows = if bytes.starts_with(b"\x93NUMPY") || path.extension().is_some_and(|end| end == "npz") {
-        from_array(SavedArray::open(path, None)?.read_all()?, wanted)
+        from_array(SavedArray::open(path, None)?.read_all()?, wanted).map(|rows| Table { names: Vec::new(), rows })
     } else {
         decode(&bytes).and_then(|text| rows::parse(&text, wanted))
     };
@@ -76,7 +64,13 @@ fn read(path: &Path, wanted: Wanted<'_>) -> Result<Vec<Vec<f64>>> {
 
 fn from_array(array: ndarray::ArrayD<f64>, wanted: Wanted<'_>) -> Result<Vec<Vec<f64>>> {
     let shape = array.shape().to_vec();
-    if let Wanted::Column(_) = wanted {
+    if let (Wanted::Wavelet, &[rows, columns]) = (wanted, &shape[..])
+        && rows.min(columns) == 2
+    {
+        let table = if columns == 2 { array } else { array.reversed_axes() };
+        return Ok(table.rows().into_iter().map(|row| row.to_vec()).collect());
+    }
+    if let Wanted::Column(_) | Wanted::Wavelet = wanted {
         ensure!(
             shape.iter().filter(|&&length| length > 1).count() <= 1,
             "a list needs one axis, but the shape is {shape:?}"

@@ -2,6 +2,7 @@
 
 use redatum_error::{Result, bad_input, ensure};
 
+use super::Table;
 use super::header::{Wanted, is_metres};
 use super::number::{Decimal, is_number};
 
@@ -19,7 +20,7 @@ struct Form {
     columns: Vec<usize>,
 }
 
-pub(super) fn parse(text: &str, wanted: Wanted<'_>) -> Result<Vec<Vec<f64>>> {
+pub(super) fn parse(text: &str, wanted: Wanted<'_>) -> Result<Table> {
     let lines: Vec<_> = text.lines().collect();
     let preamble = &lines[..lines.len().min(PREAMBLE)];
     let form = with_header(preamble, wanted).unwrap_or_else(|| without_header(preamble, wanted))?;
@@ -65,7 +66,9 @@ pub(super) fn parse(text: &str, wanted: Wanted<'_>) -> Result<Vec<Vec<f64>>> {
             .read(cell)
             .ok_or_else(|| bad_input!("line {line}: {:?} is not a finite number with a decimal {mark}", shorten(cell)))
     };
-    rows.iter().map(|(line, cells)| cells.iter().map(|cell| number(*line, cell)).collect()).collect()
+    let rows = rows.iter().map(|(line, cells)| cells.iter().map(|cell| number(*line, cell)).collect());
+    let names = form.columns.iter().filter_map(|&column| form.header.get(column).cloned()).collect();
+    Ok(Table { names, rows: rows.collect::<Result<_>>()? })
 }
 
 /// The last line above the numbers that names the wanted columns, even as a comment.
@@ -100,10 +103,12 @@ fn without_header(lines: &[&str], wanted: Wanted<'_>) -> Result<Form> {
     let found = lines.iter().enumerate().find_map(|(index, line)| Some((index, numbers(line)?)));
     let (first_line, (mut delimiter, mut width)) =
         found.ok_or_else(|| bad_input!("no row of numbers, and no header that names {}, was found", wanted.names()))?;
-    if let (Wanted::Column(_), b',', 2) = (wanted, delimiter, width) {
+    if let (Wanted::Column(_) | Wanted::Wavelet, b',', 2) = (wanted, delimiter, width) {
         // Under a single name, a comma can only be a decimal one.
         let name = lines[..first_line].iter().rfind(|line| !is_blank(line));
-        if name.is_some_and(|name| !name.contains(',')) {
+        // Times and amplitudes have decimal points of their own.
+        let has_points = matches!(wanted, Wanted::Wavelet) && lines[first_line..].iter().any(|line| line.contains('.'));
+        if name.is_some_and(|name| !name.contains(',')) && !has_points {
             (delimiter, width) = (b';', 1);
         }
     }

@@ -1,10 +1,12 @@
 //! Recorded traces as the rows of a kernel.
 
+mod review;
+
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, ArrayViewMut3, Axis};
 use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure, ensure_positive};
-use redatum_seismic::geometry::{Position, distance};
+use redatum_seismic::geometry::{Dimensions, Position, distance};
 use redatum_seismic::{Conditioning, Sampling, Survey, Transform, ensure_finite};
 use redatum_store::{Attributes, Gathers, attributes, digest, label, wavelet_label};
 use serde::{Deserialize, Serialize};
@@ -14,7 +16,7 @@ use crate::build::Rows;
 
 /// The share of the energy that an fmax taken from the data leaves out: 1% of the amplitude.
 const ENERGY_LEFT_OUT: f64 = 1e-4;
-/// Gathers that the choice of fmax looks at.
+/// Gathers that the choice of fmax and the checks of the conditioning look at.
 const SAMPLED_GATHERS: usize = 8;
 
 /// How traces become a kernel.
@@ -30,6 +32,9 @@ pub struct Settings {
     pub scale: f64,
     /// One for each receiver that is kept. By default their Voronoi cells.
     pub weights: Option<Vec<f64>>,
+    /// Whether the receivers form a line. By default it is guessed from their positions.
+    #[serde(default)]
+    pub dimensions: Option<Dimensions>,
     /// The step at which the stations were taken from the input.
     pub keep_every: usize,
     /// The time of the last sample kept. By default the record is whole.
@@ -49,6 +54,7 @@ impl Settings {
             fft_length: None,
             scale: 1.0,
             weights: None,
+            dimensions: None,
             keep_every: 1,
             tmax: None,
             conditioning: Conditioning::default(),
@@ -122,7 +128,8 @@ impl<'a> Preparation<'a> {
             settings.scale
         );
         let sampling = settings.sampling(gathers.shape()[2])?;
-        let survey = Survey::new(sources, receivers, settings.weights.clone(), sampling)?;
+        let dimensions = settings.dimensions.unwrap_or_else(|| Dimensions::of(&receivers));
+        let survey = Survey::with_dimensions(sources, receivers, dimensions, settings.weights.clone(), sampling)?;
         let transform = Transform::new(sampling, &settings.conditioning)?;
         let mut preparation = Self { gathers, survey, settings, transform };
         if preparation.settings.fmax.is_none() && preparation.settings.conditioning.spectra_from.is_none() {
@@ -139,21 +146,29 @@ impl<'a> Preparation<'a> {
 
     /// Its settings with every default resolved, so that all workers agree.
     pub fn resolved(&self) -> Settings {
-        let Survey { weights, sampling, .. } = &self.survey;
+        let Survey { weights, sampling, dimensions, .. } = &self.survey;
         let fmax = Some(sampling.fmax() + sampling.frequency(1) / 2.0);
         Settings {
             fmax,
             fft_length: Some(sampling.fft_length),
             weights: Some(weights.clone()),
+            dimensions: Some(*dimensions),
             ..self.settings.clone()
         }
+    }
+
+    /// A few sources, spread evenly over all.
+    fn sampled_sources(&self) -> Vec<usize> {
+        let sources = self.survey.sources.len();
+        let sampled = SAMPLED_GATHERS.min(sources);
+        (0..sampled).map(|step| (2 * step + 1) * sources / (2 * sampled)).collect()
     }
 
     /// The number of frequencies that hold nearly all the energy; all of them if the sample is silent.
     fn occupied_frequencies(&self) -> Result<usize> {
         let shape = self.survey.shape();
-        let sampled = SAMPLED_GATHERS.min(shape.sources);
-        let sources: Vec<_> = (0..sampled).map(|step| (2 * step + 1) * shape.sources / (2 * sampled)).collect();
+        let sources = self.sampled_sources();
+        let sampled = sources.len();
         let conditioning = Conditioning { band_taper: 0.0, ..self.settings.conditioning.clone() };
         let (transform, mut powers) = (Transform::new(self.survey.sampling, &conditioning)?, vec![Vec::new(); sampled]);
         self.for_each_gather(&sources, &mut powers, |source, gather, power| {
@@ -216,8 +231,11 @@ impl Rows for Preparation<'_> {
     }
 
     fn settings(&self) -> Attributes {
-        let Survey { sources, receivers, sampling, .. } = &self.survey;
-        let Conditioning { mute, wavelet, band_taper, spectra_from } = &self.settings.conditioning;
+        let Survey { sources, receivers, sampling, dimensions, .. } = &self.survey;
+        let Conditioning { mute, wavelet, band_taper, spectra_from, .. } = &self.settings.conditioning;
+        // A store with no `dimensions` has those of a straight line, and one with a wavelet and a mute but no `fmin` was
+        // muted first. Stating them only where they differ lets all other stores resume.
+        let is_implied = *dimensions == Dimensions::if_lines_are_straight(receivers);
         attributes(json!({
             "command": "prepare",
             "dt": sampling.dt,
@@ -232,6 +250,8 @@ impl Rows for Preparation<'_> {
             "wavelet": wavelet.as_ref().map(|wavelet| wavelet_label(&wavelet.0)),
             "stabilisation": wavelet.as_ref().map(|wavelet| wavelet.1),
             "mute": mute,
+            "fmin": self.transform.fmin(),
+            "dimensions": (!is_implied).then_some(*dimensions as u8),
             "band_taper": (*band_taper > 0.0).then_some(band_taper),
             "zero_time_sample": spectra_from,
             "origin": self.settings.origin,
