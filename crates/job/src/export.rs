@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use redatum_error::{Result, bad_input, ensure};
-use redatum_segy::{Container, NewTrace, SegyWriter};
+use redatum_error::{Result, ensure};
+use redatum_segy::{Bin, Container, Domain, NewTrace, SampleAxis, SegyWriter};
+use redatum_seismic::geometry::GridRows;
 use redatum_storage::NewFile;
 use redatum_store::{Progress, Results, npy_header};
 
@@ -19,25 +20,30 @@ pub fn export(
     progress: &dyn Progress,
 ) -> Result<()> {
     let is_npy = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("npy"));
-    let writer = Container::of(path).map(|container| writer_for(results, container)).transpose()?;
-    ensure!(is_npy || writer.is_some(), "{}: the name must end in .sgy, .segy, .su or .npy", path.display());
-    let (mut file, traces) = (NewFile::create(path, overwrite)?, results.traces.len());
+    let headers = Container::of(path).map(|container| Headers::new(results, container));
+    let headers = headers.transpose().map_err(|error| error.within(path.display()))?;
+    ensure!(is_npy || headers.is_some(), "{}: the name must end in .sgy, .segy, .su or .npy", path.display());
+    let mut file = NewFile::create(path, overwrite)?;
+    let traces = results.traces.len();
     let shape = [gathers.len(), traces, results.samples.len()];
-    file.write(&match &writer {
-        Some(writer) => writer.file_header(&description(results), traces),
-        None => npy_header(&shape[usize::from(results.gathers.is_empty())..]),
+    let is_single_section = results.gathers.is_empty() && gathers.len() == 1;
+    file.write(&match &headers {
+        Some(headers) => headers.of_file(),
+        None => npy_header(&shape[usize::from(is_single_section)..]),
     })?;
     progress.begin("gathers", gathers.len() as u64, 0);
     let mut bytes = Vec::new();
     for (written, &gather) in gathers.iter().enumerate() {
         bytes.clear();
         for (place, (samples, &receiver)) in results.read(gather)?.rows().into_iter().zip(&results.traces).enumerate() {
+            let Some(headers) = &headers else {
+                bytes.extend(samples.iter().flat_map(|sample| sample.to_le_bytes()));
+                continue;
+            };
             let source = results.gathers.get(gather).copied().unwrap_or(receiver);
             let trace = NewTrace { index: (written * traces + place) as u64, place: [gather, place], source, receiver };
-            match &writer {
-                Some(writer) => writer.trace(&trace, samples.as_slice().expect("standard order"), &mut bytes),
-                None => bytes.extend(samples.iter().flat_map(|sample| sample.to_le_bytes())),
-            }
+            let samples = samples.as_slice().expect("standard order");
+            headers.writer.trace_in_bin(&trace, &headers.bin(gather, place), samples, &mut bytes);
         }
         file.write(&bytes)?;
         progress.advance(1);
@@ -45,28 +51,86 @@ pub fn export(
     file.finish()
 }
 
-fn writer_for(results: &Results, container: Container) -> Result<SegyWriter> {
-    // Depth is stated as if a metre were a millisecond.
-    let (samples, unit) = (&results.samples, if results.is_depth { 1e-3 } else { 1.0 });
-    let step = match samples[..] {
-        [first, .., last] => (last - first) / (samples.len() - 1) as f64,
-        _ => 1e-3 / unit,
-    };
-    if samples.windows(2).any(|pair| (pair[1] - pair[0] - step).abs() > 1e-6 * step) {
-        return Err(bad_input!("{container} needs evenly spaced samples; export to .npy"));
-    }
-    let farthest = results.gathers.iter().chain(&results.traces).flatten().fold(0.0, |far, value| value.abs().max(far));
-    SegyWriter::new(container, samples.len(), step * unit, samples[0] * unit, farthest)
+/// What the headers of a SEG-Y or SU file say of some results.
+struct Headers<'a> {
+    results: &'a Results,
+    writer: SegyWriter,
+    /// The rows that the traces of one gather form.
+    trace_rows: GridRows<'a>,
+    /// The rows that the gathers form, unless the results are a section.
+    gather_rows: Option<GridRows<'a>>,
 }
 
-fn description(results: &Results) -> Vec<String> {
-    let axis = if results.is_depth { "depth, with 1 m stated as 1 ms" } else { "time" };
-    vec![
-        format!("{}, written by redatum {}", results.field, env!("CARGO_PKG_VERSION")),
-        format!("Samples: 4-byte IEEE floats in {axis}; the first is at the delay (109)"),
-        "Gather number: 9. Trace in gather: 13. Both count from 1".into(),
-        "Source or focal point: x 73, y 77, depth 49".into(),
-        "Receiver: x 81, y 85, elevation 41".into(),
-        "Metres, with scalars at 71 for x and y, and at 69 for the rest".into(),
-    ]
+impl<'a> Headers<'a> {
+    fn new(results: &'a Results, container: Container) -> Result<Self> {
+        let coordinates = results.gathers.iter().chain(&results.traces).flatten();
+        let farthest = coordinates.fold(0.0, |farthest, value| value.abs().max(farthest));
+        Ok(Self {
+            results,
+            writer: SegyWriter::along(container, sample_axis(results, container)?, farthest)?,
+            trace_rows: GridRows::of(&results.traces),
+            gather_rows: (!results.gathers.is_empty()).then(|| GridRows::of(&results.gathers)),
+        })
+    }
+
+    /// In a section each trace has a bin of its own. The traces of a gather share that of its focal point or source.
+    fn bin(&self, gather: usize, trace: usize) -> Bin {
+        let (rows, index, trace_in_cdp) = match &self.gather_rows {
+            Some(rows) => (rows, gather, trace + 1),
+            None => (&self.trace_rows, trace, 1),
+        };
+        let [x, y, _] = rows.position(index);
+        let ruler = self.trace_rows.ruler(trace / self.trace_rows.length()).unwrap_or_default();
+        Bin {
+            cdp: index + 1,
+            trace_in_cdp,
+            inline: index / rows.length() + 1,
+            crossline: index % rows.length() + 1,
+            x,
+            y,
+            line_start: ruler.start,
+            line_step: ruler.step,
+        }
+    }
+
+    fn of_file(&self) -> Vec<u8> {
+        let axis = if self.results.is_depth { "depth, with 1 m stated as 1 ms" } else { "time" };
+        let (binned, rows, traces_per_bin) = match &self.gather_rows {
+            Some(rows) => ("focal point or source", rows, self.results.traces.len()),
+            None => ("trace", &self.trace_rows, 1),
+        };
+        let description = [
+            format!("{}, written by redatum {}", self.results.field, env!("CARGO_PKG_VERSION")),
+            format!("Samples: 4-byte IEEE floats in {axis}"),
+            "The first sample is at the delay (109), with its scalar at 215".into(),
+            "Gather number: 9. Trace in gather: 13. Both count from 1".into(),
+            "Source or focal point: x 73, y 77, depth 49".into(),
+            "Receiver: x 81, y 85, elevation 41".into(),
+            format!("Of the {binned}: CDP 21, x 181, y 185, inline 189, crossline 193"),
+            format!("Inlines 1 to {}, crosslines 1 to {}", rows.count(), rows.length()),
+            "Metres, with scalars at 71 for x and y, and at 69 for the rest".into(),
+        ];
+        self.writer.file_header(&description, traces_per_bin)
+    }
+}
+
+fn sample_axis(results: &Results, container: Container) -> Result<SampleAxis> {
+    let samples = &results.samples;
+    // A single sample has no step, and gets that which the header states as a millisecond.
+    let (domain, unit, lone_step) =
+        if results.is_depth { (Domain::Depth, "m", 1.0) } else { (Domain::Time, "s", 1e-3) };
+    let step = match samples[..] {
+        [first, .., last] => (last - first) / (samples.len() - 1) as f64,
+        _ => lone_step,
+    };
+    for pair in samples.windows(2) {
+        ensure!(
+            (pair[1] - pair[0] - step).abs() <= 1e-6 * step,
+            "{container} needs evenly spaced, ascending samples, but {} {unit} follows {} {unit}, and the mean step is \
+             {step} {unit}. Export to .npy",
+            pair[1],
+            pair[0]
+        );
+    }
+    Ok(SampleAxis { domain, count: samples.len(), first: samples[0], step })
 }

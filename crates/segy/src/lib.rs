@@ -8,6 +8,7 @@ mod format;
 mod header;
 mod layout;
 mod overrides;
+mod sample_axis;
 mod writer;
 
 pub use file::{SegyFile, Trace};
@@ -15,4 +16,5 @@ pub use format::{ByteOrder, SampleFormat};
 pub use header::{Role, TraceHeader};
 pub use layout::{Container, Layout};
 pub use overrides::{HeaderField, Overrides, Units};
-pub use writer::{NewTrace, SegyWriter};
+pub use sample_axis::{Domain, SampleAxis};
+pub use writer::{Bin, NewTrace, SegyWriter};

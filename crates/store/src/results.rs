@@ -16,10 +16,19 @@ use crate::{Kind, Store};
 
 /// The sources of a kernel that are read at a time.
 const KERNEL_ROWS: usize = 32;
+/// The dimensions that the samples of a trace run along.
+const SAMPLE_DIMENSIONS: [&str; 3] = ["time", "two_sided_time", "depth"];
+/// The total field, which no store holds: it is summed when it is read.
+const TOTAL: &str = "g_total";
+/// The arrays whose sum is the total field.
+const PARTS_OF_TOTAL: [&str; 2] = ["g_minus", "g_plus"];
+/// What users call the total field, in small letters and with nothing but letters.
+const NAMES_OF_TOTAL: [&str; 9] =
+    ["gtotal", "gtot", "total", "gsum", "gfull", "green", "greens", "gminusgplus", "gplusgminus"];
 
-/// One array of a finished store.
+/// One field of a finished store.
 pub struct Results {
-    /// The array's name.
+    /// The field's name.
     pub field: String,
     /// The source or the focal point of each gather. A section is one gather that has none.
     pub gathers: Vec<Position>,
@@ -34,19 +43,50 @@ pub struct Results {
 
 enum Values {
     Traces(Box<Chunked>),
+    /// The sum of two arrays of one shape.
+    Sum(Box<[Chunked; 2]>),
     /// With the rows that were read last.
     Kernel(Box<KernelStore>, Mutex<(Range<usize>, Array3<Complex32>)>),
 }
 
 impl Store {
-    /// The names of the arrays that [`Results`] opens, the chief one first.
+    /// The names of the fields that [`Results`] opens, the chief one first: the arrays of traces, and the total
+    /// field where both of its parts are stored.
     pub fn fields(&self) -> Vec<String> {
         if self.kind() == Kind::Kernel {
             return vec!["kernel".into()];
         }
-        let is_traces = |name: &String| !["residual", "iterations"].contains(&name.as_str());
-        self.shapes().into_iter().map(|(name, _)| name).filter(is_traces).collect()
+        let holds_traces = |name: &String| {
+            let dimensions = self.array(name).map(|array| array.dimensions()).unwrap_or_default();
+            matches!(&dimensions[..], [_, last] | [_, _, last] if SAMPLE_DIMENSIONS.contains(&last.as_str()))
+        };
+        let mut fields: Vec<_> = self.shapes().into_iter().map(|(name, _)| name).filter(holds_traces).collect();
+        if PARTS_OF_TOTAL.iter().all(|part| fields.iter().any(|name| name == part)) {
+            fields.push(TOTAL.into());
+        }
+        fields
     }
+
+    /// The store's own name for the field that a user asks for, or its chief field.
+    fn find_field(&self, wanted: Option<&str>) -> Result<String> {
+        let fields = self.fields();
+        let wanted = wanted.map(|name| if means_total(name) { TOTAL } else { name });
+        if let Some(found) = fields.iter().find(|name| wanted.is_none_or(|wanted| wanted == *name)) {
+            return Ok(found.clone());
+        }
+        let way_out = if wanted == Some(TOTAL) && self.kind() == Kind::Greens {
+            ". The total field is g_minus + g_plus; run marchenko again with both in --save"
+        } else {
+            ""
+        };
+        Err(bad_input!("{} has no {}; it has {}{way_out}", self.place(), wanted.unwrap_or("traces"), fields.join(", ")))
+    }
+}
+
+fn means_total(name: &str) -> bool {
+    let letters: String = name.to_lowercase().chars().filter(|letter| letter.is_alphanumeric()).collect();
+    // A plain "g" is matched whole, because "g+" and "g-" are its parts.
+    name.eq_ignore_ascii_case("g") || NAMES_OF_TOTAL.contains(&letters.as_str())
 }
 
 impl Results {
@@ -56,12 +96,9 @@ impl Results {
     /// If the store is unfinished or damaged, or has no such array.
     pub fn open(path: &Path, field: Option<&str>) -> Result<Self> {
         let store = Store::open(path)?;
-        let (kind, fields) = (store.kind(), store.fields());
+        let kind = store.kind();
         let store = store.expect(kind)?;
-        let found = fields.iter().find(|name| field.is_none_or(|field| field == *name));
-        let missing =
-            || bad_input!("{} has no {}; it has {}", store.place(), field.unwrap_or("traces"), fields.join(", "));
-        let field = found.ok_or_else(missing)?.clone();
+        let field = store.find_field(field)?;
         if kind == Kind::Kernel {
             let kernel = KernelStore::open(path)?;
             let survey = kernel.survey().clone();
@@ -76,15 +113,21 @@ impl Results {
                 values,
             });
         }
-        let array = store.array(&field)?;
+        let [up, down] = PARTS_OF_TOTAL;
+        let array = store.array(if field == TOTAL { up } else { &field })?;
         let (gathers, traces, samples) = match &array.dimensions()[..] {
             [gather, trace, sample] => (store.positions(gather)?, store.positions(trace)?, sample.clone()),
             [trace, sample] => (Vec::new(), store.positions(trace)?, sample.clone()),
-            _ => return Err(missing()),
+            _ => return Err(bad_input!("{field} of {} holds no traces", store.place())),
         };
         let (is_depth, samples) = (samples == "depth", store.list::<f64>(&samples)?);
         let shape = [gathers.len(), traces.len(), samples.len()];
-        let values = Values::Traces(Box::new(array.expect(&shape[usize::from(gathers.is_empty())..], |_| true)?));
+        let checked = |array: Chunked| array.expect(&shape[usize::from(gathers.is_empty())..], |_| true);
+        let values = if field == TOTAL {
+            Values::Sum(Box::new([checked(array)?, checked(store.array(down)?)?]))
+        } else {
+            Values::Traces(Box::new(checked(array)?))
+        };
         Ok(Self { field, gathers, traces, samples, is_depth, values })
     }
 
@@ -99,8 +142,10 @@ impl Results {
     /// If there is no such gather, or its chunks are damaged.
     pub fn read(&self, gather: usize) -> Result<Array2<f32>> {
         ensure!(gather < self.count(), "there is no gather {gather}; they run from 0 to {}", self.count() - 1);
+        let plane = (!self.gathers.is_empty()).then_some(gather);
         let (kernel, held) = match &self.values {
-            Values::Traces(array) => return array.read_plane((!self.gathers.is_empty()).then_some(gather)),
+            Values::Traces(array) => return array.read_plane(plane),
+            Values::Sum(parts) => return Ok(parts[0].read_plane(plane)? + parts[1].read_plane(plane)?),
             Values::Kernel(kernel, held) => (kernel, held),
         };
         let mut held = held.lock().unwrap_or_else(PoisonError::into_inner);

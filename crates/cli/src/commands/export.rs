@@ -16,7 +16,7 @@ pub struct Flags {
     /// A name that ends in .sgy, .segy, .su or .npy
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
-    /// The array to write, such as g_plus [default: the store's first]
+    /// The field to write, such as g_plus, or g_total for g_minus + g_plus [default: the store's first]
     #[arg(long, value_name = "NAME")]
     field: Option<String>,
     /// The focal points or sources to write, counting from 0 [default: all]

@@ -4,6 +4,7 @@ mod footprint;
 mod grid;
 mod hilbert;
 mod matching;
+mod rows;
 mod voronoi;
 
 use std::collections::HashMap;
@@ -15,6 +16,7 @@ pub use footprint::{Dimensions, Footprint};
 pub use grid::Grid;
 pub use hilbert::hilbert_order;
 pub use matching::{Stations, colocation_tolerance, match_stations};
+pub use rows::{GridRows, Ruler};
 
 /// (x, y, z) in metres, with z down.
 pub type Position = [f64; 3];
