@@ -89,6 +89,12 @@ impl Line {
         Self { traces, along, label }
     }
 
+    /// All of so many traces in their own order, for those with no usable positions.
+    pub fn numbered(count: usize) -> Self {
+        let along = (0..count).map(|trace| trace as f64).collect();
+        Self { traces: (0..count).collect(), along, label: "trace".into() }
+    }
+
     /// Draws `values[trace of the line, sample]`.
     pub fn section(&self, title: String, values: Array2<f32>, times: Vec<f64>, clip: f32) -> Panel {
         let content = Content::Section { x: self.along.clone(), y: times, values, clip };

@@ -56,8 +56,8 @@ enum Command {
     Mdd(Box<mdd::Flags>),
     /// Make a depth image from Marchenko fields, without storing them
     Image(Box<image::Flags>),
-    /// Draw any store, as PNG or SVG
-    Plot(plot::Flags),
+    /// Draw any store, or raw traces, as PNG or SVG
+    Plot(Box<plot::Flags>),
     /// Run both steps with fewer and fewer stations, and compare them with the exact answer
     Study(study::Flags),
     /// Say what a store or a file holds, and whether it is whole
@@ -120,7 +120,7 @@ fn run(command: Command, threads: Option<u16>, console: &Console) -> Result<Opti
         Command::Marchenko(flags) => marchenko::run(&flags, console),
         Command::Mdd(flags) => mdd::run(&flags, console),
         Command::Image(flags) => image::run(&flags, console),
-        Command::Plot(flags) => plot::run(&flags),
+        Command::Plot(flags) => plot::run(&flags, console),
         Command::Study(flags) => study::run(&flags, console),
         Command::Info(flags) => info::run(&flags, console),
         Command::Export(flags) => export::run(flags, console),

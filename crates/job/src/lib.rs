@@ -13,6 +13,7 @@ pub mod marchenko;
 pub mod mdd;
 mod memory;
 pub mod prepare;
+pub mod raw;
 mod streaming;
 pub mod synth;
 mod threads;
