@@ -66,3 +66,28 @@ def test_a_measured_trial_is_scaled_to_the_whole_job(survey):
 def test_bad_input_is_named(survey, words, cause):
     done = survey.run("cost", *PRICES, *words)
     assert done.returncode == 2 and cause in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("flag", "value"),
+    [
+        ("--work-hours", 242.58 * 60),
+        ("--start-minutes", 120),
+        ("--start-minutes", 0.03),
+        ("--setup-minutes", 180),
+        ("--lost-minutes", 2910),
+        ("--eviction-hours", 10800),
+        ("--price", 100.8),
+        ("--spot-price", 23.88),
+    ],
+)
+def test_a_value_in_the_wrong_unit_draws_a_warning(survey, flag, value):
+    def log(flags):
+        done = survey.run("cost", *(word for pair in flags.items() for word in pair))
+        assert done.returncode == 0
+        return done.stderr
+
+    paper = {"--work-hours": 242.58, "--nodes": 16, "--price": 1.008, "--spot-price": 0.2388}
+    paper |= {"--start-minutes": 2, "--setup-minutes": 3, "--lost-minutes": 48.5}
+    assert log(paper) == ""
+    assert flag in log(paper | {flag: value})

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use redatum_error::{Result, ensure_not_negative, ensure_positive};
-use redatum_launch::cost::{Estimate, Timings, Work};
+use redatum_launch::cost::{Estimate, Timings, Work, doubts_about_prices};
 use serde_json::{Value, json};
 
 use super::Answer;
@@ -68,11 +68,25 @@ pub fn run(flags: &Flags) -> Result<Answer> {
             spot.push(as_json(&estimate, Some(interval)));
         }
     }
+    flags.doubts(&work).iter().for_each(|doubt| tracing::warn!("{doubt}"));
     let json = json!({"work_hours": work.hours, "on_demand": as_json(&on_demand, None), "spot": spot});
     Ok(Answer { json, text: lines.join("\n") })
 }
 
 impl Flags {
+    /// Looks only at what the user typed, since what a trial measured is in the right unit.
+    fn doubts(&self, work: &Work) -> Vec<String> {
+        let typed = |flag: Option<f64>, hours: f64| flag.map_or(0.0, |_| hours);
+        let work =
+            Work { setup: typed(self.setup_minutes, work.setup), lost: typed(self.lost_minutes, work.lost), ..*work };
+        let mut doubts = work.doubts();
+        if let Some(spot_price) = self.spot_price {
+            doubts.extend(self.eviction_hours.iter().find_map(|&interval| work.doubt_about_evictions(interval)));
+            doubts.extend(doubts_about_prices(self.price, spot_price));
+        }
+        doubts
+    }
+
     fn work(&self) -> Result<Work> {
         let trial = self.timings.as_deref().map(Timings::read).transpose()?;
         let hours = self.work_hours.or(trial.map(|trial| trial.work_hours(self.points))).expect("one is required");

@@ -1,9 +1,11 @@
 //! The hours and the price of a job, by the model of the paper's cost table.
 
+mod doubts;
 mod timings;
 
 use redatum_error::{Result, ensure};
 
+pub use doubts::doubts_about_prices;
 pub use timings::Timings;
 
 /// A job on a cluster. All times are in hours, and none is negative.
