@@ -6,6 +6,7 @@ mod grid;
 mod hilbert;
 mod line;
 mod matching;
+mod rows;
 mod voronoi;
 
 use std::collections::HashMap;
@@ -19,6 +20,7 @@ pub use grid::Grid;
 pub use hilbert::hilbert_order;
 pub use line::Line;
 pub use matching::{Stations, colocation_tolerance, match_stations};
+pub use rows::{GridRows, Ruler};
 
 /// (x, y, z) in metres, with z down.
 pub type Position = [f64; 3];
