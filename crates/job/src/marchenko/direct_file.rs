@@ -9,6 +9,7 @@ use redatum_segy::Overrides;
 use redatum_seismic::geometry::{Position, colocation_tolerance, match_stations, show, show_extent};
 use redatum_seismic::marchenko::pick_traveltimes;
 use redatum_seismic::{Resampler, Survey};
+use redatum_store::labels::{AxisKind, StatedPositions};
 use redatum_store::table::Positions;
 use redatum_store::{Gathers, Progress};
 use serde::{Deserialize, Serialize};
@@ -65,12 +66,14 @@ impl DirectFile {
     fn of_array(input: Input, survey: &Survey, points: Option<Vec<Position>>) -> Result<(Self, Vec<Position>)> {
         let array = input.open()?;
         let name = array.name();
-        let stated = |positions: Option<redatum_store::labels::StatedPositions>| {
-            positions.map(|stated| stated.positions.positions)
+        let stated = |positions: Option<StatedPositions>| {
+            let Positions { mut positions, has_y } = positions?.table();
+            positions.iter_mut().filter(|_| !has_y).for_each(|position| position[1] = survey.receivers[0][1]);
+            Some(positions)
         };
-        let stations = stated(array.trace_positions(redatum_store::labels::AxisKind::Station)?);
+        let stations = stated(array.trace_positions(AxisKind::Station)?);
         let traces = stations.map(|stations| find_stations(&name, &stations, survey)).transpose()?;
-        let (gathers, points) = match (stated(array.gather_positions(redatum_store::labels::AxisKind::Point)?), points)
+        let (gathers, points) = match (stated(array.gather_positions(AxisKind::Point)?), points)
         {
             (Some(own), points) => find_points(&name, own, points, survey)?,
             (None, Some(points)) => (None, points),

@@ -33,21 +33,26 @@ struct Picker {
     fft: RealFft,
     trace: Vec<f32>,
     scratch: Vec<f32>,
+    /// The number of samples up to the last that is not zero on any trace.
+    end: usize,
 }
 
 impl Picker {
-    fn new(nt: usize) -> Self {
-        let fft = RealFft::new(fast_length(2 * nt));
-        Self { trace: vec![0.0; fft.length()], scratch: vec![0.0; fft.scratch_len()], fft }
+    /// For the traces of `gather[station, time]`.
+    fn new(gather: ArrayView2<'_, f32>) -> Self {
+        let fft = RealFft::new(fast_length(2 * gather.ncols()));
+        let ends = gather.rows().into_iter().filter_map(|trace| trace.iter().rposition(|&value| value != 0.0));
+        let end = ends.max().map_or(0, |last| last + 1);
+        Self { trace: vec![0.0; fft.length()], scratch: vec![0.0; fft.scratch_len()], fft, end }
     }
 
-    /// `None` for a dead trace, and for one whose end cuts its event.
+    /// `None` for a dead trace, and for one whose event is cut by the gather's end.
     fn peak(&mut self, samples: ArrayView1<'_, f32>) -> Option<Peak> {
-        let live = samples.iter().rposition(|&value| value != 0.0)? + 1;
         self.trace.fill(0.0);
         ndarray::aview_mut1(&mut self.trace[..samples.len()]).assign(&samples);
         let largest = self.trace[peak_of(&self.trace)].abs();
-        if samples.iter().take(live).rev().take(2).any(|value| value.abs() > 0.3 * largest) && live > 2 {
+        let is_cut = self.trace[self.end.saturating_sub(2)..self.end].iter().any(|value| value.abs() > 0.3 * largest);
+        if largest == 0.0 || is_cut {
             return None;
         }
         let turn = Complex32::new(0.0, -1.0 / self.fft.length() as f32);
@@ -77,7 +82,7 @@ pub fn pick_traveltimes(
     point: Position,
     stations: &[Position],
 ) -> Option<Vec<f64>> {
-    let mut picker = Picker::new(direct.ncols());
+    let mut picker = Picker::new(direct);
     let peaks: Vec<_> = direct.rows().into_iter().map(|trace| picker.peak(trace)).collect();
     let strongest = peaks.iter().flatten().map(|peak| peak.height).fold(0.0, f32::max);
     let is_clear = |peak: &Peak| peak.height >= FAINTEST * strongest && peak.time > 0.0;
@@ -101,7 +106,7 @@ impl Marchenko {
         let near = near_stations(traveltimes.into(), direct);
         let period = 1.0 / (self.dominant_frequency(direct, &near) * sampling.dt);
         let expected = if self.survey.dimensions == Dimensions::Two { FRAC_PI_4 } else { FRAC_PI_2 };
-        let mut picker = Picker::new(sampling.nt);
+        let mut picker = Picker::new(direct);
         let mut turns = num_complex::Complex64::ZERO;
         let mut energy = 0.0;
         let mut coda = 0.0;
