@@ -17,7 +17,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut samples = vec![0.0; file.layout().samples];
     let _ = file.doubts();
     let _ = file.visit(0..file.layout().traces, |_, trace| {
-        std::hint::black_box(trace.header());
+        std::hint::black_box((trace.header(), trace.code(), trace.stray_dt()));
         trace.decode(&mut samples);
         Ok(())
     });

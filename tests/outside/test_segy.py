@@ -1,7 +1,12 @@
 """segyio writes what we read, and reads what we write."""
 
+import gzip
+import pickle
+import shutil
+
 import numpy as np
 import pytest
+import scipy.io
 import segyio
 from shots import UTM, F, error, every_pair, kernel_of, open_store, write
 
@@ -106,6 +111,64 @@ def test_the_delay_puts_each_trace_at_its_time(survey, delays):
     write(survey.folder / "a.sgy", traces, survey.stations, edit=lambda s, _: {F.DelayRecordingTime: delays[s % 2]})
     _, store = prepare(survey, "a.sgy", "--fft-length", 256)
     assert error(store["kernel"], kernel_of(np.tile(pulse(4 * np.arange(101)), (20, 20, 1)), length=256)) < 1e-4
+
+
+def test_the_time_scalar_of_revision_0_is_applied_as_segyio_does(survey):
+    times = {F.DelayRecordingTime: 400, F.ScalarTraceHeader: -10}
+    write(survey.folder / "a.sgy", survey.traces, survey.stations, edit=lambda *_: times)
+    with segyio.open(survey.folder / "a.sgy", ignore_geometry=True) as file:
+        assert file.bin[segyio.BinField.SEGYRevision] == 0
+        late = np.pad(survey.traces, [(0, 0), (0, 0), (round(file.samples[0] / 4), 0)])
+    assert error(prepare(survey, "a.sgy", "--fft-length", 256)[1]["kernel"], kernel_of(late, length=256)) < 1e-6
+
+
+@pytest.mark.parametrize("kind", ["noise", "wavelets", "spikes", "counts"])
+def test_a_wrong_format_code_is_doubted_in_any_direction_and_a_true_one_never(survey, kind):
+    phase = (np.pi * 25 * 0.004 * (np.arange(101) - 50 - 1e4 * survey.traces[..., :1])) ** 2
+    traces = {
+        "noise": survey.traces,
+        "wavelets": (1 - 2 * phase) * np.exp(-phase),
+        "spikes": np.where(np.arange(101) % 40 == 9, 0.15 + survey.traces, 0),
+        "counts": np.round(1e6 * survey.traces),
+    }[kind]
+    names = {1: "ibm", 5: "ieee"} | ({2: "int32"} if kind == "counts" else {})
+    for true, name in names.items():
+        write(survey.folder / "a.sgy", traces, survey.stations, code=true)
+        for claimed in [true] if kind == "spikes" else names:
+            with open(survey.folder / "a.sgy", "r+b") as file:
+                file.seek(3224)
+                file.write(claimed.to_bytes(2, "big"))
+            log = survey.run("info", "a.sgy", "--quick").stderr
+            assert ("--format" not in log) if claimed == true else (f"--format {name}" in log), (true, claimed, log)
+
+
+def test_other_formats_are_named_with_a_way_to_convert_them(survey):
+    folder, traces = survey.folder, survey.traces.astype("f4")
+    write(folder / "shots/a.sgy", traces, survey.stations)
+    (folder / "a.sgy.gz").write_bytes(gzip.compress((folder / "shots/a.sgy").read_bytes()))
+    for kind in ("tar", "zip"):
+        shutil.make_archive(folder / "a", kind, folder / "shots")
+    (folder / "a.pkl").write_bytes(pickle.dumps(traces))
+    with scipy.io.netcdf_file(folder / "a.nc", "w") as file:
+        file.createDimension("sample", traces.size)
+        file.createVariable("traces", "f", ("sample",))[:] = traces.ravel()
+    np.savetxt(folder / "a.txt", traces[0])
+    traces.tofile(folder / "a.bin")
+    traces.astype(">f4").tofile(folder / "bare.su")
+    np.full((50, 60), 1500, "f4").tofile(folder / "water.dat")
+    for name, words in {
+        "a.sgy.gz": ["gzip", "gunzip"],
+        "a.tar": ["tar archive", "tar xf"],
+        "a.zip": ["zip archive", "unzip"],
+        "a.pkl": ["pickle", "numpy.save"],
+        "a.nc": ["netCDF", "to_zarr"],
+        "a.txt": ["text file", "loadtxt"],
+        "a.bin": ["raw floats", "fromfile"],
+        "bare.su": ["raw floats", "suaddhead"],
+        "water.dat": ["raw floats"],
+    }.items():
+        done = survey.run("prepare", name, "--out", "kernel")
+        assert done.returncode == 2 and all(word in done.stderr for word in [name, *words]), done.stderr
 
 
 def test_tables_and_flags_stand_in_for_headers(survey):

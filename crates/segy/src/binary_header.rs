@@ -83,7 +83,8 @@ fn readings(blob: &Blob, head: &[u8], mut layout: Layout, overrides: &Overrides)
 fn first_traces(blob: &Blob, head: &[u8], count: i16) -> Result<Vec<u64>> {
     let after = |texts: usize| FILE_HEADER + TEXT * texts as u64;
     let mut starts = Vec::from_iter(usize::try_from(count).map(after));
-    if count == -1 || count == 0 && is_text(&head[FILE_HEADER as usize..]) {
+    let text_follows = is_text(&head[FILE_HEADER as usize..]);
+    if count == -1 || text_follows {
         // "EndText" in ASCII and in EBCDIC, whose cases differ by one bit.
         let is_end = |word: &[u8]| {
             word.eq_ignore_ascii_case(b"endtext")
@@ -92,8 +93,11 @@ fn first_traces(blob: &Blob, head: &[u8], count: i16) -> Result<Vec<u64>> {
         let bytes = blob.read(FILE_HEADER..FILE_HEADER + TEXT * MOST_TEXTS)?;
         let texts = bytes.chunks(TEXT as usize);
         let closed = texts.clone().position(|text| text.windows(7).any(is_end)).map(|last| last + 1);
-        starts.insert(0, after(closed.unwrap_or_else(|| texts.take_while(|text| is_text(text)).count())));
+        starts.push(after(closed.unwrap_or_else(|| texts.take_while(|text| is_text(text)).count())));
     }
-    starts.push(FILE_HEADER);
+    // Before revision 1 the count's bytes were free for any use.
+    if starts.is_empty() || !text_follows {
+        starts.push(FILE_HEADER);
+    }
     Ok(starts)
 }

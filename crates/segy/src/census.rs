@@ -27,6 +27,8 @@ pub(crate) struct Census {
     by_fraction_digit: [usize; 16],
     /// The different upper halves of the samples whose fraction digit is 1. A value that repeats is no new evidence.
     beside_the_gap: HashSet<u32>,
+    /// A bit for each IBM exponent that occurs.
+    exponents: u128,
 }
 
 impl Census {
@@ -38,6 +40,7 @@ impl Census {
                 let fraction_digit = word >> 20 & 0xf;
                 self.by_top_digit[(word >> 28) as usize] += 1;
                 self.by_fraction_digit[fraction_digit as usize] += 1;
+                self.exponents |= 1 << (word >> 24 & 0x7f);
                 if fraction_digit == 1 && self.beside_the_gap.len() < BESIDE_THE_GAP {
                     self.beside_the_gap.insert(word >> 16);
                 }
@@ -55,17 +58,19 @@ impl Census {
         }
         let in_the_gap = self.by_fraction_digit[0];
         let is_ieee = in_the_gap > 10 && 30 * in_the_gap > all;
+        // IEEE floats within a factor of four of each other may miss the gap by themselves.
+        let is_spread = self.exponents.count_ones() > 2 || share(&[8, 9, 0xa, 0xb, 0xc, 0xd]) > 0.0;
         let is_ibm = in_the_gap == 0
             && self.beside_the_gap.len() >= BESIDE_THE_GAP
             && self.by_fraction_digit[1..].iter().all(|&count| count > 0)
-            && share(&[8, 9, 0xa, 0xb, 0xc, 0xd]) > 0.0;
+            && is_spread;
         let format = if read_as.is_integer() {
             // Small negative integers begin with F, and no float of a sensible size does.
             let is_float = share(&[2, 3, 4, 0xa, 0xb, 0xc]) > 0.2 && share(&[6, 7, 0xe, 0xf]) == 0.0;
             is_float.then_some(if in_the_gap == 0 { SampleFormat::Ibm } else { SampleFormat::Ieee })
         } else if share(&[0]) > 0.1 && share(&[0xf]) > 0.1 && share(&[7, 8]) < 0.05 {
             Some(SampleFormat::Int32)
-        } else if share(&[6, 7]) > 0.03 && share(&[0xe, 0xf]) > 0.03 {
+        } else if (0..16).all(|digit| share(&[digit]) > 0.02) {
             return Some(Verdict::Scrambled);
         } else if is_ieee {
             Some(SampleFormat::Ieee)

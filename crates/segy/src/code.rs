@@ -55,6 +55,7 @@ impl TraceCode {
             113 | 115 => (Other, "a complex trace"),
             121 | 122 => (Other, "data in the wavenumber domain"),
             123..=125 => (Other, "an envelope, or an instantaneous phase or frequency"),
+            126 | 127 => (Other, "a logarithm of amplitudes, or a cepstrum"),
             201 | 202 => (Other, "samples packed by supack"),
             _ => (Wavefield, "no standard meaning"),
         };

@@ -127,7 +127,7 @@ impl SegyFile {
             });
         }
         let used = layout.dt?;
-        if let Some(stated) = fields.interval().filter(|stated| (used - stated).abs() > 1.001e-6) {
+        if let Some(stated) = layout.first_times.interval().filter(|stated| (used - stated).abs() > 1.001e-6) {
             return Some(format!("the file's dt, {used} s, is used, but its traces say {stated} s; --dt decides"));
         }
         fields.contradicting_d1().map(|d1| {

@@ -95,7 +95,7 @@ impl SegyFile {
         );
         if self.overrides.dt.is_none()
             && let Some(dt) = TimeFields::read(header, layout).interval()
-            && let Some(first) = layout.first_times.interval().or(layout.stated_dt)
+            && let Some(first) = layout.first_times.interval()
         {
             ensure!(
                 (dt - first).abs() < 0.999e-6,
@@ -144,6 +144,13 @@ impl Trace<'_> {
     pub fn selected_fields(&self) -> impl Iterator<Item = Selection> {
         let SegyFile { overrides, layout, .. } = self.file;
         overrides.select.iter().map(|selection| selection.found_in(layout.byte_order, self.headers))
+    }
+
+    /// The dt in its header, if that is not the file's and the first trace states none to hold it against.
+    pub fn stray_dt(&self) -> Option<f64> {
+        let SegyFile { overrides, layout, .. } = self.file;
+        let used = layout.dt.filter(|_| overrides.dt.is_none() && layout.first_times.interval().is_none())?;
+        TimeFields::read(self.headers, layout).interval().filter(|stated| (stated - used).abs() > 1.001e-6)
     }
 
     /// The time of its first sample.

@@ -5,7 +5,7 @@ use std::fmt;
 use redatum_error::Result;
 use redatum_storage::Blob;
 
-use crate::layout::{FILE_HEADER, TRACE_HEADER, is_text};
+use crate::layout::{FILE_HEADER, TRACE_HEADER};
 use crate::{ByteOrder, Container, SampleFormat};
 
 /// Bytes that are looked at, at the start of a file and in its middle.
@@ -42,7 +42,7 @@ const RSF: ForeignFormat = known(
     "Convert it with sfsegywrite or sfsuwrite, or save its array with numpy.save",
 );
 const TEXT: ForeignFormat = known(
-    "a text file",
+    "a text file, and no SEG-Y, SU or .npy file",
     "If it holds samples, convert it in Python: numpy.save('traces.npy', numpy.loadtxt(FILE).reshape(SHAPE))",
 );
 const RAW_FLOATS: ForeignFormat = known(
@@ -103,7 +103,7 @@ pub fn foreign_format(blob: &Blob) -> Result<Option<ForeignFormat>> {
     let has_format_code = |order: ByteOrder| SampleFormat::of_code(u16::from_be_bytes(order.word(&head, 3225)));
     let is_whole = head.len() as u64 >= FILE_HEADER;
     let is_named_seismic = Container::of(blob.path()).is_some();
-    let has_text_header = is_text(&head) || is_named_seismic;
+    let has_text_header = begins_with_text(&head) || is_named_seismic;
     if is_whole && has_text_header && ByteOrder::ALL.into_iter().any(|order| has_format_code(order).is_some()) {
         return Ok(None);
     }
@@ -128,6 +128,11 @@ pub fn foreign_format(blob: &Blob) -> Result<Option<ForeignFormat>> {
 
 fn contains(bytes: &[u8], word: &[u8]) -> bool {
     bytes.windows(word.len()).any(|window| window == word)
+}
+
+/// Floats often pass for a few letters, but not for three lines of them.
+fn begins_with_text(head: &[u8]) -> bool {
+    head.iter().take(240).all(|&byte| byte >= b' ' || byte.is_ascii_whitespace())
 }
 
 fn is_mostly_ascii(text: &[u8]) -> bool {
@@ -163,7 +168,8 @@ fn holds_floats(blob: &Blob, head: &[u8], is_named_seismic: bool) -> Result<bool
             sample.as_chunks::<4>().0.iter().map(|&word| f32::from_be_bytes(order.arrange(word)).abs()).collect();
         let is_usual = |size: &f32| *size > 1e-20;
         // The first bytes of a damaged SU file are zeros and small whole numbers.
-        let has_no_header = !is_named_seismic || sizes[..TRACE_HEADER / 4].iter().all(is_usual) && !is_text(head);
+        let has_no_header =
+            !is_named_seismic || sizes[..TRACE_HEADER / 4].iter().all(is_usual) && !begins_with_text(head);
         has_no_header && sizes.iter().all(|&size| size < 1e20) && sizes.iter().any(is_usual)
     };
     Ok(ByteOrder::ALL.into_iter().any(holds_them))
@@ -171,6 +177,6 @@ fn holds_floats(blob: &Blob, head: &[u8], is_named_seismic: bool) -> Result<bool
 
 impl fmt::Display for ForeignFormat {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "it is {}, which is not read here. {}", self.name, self.way_out)
+        write!(formatter, "it is {}. {}", self.name, self.way_out)
     }
 }

@@ -66,8 +66,8 @@ impl Guess {
     pub fn best(guesses: Vec<Self>) -> Self {
         // A file that is cut may fit a wrong reading by chance, but its headers will not repeat by it.
         let doubt = |guess: &Self| {
-            let is_confirmed = guess.repeats || guess.fits() && guess.layout.traces == 1;
-            (guess.begins_in_text, !is_confirmed, !guess.fits())
+            let is_confirmed = guess.repeats || guess.fits() && guess.layout.traces == 1 && !guess.begins_in_text;
+            (!is_confirmed, !guess.fits(), guess.begins_in_text)
         };
         guesses.into_iter().min_by_key(doubt).expect("at least one guess")
     }

@@ -211,6 +211,95 @@ fn revision_2_has_more_headers_and_trailers() {
 }
 
 #[test]
+fn text_headers_need_no_sample_count_in_the_traces_nor_a_true_count() {
+    // A text header is as long as ten traces of 20 samples.
+    for (samples, blank) in [(10, b' '), (20, b' '), (20, 0x40)] {
+        for (texts, stated) in [(1, 1_i16), (2, 2), (2, -1), (2, 0), (2, 1)] {
+            let draft = Draft { texts, samples, traces: 40, ..PLAIN };
+            let (mut bytes, start) = (draft.bytes(), 3600 + 3200 * texts as usize);
+            bytes[3600..start].fill(blank);
+            draft.set(&mut bytes, 3505, &stated.to_be_bytes());
+            (0..40).for_each(|trace| draft.set(&mut bytes, start + (240 + 4 * samples) * trace + 115, &[0; 2]));
+            let traces = plainly(&bytes).unwrap();
+            assert_eq!((traces.len(), traces[0].1[0]), (40, -49.0), "{samples} samples, {texts} stated as {stated}");
+        }
+    }
+}
+
+#[test]
+fn revision_2_counts_its_headers_in_either_width_and_has_a_receiver_depth() {
+    for (little, minor, count) in [(false, 0, &[0, 1][..]), (true, 0, &[0, 1]), (false, 1, &[0, 0, 0, 1])] {
+        let draft = Draft { revision: 2, little, ..PLAIN };
+        let (mut bytes, mut extension) = (draft.bytes(), vec![0; 240]);
+        bytes[3501] = minor;
+        draft.set(&mut bytes, 3507, count);
+        draft.set(&mut extension, 41, &25.5_f64.to_be_bytes());
+        extension[232..].copy_from_slice(b"SEG00001");
+        (0..3).rev().map(|trace| 3840 + 280 * trace).for_each(|at| drop(bytes.splice(at..at, extension.clone())));
+        let traces = plainly(&bytes).unwrap();
+        assert_eq!((traces.len(), traces[2].0.receiver[2], traces[2].1[0]), (3, 25.2, -35.0));
+    }
+}
+
+#[test]
+fn an_unknown_number_of_trailers_is_found() {
+    // A trailer is as long as ten traces of 20 samples.
+    for (samples, padding, stated_traces) in [(10, b' ', 0_u64), (20, b' ', 0), (20, 0, 0), (20, 0, 3)] {
+        for trailers in 0..3 {
+            let draft = Draft { revision: 2, samples, ..PLAIN };
+            let (mut bytes, mut trailer) = (draft.bytes(), b"((SEG: Processing History))".to_vec());
+            draft.set(&mut bytes, 3529, &(-1_i32).to_be_bytes());
+            draft.set(&mut bytes, 3513, &stated_traces.to_be_bytes());
+            trailer.resize(3200, padding);
+            bytes.extend(trailer.repeat(trailers));
+            assert_eq!(plainly(&bytes).unwrap().len(), 3);
+        }
+    }
+}
+
+#[test]
+fn su_states_its_time_axis_in_floats_too() {
+    let draft = Draft { su: true, little: true, traces: 1, ..PLAIN };
+    let coordinates = [51_234_567, 951_234_567].map(f32::from_bits);
+    for (microseconds, milliseconds, [d1, f1], dt, delay) in [
+        (0_u16, 0_i16, [0.004, -0.4], 0.004, -0.4),
+        (62, 12, [62.5e-6, 0.0125], 62.5e-6, 0.0125),
+        (3999, 0, [0.004, 0.0], 0.004, 0.0),
+        (4000, 100, [0.0005 * 8.0, 0.0], 0.004, 0.1),
+        (4000, 100, [0.002, 0.3], 0.004, 0.1),
+        (4000, 0, coordinates, 0.004, 0.0),
+    ] {
+        let mut bytes = draft.bytes();
+        draft.set(&mut bytes, 109, &milliseconds.to_be_bytes());
+        draft.set(&mut bytes, 117, &microseconds.to_be_bytes());
+        draft.set(&mut bytes, 181, &d1.to_be_bytes());
+        draft.set(&mut bytes, 185, &f1.to_be_bytes());
+        let (found, traces) = read(&bytes, "a.su", &Overrides::default()).unwrap();
+        assert_eq!((found, traces[0].0.delay), (Some(dt), delay));
+    }
+}
+
+#[test]
+fn modelling_programs_state_a_depth_twice() {
+    let draft = Draft { scalar: -1000, traces: 1, ..PLAIN };
+    for (depth, elevation) in [(900_300_i32, -900_299_i32), (-900_300, -900_300), (900_300, 0), (0, -900_300)] {
+        let mut bytes = draft.bytes();
+        draft.set(&mut bytes, 3600 + 45, &elevation.to_be_bytes());
+        draft.set(&mut bytes, 3600 + 49, &depth.to_be_bytes());
+        assert_eq!(plainly(&bytes).unwrap()[0].0.source[2], 900.3);
+    }
+}
+
+#[test]
+fn overrides_that_select_nothing_keep_the_text_that_stores_hold_a_digest_of() {
+    assert_eq!(
+        format!("{:?}", Overrides::default()),
+        "Overrides { format: None, byte_order: None, samples: None, dt: None, delay: None, units: None, \
+         coordinate_scalar: None, elevation_scalar: None, fields: [] }"
+    );
+}
+
+#[test]
 fn roles_weights_and_a_depth_stated_twice() {
     let draft = Draft { format: SampleFormat::Int32, ..PLAIN };
     let mut bytes = draft.bytes();

@@ -204,9 +204,9 @@ fn level_of_sources(spread: &Spread) -> Level {
 /// The stations of the headers that a table names, in its order; `None` if it names other places too.
 fn listed_stations(headers: &[Position], table: &Positions, tolerance: f64) -> Option<Vec<Station>> {
     let stations = numbered(headers);
-    let in_plan: Option<Vec<_>> = arrange::find(table, &stations, tolerance).into_iter().collect();
-    // Focal points may lie straight below each other.
-    let found = in_plan.or_else(|| arrange::find_in_space(table, &stations, tolerance).into_iter().collect())?;
+    // Focal points may lie straight below each other, so depths count if they agree.
+    let in_space: Option<Vec<_>> = arrange::find_in_space(table, &stations, tolerance).into_iter().collect();
+    let found = in_space.or_else(|| arrange::find(table, &stations, tolerance).into_iter().collect())?;
     Some(found.into_iter().zip(&table.positions).map(|(found, &position)| Station { position, ..found }).collect())
 }
 

@@ -1,7 +1,7 @@
 //! One look at every header: which source and receiver each trace belongs to.
 
 use redatum_error::{Error, Result, bad_input, ensure};
-use redatum_segy::{Role, TraceHeader};
+use redatum_segy::{Role, TraceCode, TraceHeader};
 use redatum_seismic::geometry::{Position, Stations, check_positions, show};
 use redatum_store::Progress;
 
@@ -141,6 +141,14 @@ pub(super) fn has_stations(header: &TraceHeader) -> bool {
     }
 }
 
+/// What is kept of a selected trace until its turn comes.
+struct Seen {
+    header: TraceHeader,
+    code: TraceCode,
+    samples: usize,
+    stray_dt: Option<f64>,
+}
+
 /// Hands each selected trace to `take`, and returns the record that holds every live one.
 fn each_header(
     files: &SeismicFiles,
@@ -151,18 +159,25 @@ fn each_header(
     // A spectrum or a depth section often has no dt, and its code is the better reason to give.
     let mut timing = files.dt().map(|dt| Timing { dt, nt: 1 });
     let mut traces = 0..;
+    let mut first_stray = None;
     files.survey(
         "reading headers",
         progress,
         |headers: &mut Vec<_>, file, trace| {
-            headers.push(trace.is_selected().then(|| (trace.header(), trace.code(), file.layout().samples)));
+            headers.push(trace.is_selected().then(|| Seen {
+                header: trace.header(),
+                code: trace.code(),
+                samples: file.layout().samples,
+                stray_dt: trace.stray_dt(),
+            }));
         },
         |headers| {
             headers.iter().zip(&mut traces).try_for_each(|(selected, trace)| {
-                let Some((header, code, samples)) = selected else { return Ok(()) };
+                let Some(Seen { header, code, samples, stray_dt }) = selected else { return Ok(()) };
                 codes.admit(trace, *code)?;
                 let timing = timing.as_mut().map_err(|error| error.clone())?;
                 if header.role == Role::Live {
+                    first_stray = first_stray.or(stray_dt.zip(Some(trace)));
                     timing.extend(header.delay, *samples).map_err(|error| error.within(files.name_of(trace)))?;
                 }
                 take(trace, header)
@@ -170,6 +185,12 @@ fn each_header(
         },
     )?;
     codes.ensure_some_wavefield()?;
+    if let Some((dt, trace)) = first_stray {
+        tracing::warn!(
+            "{} says that its dt is {dt} s, but that of its file is used; --dt decides",
+            files.name_of(trace)
+        );
+    }
     timing
 }
 
