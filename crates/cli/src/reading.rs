@@ -51,7 +51,7 @@ pub struct Headers {
     /// Read only traces with this header value, such as trid=11. KEY is SU's name or a byte. May be repeated
     #[arg(long, value_name = "KEY=VALUE", value_delimiter = ',')]
     select: Vec<Selection>,
-    /// Where sx, sy, gx, gy, selev, sdepth, gelev, gdepth or trid is, such as sx=181. Add :int16 or :float; 0 ignores it
+    /// Where sx, sy, gx, gy, selev, sdepth, gelev, gdepth or trid is, such as sx=181. Add :int16, :float; 0 ignores it
     #[arg(long, value_name = "NAME=BYTE", value_delimiter = ',')]
     header: Vec<HeaderField>,
     /// The type of the samples

@@ -1,5 +1,6 @@
 //! Headers and flags that contradict each other or the samples, found from a few traces of a file.
 
+use std::fmt;
 use std::ops::Range;
 
 use redatum_error::Result;
@@ -26,6 +27,12 @@ pub struct Doubt {
     pub subject: Subject,
     /// Names the file, what was found and the way out.
     pub message: String,
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.message)
+    }
 }
 
 /// What a doubt is about.
@@ -197,8 +204,8 @@ fn doubt_coordinates(offsets: &[OffsetRatio]) -> Option<String> {
     let is_varied = offsets.iter().any(|other| (other.stated / first.stated - 1.0).abs() > 0.3);
     (is_one_factor && is_varied).then(|| {
         format!(
-            "its coordinates put a receiver {:.3} m from its source, but the offset at byte 37 says {:.3} m, and others \
-             differ by the same factor. If the coordinates are wrong, give --coordinate-scalar or --units",
+            "its coordinates put a receiver {:.3} m from its source, but the offset at byte 37 says {:.3} m, and \
+             others differ by the same factor. If the coordinates are wrong, give --coordinate-scalar or --units",
             first.distance, first.stated
         )
     })

@@ -30,8 +30,8 @@ impl<'a> Codes<'a> {
         match code.content {
             Content::Dead | Content::Auxiliary => Ok(()),
             Content::Other => Err(bad_input!(
-                "{} has {code}, and so is no seismic time series. Give recorded traces in time, or leave these out with \
-                 --select. {WRONG_CODES}",
+                "{} has {code}, and so is no seismic time series. Give recorded traces in time, or leave these out \
+                 with --select. {WRONG_CODES}",
                 self.files.name_of(trace)
             )),
             Content::Wavefield => {

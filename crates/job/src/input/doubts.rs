@@ -64,8 +64,8 @@ pub(super) fn warn_of_positions(files: &SeismicFiles, spread: &Spread) {
 pub(super) fn warn_of_tolerance(tolerance: f64, receivers: &[Position]) {
     if let Some(spacing) = spacing_of(receivers).filter(|&spacing| tolerance > spacing) {
         tracing::warn!(
-            "--match-tolerance is {tolerance} m, but the receivers are only {spacing} m apart, so different stations may \
-             be taken for one. The flag is in metres"
+            "--match-tolerance is {tolerance} m, but the receivers are only {spacing} m apart, so different stations \
+             may be taken for one. The flag is in metres"
         );
     }
 }

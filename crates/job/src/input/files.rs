@@ -110,8 +110,8 @@ impl SeismicFiles {
         let dt_of = |file: &SegyFile| {
             if let Some(step) = file.step_outside_time() {
                 return Err(bad_input!(
-                    "{} has no dt, and steps by d1 = {step}, so it is in depth or frequency and is no time series. Give \
-                     traces in time; if only the header is wrong, give --dt",
+                    "{} has no dt, and steps by d1 = {step}, so it is in depth or frequency and is no time series. \
+                     Give traces in time; if only the header is wrong, give --dt",
                     file.name_of(0)
                 ));
             }

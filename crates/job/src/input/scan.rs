@@ -13,8 +13,8 @@ use crate::Memory;
 
 /// Pairs of source and receiver for each trace, beyond which the stations cannot be those of one fixed spread.
 const SPARSEST: u64 = 200;
-const POSITIONS: &str = "If the coordinates lie elsewhere in the header, give --header, such as sx=181,sy=185; if their \
-                         unit is wrong, --coordinate-scalar; or give --sources and --receivers";
+const POSITIONS: &str = "If the coordinates lie elsewhere in the header, give --header, such as sx=181,sy=185; if \
+                         their unit is wrong, --coordinate-scalar; or give --sources and --receivers";
 
 /// The traces with their stations.
 pub(super) struct Spread {
@@ -200,8 +200,8 @@ fn duplicate(files: &SeismicFiles, traces: [u32; 2], source: Position, receiver:
         return bad_input!("{first} and {second} are duplicates whose coordinates are all zero. {POSITIONS}");
     }
     bad_input!(
-        "{first} and {second} are duplicates: both have the source at {} and the receiver at {}. Remove or stack one. If \
-         they are different components, choose one with --select; if they are of different stations, lower \
+        "{first} and {second} are duplicates: both have the source at {} and the receiver at {}. Remove or stack one. \
+         If they are different components, choose one with --select; if they are of different stations, lower \
          --match-tolerance, which is in metres. {POSITIONS}",
         show(source),
         show(receiver)

@@ -34,8 +34,8 @@ impl Timing {
         let (end, most) = ((delay / self.dt).round() + samples as f64, MAX_SAMPLES / 2);
         ensure!(
             (1.0..=most as f64).contains(&end),
-            "with a delay of {delay} s, its {samples} samples end {end} samples after t = 0; 1 to {most} are allowed. If \
-             the header is wrong, give --delay or --dt, both in seconds, or --samples"
+            "with a delay of {delay} s, its {samples} samples end {end} samples after t = 0; 1 to {most} are allowed. \
+             If the header is wrong, give --delay or --dt, both in seconds, or --samples"
         );
         ensure!(
             delay <= LONGEST_DELAY.max(10.0 * self.dt * samples as f64),
