@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use redatum_error::{Error, ErrorKind, Result, bad_input, size};
 use redatum_job::call::{Action, Answer, Call};
-use redatum_ops::solve::{Iteration, Report, Solver, SolverSettings, Stop};
+use redatum_ops::solve::{Iteration, Report, Stop};
 use redatum_ops::{Field, KernelSpec};
 use redatum_seismic::Survey;
 use redatum_seismic::geometry::Position;
@@ -239,28 +239,12 @@ pub(crate) fn positions(coordinates: &[f64]) -> Result<Vec<Position>> {
     }
 }
 
-fn named<T: Copy + ToString>(choices: &[T], name: &str) -> Result<T> {
+pub(crate) fn named<T: Copy + ToString>(choices: &[T], name: &str) -> Result<T> {
     choices
         .iter()
         .copied()
         .find(|choice| choice.to_string() == name)
         .ok_or_else(|| bad_input!("this release knows no {name:?}"))
-}
-
-impl From<SolverSettings> for v1::Solver {
-    fn from(SolverSettings { solver, iterations, tolerance, damping, .. }: SolverSettings) -> Self {
-        Self { method: solver.to_string(), iterations: iterations.map(narrow), tolerance, damping }
-    }
-}
-
-impl TryFrom<v1::Solver> for SolverSettings {
-    type Error = Error;
-
-    fn try_from(solver: v1::Solver) -> Result<Self> {
-        let mut settings = Self::new(named(&Solver::ALL, &solver.method)?).damping(solver.damping);
-        (settings.iterations, settings.tolerance) = (solver.iterations.map(|count| count as usize), solver.tolerance);
-        Ok(settings)
-    }
 }
 
 impl From<Iteration> for v1::Iteration {

@@ -11,6 +11,7 @@ mod job_state;
 mod kernel;
 pub mod recipe;
 mod server;
+mod solver;
 mod token;
 
 pub use access::{Access, Link, check_address};

@@ -73,8 +73,7 @@ impl DirectFile {
         };
         let stations = stated(array.trace_positions(AxisKind::Station)?);
         let traces = stations.map(|stations| find_stations(&name, &stations, survey)).transpose()?;
-        let (gathers, points) = match (stated(array.gather_positions(AxisKind::Point)?), points)
-        {
+        let (gathers, points) = match (stated(array.gather_positions(AxisKind::Point)?), points) {
             (Some(own), points) => find_points(&name, own, points, survey)?,
             (None, Some(points)) => (None, points),
             (None, None) => {

@@ -52,7 +52,7 @@ pub fn show([x, y, z]: Position) -> String {
 }
 
 /// Where some positions lie, as messages show it: "x from 0 to 800, y = 20, z = 0".
-pub(crate) fn show_extent(positions: &[Position]) -> String {
+pub fn show_extent(positions: &[Position]) -> String {
     let show_range = |(axis, name): (usize, &str)| {
         let (least, most) = range_along(positions, axis);
         let [least, most] = [least, most].map(|value| (value * 1e3).round() / 1e3 + 0.0);
