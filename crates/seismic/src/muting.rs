@@ -8,8 +8,10 @@ use crate::wavelet::peak_of;
 
 /// Periods on each side of an arrival that count as part of it.
 const ARRIVAL: f64 = 1.2;
+/// Where an arrival ends, its tail is below this share of its peak. From there on it falls with the square of time.
+const TAIL: f64 = 0.05;
 /// The share of the reflections' energy that a mute may take with no warning.
-const MOST_CUT: f64 = 0.1;
+const MOST_CUT: f64 = 0.125;
 /// The share of the energy after the mute that may be the direct wave's.
 const MOST_MISSED: f64 = 0.2;
 
@@ -47,14 +49,19 @@ impl Spread<'_> {
 
         let [mut cut, mut kept, mut missed] = [0.0; 3];
         for (trace, &offset) in self.traces.rows().into_iter().zip(self.offsets) {
+            let mut direct_peak = 0.0_f64;
             for (sample, &value) in trace.iter().enumerate() {
                 let time = sample as f64 * self.dt;
                 let energy = f64::from(value).powi(2);
                 let passing = mute.gain(time, offset).powi(2);
-                if time > slowness * offset + reach {
-                    cut += energy * (1.0 - passing);
-                    kept += energy * passing;
+                let lag = time - slowness * offset;
+                if lag > reach {
+                    let tail = TAIL * direct_peak * (reach / lag).powi(2);
+                    let reflected = (energy - tail * tail).max(0.0);
+                    cut += reflected * (1.0 - passing);
+                    kept += reflected * passing;
                 } else {
+                    direct_peak = direct_peak.max(f64::from(value.abs()));
                     missed += energy * passing;
                 }
             }

@@ -177,8 +177,8 @@ fn only_a_corrected_kernel_has_new_settings() {
     workspace.write("timed.csv", with_times(ricker, -0.2, DT));
     let plain = settings("--wavelet plain.txt");
     assert_eq!(settings("--wavelet timed.csv"), plain);
-    assert!(plain["fmin"].is_null() && plain["dimensions"].is_null());
-    assert!(settings("--mute-velocity 2400")["fmin"].is_null());
+    assert!(plain.get("fmin").is_none() && plain.get("dimensions").is_none());
+    assert!(settings("--mute-velocity 2400").get("fmin").is_none());
     assert_eq!(settings("--mute-velocity 2400 --wavelet ricker:20 --fmin 0")["fmin"], 0.0);
     assert_eq!(settings("--mute-velocity 2400 --wavelet ricker:20")["fmin"], 8.125);
 }

@@ -233,10 +233,7 @@ impl Rows for Preparation<'_> {
     fn settings(&self) -> Attributes {
         let Survey { sources, receivers, sampling, dimensions, .. } = &self.survey;
         let Conditioning { mute, wavelet, band_taper, spectra_from, .. } = &self.settings.conditioning;
-        // A store with no `dimensions` has those of a straight line, and one with a wavelet and a mute but no `fmin` was
-        // muted first. Stating them only where they differ lets all other stores resume.
-        let is_implied = *dimensions == Dimensions::if_lines_are_straight(receivers);
-        attributes(json!({
+        let mut settings = attributes(json!({
             "command": "prepare",
             "dt": sampling.dt,
             "nt": sampling.nt,
@@ -250,12 +247,17 @@ impl Rows for Preparation<'_> {
             "wavelet": wavelet.as_ref().map(|wavelet| wavelet_label(&wavelet.0)),
             "stabilisation": wavelet.as_ref().map(|wavelet| wavelet.1),
             "mute": mute,
-            "fmin": self.transform.fmin(),
-            "dimensions": (!is_implied).then_some(*dimensions as u8),
             "band_taper": (*band_taper > 0.0).then_some(band_taper),
             "zero_time_sample": spectra_from,
             "origin": self.settings.origin,
-        }))
+        }));
+        // A store with a wavelet and a mute but no `fmin` was muted first, and one with no `dimensions` was 2D only if
+        // its line was straight. Even a null would change a kernel's fingerprint, so these are absent unless they count.
+        settings.extend(self.transform.fmin().map(|fmin| ("fmin".into(), fmin.into())));
+        if *dimensions != Dimensions::if_lines_are_straight(receivers) {
+            settings.insert("dimensions".into(), (*dimensions as u8).into());
+        }
+        settings
     }
 
     fn fill(&self, sources: &[usize], mut rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
