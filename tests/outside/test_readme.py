@@ -98,7 +98,7 @@ def test_the_readmes_commands_give_the_true_field(tmp_path, phase):
     depth, offsets = int(greens.point_z), X - float(greens.point_x)
     exact = traces(rising_waves(depth), offsets, ricker(20), dipole=False)
     if "--true-amplitude" not in lines[2]:
-        exact *= np.sqrt(1 - COEFFICIENTS[DEPTHS < depth] ** 2).prod()
+        exact *= np.sqrt(1 - COEFFICIENTS[: np.searchsorted(DEPTHS, depth)] ** 2).prod()
     judged = np.s_[np.abs(offsets) <= 300, :200]
     found, single = (error(greens[name].values[judged], exact[judged]) for name in ("g_minus", "g0_minus"))
     assert found < 0.2 and found < single / 3, (found, single)
