@@ -8,11 +8,12 @@ use redatum_job::input::Request;
 use redatum_job::mdd::{Band, Deconvolution, DownGoing, Fields};
 use redatum_proto::v1::Recipe;
 use redatum_seismic::geometry::Position;
-use redatum_seismic::mdd::{Mdd, Method, Settings, find_virtual_sources};
+use redatum_seismic::mdd::{Fit, Mdd, Method, Settings, Verdict, find_virtual_sources};
 use redatum_storage::absolute;
 use redatum_store::Destination;
 use redatum_store::kernel::{KernelStore, compression_settings};
 use redatum_store::table::read_positions;
+use serde_json::json;
 
 use super::Answer;
 use super::prepare::read_weights;
@@ -126,6 +127,7 @@ pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
     let (down, up) = fields.split(Band { fmax: flags.fmax, fft_length: flags.fft_length, weights, compression })?;
     let settings = flags.settings();
     let job = Deconvolution::new(Mdd::new(down.rows.survey().clone(), settings)?, virtual_sources, up.gathers)?;
+    job.mdd().doubts().iter().for_each(|doubt| tracing::warn!("{doubt}"));
     let resident = job.survey().shape().bytes_in_memory();
     if settings.method.is_whole() {
         let (count, needed, kernel) = (job.units(), size(job.bytes(job.units())), size(resident));
@@ -160,7 +162,30 @@ pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
     }
     let mut answer = answer(&job, "virtual_sources", "the reflectivity for", &done, &destination.path);
     (answer.json["kernel"], answer.json["kernel_reused"]) = (path.to_string_lossy().into(), reused.into());
+    tell_of_fit(job.fit(&path, &destination.path)?, &mut answer);
     Ok(answer)
+}
+
+/// Says whether the residual is normal. The JSON has nulls where nothing was solved.
+fn tell_of_fit(fit: Option<Fit>, answer: &mut Answer) {
+    answer.json["residual_is_normal"] = json!(fit.map(|fit| fit.verdict == Verdict::Normal));
+    answer.json["typical_residual"] = json!(fit.map(|fit| fit.residual));
+    answer.json["largest_normal_residual"] = json!(fit.map(|fit| fit.normal_up_to));
+    answer.json["share_inside_grid"] = json!(fit.map(|fit| fit.inside));
+    let Some(fit) = fit else { return };
+    answer.text += &match fit.warning() {
+        None => format!(
+            "\nThe typical residual of {:.3} is normal: good fields leave up to {:.3}, since about {:.0}% of g- comes up \
+             through this focal grid",
+            fit.residual,
+            fit.normal_up_to,
+            100.0 * fit.inside
+        ),
+        Some(warning) => {
+            tracing::warn!("{warning}");
+            format!("\nThe typical residual of {:.3} is not normal; see the warning", fit.residual)
+        }
+    };
 }
 
 impl Flags {

@@ -103,6 +103,85 @@ fn the_library_gives_what_the_command_does() {
     }
 }
 
+const LAYERED: &str = "mdd --down down.npy --up up.npy --dt 0.008 --points points.csv --stations line.csv --overwrite \
+                       --out local";
+
+/// Saves a line of 41 stations over so many focal points at 300 m, with a reflector 100 m below those, and the direct
+/// wave as the down-going field. Returns that and the up-going field.
+fn save_layered_fields(workspace: &Workspace, points: usize) -> [Array3<f32>; 2] {
+    let x = |index: usize, count: usize| 25.0 * (index as f32 - (count / 2) as f32);
+    let table = |count: usize, z: f32| (0..count).map(|index| format!("{},{z}\n", x(index, count))).collect::<String>();
+    workspace.write("line.csv", format!("x,z\n{}", table(41, 0.0)));
+    workspace.write("points.csv", format!("x,z\n{}", table(points, 300.0)));
+    let wave = |height: f32, amplitude: f32| {
+        Array3::from_shape_fn((points, 41, 64), |(point, station, sample)| {
+            let path = height.hypot(x(station, 41) - x(point, points));
+            let phase = (std::f32::consts::PI * 18.0 * (0.008 * sample as f32 - path / 2000.0)).powi(2);
+            amplitude * (1.0 - 2.0 * phase) * (-phase).exp() / path.sqrt()
+        })
+    };
+    let [down, up] = [wave(300.0, 1.0), wave(500.0, 0.3)];
+    workspace.save("down.npy", down.view());
+    workspace.save("up.npy", up.view());
+    [down, up]
+}
+
+#[test]
+fn the_residual_of_good_fields_is_normal_under_any_grid() {
+    let workspace = Workspace::new();
+    let mut residuals = Vec::new();
+    for (points, flags) in [(3, ""), (21, ""), (9, "--stabilise"), (9, "--per-frequency"), (9, "--reciprocal")] {
+        save_layered_fields(&workspace, points);
+        assert_eq!(workspace.warnings(&format!("{LAYERED} {flags}")), "", "{points} points, {flags}");
+        let run = workspace.ok(&format!("{} {flags}", LAYERED.replace("--overwrite", "")));
+        assert_eq!(run["residual_is_normal"], true, "{run}");
+        residuals.push(run["typical_residual"].as_f64().unwrap());
+    }
+    assert!(residuals[0] > 0.7 && residuals[1] < 0.3, "{residuals:?}");
+    assert!(workspace.ok(&format!("{LAYERED} --adjoint"))["residual_is_normal"].is_null());
+}
+
+#[test]
+fn the_residual_of_bad_fields_is_not_normal() {
+    let workspace = Workspace::new();
+    let [down, up] = save_layered_fields(&workspace, 9);
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut order: Vec<_> = (0..41).collect();
+    random.shuffle(&mut order);
+    for (down, up, words) in [
+        (&down, up.mapv(|value| value + 0.02 * (random.f32() - 0.5)), "explains too little"),
+        (&down, up.select(Axis(1), &order), "explains too little"),
+        (&up, down.clone(), "swapped"),
+        (&down, 0.0 * &up, "is zero"),
+    ] {
+        workspace.save("down.npy", down.view());
+        workspace.save("up.npy", up.view());
+        let warnings = workspace.warnings(&format!("{LAYERED} --stabilise"));
+        assert!(warnings.contains("not normal") && warnings.contains(words), "{words}: {warnings}");
+    }
+    assert_eq!(workspace.ok(LAYERED)["residual_is_normal"], false);
+}
+
+#[test]
+fn values_in_the_wrong_unit_are_caught() {
+    let workspace = Workspace::new();
+    save_layered_fields(&workspace, 3);
+    workspace.write("km.csv", "x,z\n-0.025,0.3\n0,0.3\n0.025,0.3\n");
+    workspace.refused(&format!("{LAYERED} --fmax 0.05"), 2, &["--fmax is 0.05 Hz", "kilohertz"]);
+    workspace.refused(&format!("{LAYERED} --source-taper 0.4"), 2, &["0.4 m", "kilometres"]);
+    workspace.refused(&format!("{LAYERED} --tolerance 5"), 2, &["below 1"]);
+    for (command, words) in [
+        (LAYERED.replace("0.008", "8"), "not milliseconds"),
+        (LAYERED.replace("0.008", "0.000008"), "no wave travels"),
+        (LAYERED.replace("points.csv", "km.csv"), "not kilometres"),
+        (format!("{LAYERED} --damping 10"), "for 10%, give 0.1"),
+        (format!("{LAYERED} --weights 0.025"), "--weights is in square metres"),
+    ] {
+        let warnings = workspace.warnings(&command);
+        assert!(warnings.contains(words), "{command}: {warnings}");
+    }
+}
+
 fn with_greens(grid: &str) -> Workspace {
     let workspace = Workspace::prepared();
     workspace.ok(&format!("{SOLVE} --grid {grid} --out greens"));

@@ -17,6 +17,9 @@ use crate::Memory;
 use crate::input::{Files, Input, Level, Recorded, Request};
 use crate::prepare::{Preparation, Settings};
 
+/// The periods of its highest frequency that a record must hold. Fewer mean that the frequency is not in hertz.
+const FEWEST_PERIODS: f64 = 2.0;
+
 /// What decides G⁺ besides the field. Each has a default.
 #[derive(Clone, Debug, Default)]
 pub struct Band {
@@ -135,6 +138,16 @@ impl Fields {
     /// If the focal points span no surface, or the band is out of range.
     pub fn split(self, band: Band) -> Result<(DownGoing, UpGoing)> {
         let Recorded { gathers, input, sources, receivers, dt, .. } = self.down;
+        let duration = gathers.shape()[2] as f64 * dt;
+        if let Some(fmax) = band.fmax.filter(|&fmax| fmax > 0.0 && dt > 0.0) {
+            ensure!(
+                fmax * duration >= FEWEST_PERIODS,
+                "--fmax is {fmax} Hz, which keeps next to nothing of a record of {} s. It is in hertz, not kilohertz, \
+                 and must be at least {:.1} here",
+                duration as f32,
+                FEWEST_PERIODS / duration
+            );
+        }
         let choices = json!([band.fmax, band.fft_length, band.weights, compression_settings(band.compression)]);
         let name = format!("{}-{:08x}", self.name, digest(choices.to_string().as_bytes()) as u32);
         let weights = Some(band.weights.map_or_else(|| focal_areas(&receivers, &sources), Ok)?);

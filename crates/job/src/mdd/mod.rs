@@ -1,6 +1,7 @@
 //! Multi-dimensional deconvolution for any number of virtual sources, in batches.
 
 mod fields;
+mod fit;
 
 use ndarray::Axis;
 use redatum_error::{Result, ensure};

@@ -4,6 +4,8 @@
 //! G⁺ reaches only its own band, so CGLS on spectra takes the very steps of CGLS in time, with no FFT in the loop.
 
 mod datum;
+mod doubts;
+mod fit;
 mod normal;
 mod settings;
 
@@ -17,6 +19,7 @@ use redatum_ops::solve::{Observer, Report, Stop, System, ensure_stable};
 use redatum_ops::{Evaluator, KernelId, KernelSpec, Layout, Operator, Plan, Space, Support, vector};
 
 pub use datum::{find_virtual_sources, focal_areas};
+pub use fit::{Fit, Shares, Verdict};
 pub use settings::{Method, Settings};
 
 use crate::Survey;
@@ -25,6 +28,8 @@ use crate::transform::ramp;
 
 /// The reach of the default source taper, in depths of the datum; and the share of that within which it is one.
 const TAPER: [f64; 2] = [1.4, 0.2];
+/// A source taper of less than this share of the datum's depth keeps too few stations to tell any two angles apart.
+const NARROWEST_TAPER: f64 = 0.02;
 /// Columns that go through G⁺ at a time where all virtual sources are one batch.
 const COLUMNS: usize = 32;
 
@@ -65,7 +70,18 @@ impl Mdd {
         let weight =
             |station: &Position| ramp(reach - (station[0] - x).hypot(station[1] - y), (1.0 - TAPER[1]) * reach);
         let taper: Vec<_> = survey.sources.iter().map(|at| if reach > 0.0 { weight(at) as f32 } else { 1.0 }).collect();
-        ensure!(taper.iter().any(|&weight| weight > 0.0), "a source taper of {reach:.0} m fades out every station");
+        ensure!(
+            taper.iter().any(|&weight| weight > 0.0),
+            "a source taper of {} m fades out every station. Widen it with --source-taper, which is in metres",
+            reach as f32
+        );
+        let depth = (z - surface).abs();
+        ensure!(
+            reach == 0.0 || reach >= NARROWEST_TAPER * depth,
+            "a source taper of {reach} m fades out nearly every station, above focal points {depth:.0} m deep. It is in \
+             metres, not kilometres or depths; about {:.0} is usual",
+            TAPER[0] * depth
+        );
         Ok(Self { survey, settings, taper, gain: OnceLock::new() })
     }
 
