@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import segyio
 import shots
+import zarr
 from shots import UTM, F, open_store
 
 IMAGE = ["image", "kernel", "--velocity", 2000, "--wavelet", "ricker:20", "--iterations", 1, "--overwrite"]
@@ -16,10 +17,13 @@ def turned(positions, degrees):
     return UTM + positions @ np.array([[cosine, sine, 0], [-sine, cosine, 0], [0, 0, 1]])
 
 
-def image_at(survey, plan, depths):
-    """Makes the store `image`, and returns its `[position, depth]`."""
-    np.save(survey.folder / "points.npy", np.concatenate([plan + [0, 0, depth] for depth in depths]))
-    survey.ok(*IMAGE, "--points", "points.npy", "--out", "image")
+def image_on(survey, grid, moved_to=None):
+    """Makes the store `image`, perhaps moves its positions, and returns its `[position, depth]`."""
+    survey.ok(*survey.prepare, "--out", "kernel")
+    survey.ok(*IMAGE, "--grid", grid, "--out", "image")
+    if moved_to is not None:
+        for name, coordinates in zip(("position_x", "position_y"), moved_to.T, strict=False):
+            zarr.open_array(survey.folder / "image" / name, mode="r+")[:] = coordinates
     return open_store(survey.folder / "image")["image"].transpose("position", "depth").values
 
 
@@ -31,16 +35,13 @@ def su_fields(path, trace, samples):
 
 @pytest.mark.parametrize(("inlines", "degrees"), [(1, 0), (1, 30), (3, 0), (3, 30)])
 def test_segyio_finds_the_geometry_of_an_image(survey, inlines, degrees):
-    stations = survey.stations if inlines > 1 else np.outer(np.arange(20), [10.0, 0, 0])
-    np.save(survey.folder / "stations.npy", turned(stations, degrees))
-    survey.ok(*survey.prepare, "--out", "kernel")
     plan = turned(np.array([[10 + 12.5 * x, 15.0 * y, 0] for y in range(inlines) for x in range(4)]), degrees)
-    image = image_at(survey, plan, depths := [150, 162.5, 175])
+    image = image_on(survey, f"10:40:10,10:{10 * inlines}:10,150:175:12.5", plan)
     survey.ok("export", "image", "--out", "image.sgy")
     with segyio.open(survey.folder / "image.sgy") as file:
         assert (list(file.ilines), list(file.xlines)) == (list(range(1, inlines + 1)), [1, 2, 3, 4])
         np.testing.assert_array_equal(segyio.tools.cube(file), image.reshape(inlines, 4, 3))
-        np.testing.assert_array_equal(file.samples, depths)
+        np.testing.assert_array_equal(file.samples, [150, 162.5, 175])
         np.testing.assert_array_equal(file.attributes(F.CDP)[:], 1 + np.arange(len(plan)))
         found = np.c_[file.attributes(F.CDP_X)[:], file.attributes(F.CDP_Y)[:]] / -file.header[0][F.SourceGroupScalar]
         np.testing.assert_allclose(found, plan[:, :2], atol=0.006, rtol=0)
@@ -49,9 +50,14 @@ def test_segyio_finds_the_geometry_of_an_image(survey, inlines, degrees):
     assert su_fields(survey.folder / "image.su", len(plan) - 1, 3) == pytest.approx((130, 12.5, 150, 12.5, start))
 
 
+def test_the_cube_of_a_grid_is_x_by_y_by_depth(survey):
+    image = image_on(survey, "60:20:-20,20:45:25,150:160:10")
+    survey.ok("export", "image", "--out", "image.sgy")
+    np.testing.assert_array_equal(segyio.tools.cube(str(survey.folder / "image.sgy")), image.reshape(3, 2, 2))
+
+
 def test_positions_on_no_grid_are_one_line(survey):
-    survey.ok(*survey.prepare, "--out", "kernel")
-    image = image_at(survey, np.array([[10.0, 10, 0], [10, 30, 0], [30, 10, 0], [45, 50, 0]]), [150.5])
+    image = image_on(survey, "10:40:10,10,150.5", np.array([[10.0, 10], [10, 30], [30, 10], [45, 50]]))
     survey.ok("export", "image", "--out", "image.sgy")
     with segyio.open(survey.folder / "image.sgy") as file:
         np.testing.assert_array_equal(segyio.tools.cube(file), image[None])

@@ -49,6 +49,8 @@ fn depths_that_a_header_cannot_hold_are_refused() {
     workspace.ok(&format!("{IMAGE} --grid 40,40,100:140:32.767"));
     workspace.ok("export image --out image.sgy");
     assert_eq!(fs::read(workspace.path("image.sgy")).unwrap()[3216..3218], i16::MAX.to_be_bytes());
+    workspace.ok("export image --out image.su");
+    assert!(labels(&workspace, "image.su").contains("depth (m)"));
 }
 
 #[test]

@@ -1,19 +1,22 @@
 //! SEG-Y and SU files as gathers: by their sources, else by their field records, else one to a file.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use ndarray::{Array2, s};
 use redatum_error::{Result, ensure};
-use redatum_segy::{Overrides, Role, SegyFile, TraceHeader, Units};
+use redatum_segy::{Container, Overrides, Role, SegyFile, TraceHeader, Units};
 use redatum_seismic::geometry::{Position, Stations, check_positions};
 use redatum_store::Progress;
 
-use super::{Gather, Spread, ensure_fits, ensure_gather_exists};
+use super::{Gather, SampleUnit, Spread, ensure_fits, ensure_gather_exists};
 use crate::Memory;
 use crate::input::{Request, SeismicFiles};
 
 /// Metres by which a station's position may differ from trace to trace, by default.
 const WANDER: f64 = 0.1;
+/// The codes of a trace in depth: that of Seismic Unix today, and that of its early releases.
+const SU_DEPTH_CODES: [f64; 2] = [130.0, 30.0];
 
 /// The gather of each trace, through all files. Auxiliary traces belong to none.
 struct Sorting {
@@ -62,6 +65,10 @@ pub(super) fn gather(
     let positions = [receivers, sources].into_iter().find(|all| is_located && count_places(all, request) == all.len());
     let mut gather = Gather { index, count: sorting.count, source, positions, ..Gather::unplaced(values, dt) };
     gather.samples.iter_mut().for_each(|time| *time += first);
+    if let Some(depths) = depths(&files.files()[0], &request.overrides)?.filter(|depths| depths.len() == length) {
+        gather.samples = depths;
+        gather.unit = SampleUnit::Metres;
+    }
     Ok(gather)
 }
 
@@ -159,22 +166,44 @@ fn read(files: &SeismicFiles, sorting: &Sorting, gather: usize, memory: Memory) 
     Ok(traces)
 }
 
-/// The field record number of each trace, which is read as if byte 9 held the source's x.
 fn record_numbers(files: &SeismicFiles, overrides: &Overrides) -> Result<Vec<i64>> {
+    let mut numbers = Vec::new();
+    for file in files.files() {
+        let values = header_values(file, overrides, "9", 0..file.layout().traces)?;
+        numbers.extend(values.into_iter().map(|value| value as i64));
+    }
+    Ok(numbers)
+}
+
+/// The depth of each sample, from d1 and f1, if the file is SU and its first trace says that it is in depth.
+fn depths(file: &SegyFile, overrides: &Overrides) -> Result<Option<Vec<f64>>> {
+    if file.layout().container != Container::Su || overrides.dt.is_some() {
+        return Ok(None);
+    }
+    let value_at = |place| header_values(file, overrides, place, 0..1).map(|values| values[0]);
+    if !SU_DEPTH_CODES.contains(&value_at("29:int16")?) {
+        return Ok(None);
+    }
+    let step = value_at("181:float")?;
+    let first = value_at("185:float")?;
+    let depth = |sample: usize| first + sample as f64 * step;
+    Ok((step > 0.0 && depth(1).is_finite()).then(|| (0..file.layout().samples).map(depth).collect()))
+}
+
+/// What these traces hold at a `place` of their headers, written as for `--header`. It is read as the source's x.
+fn header_values(file: &SegyFile, overrides: &Overrides, place: &str, traces: Range<u64>) -> Result<Vec<f64>> {
     let overrides = Overrides {
-        fields: vec!["sx=9".parse()?],
+        fields: vec![format!("sx={place}").parse()?],
         coordinate_scalar: Some(1),
         units: Some(Units::Metres),
         ..overrides.clone()
     };
-    let mut numbers = Vec::new();
-    for file in files.files() {
-        SegyFile::open(file.blob().path(), &overrides)?.visit(0..file.layout().traces, |_, trace| {
-            numbers.push(trace.header().source[0] as i64);
-            Ok(())
-        })?;
-    }
-    Ok(numbers)
+    let mut values = Vec::new();
+    SegyFile::open(file.blob().path(), &overrides)?.visit(traces, |_, trace| {
+        values.push(trace.header().source[0]);
+        Ok(())
+    })?;
+    Ok(values)
 }
 
 fn each_header(files: &SeismicFiles, progress: &dyn Progress, mut take: impl FnMut(&TraceHeader)) -> Result<()> {
