@@ -7,6 +7,7 @@ pub mod build;
 pub mod call;
 pub mod compress;
 pub mod export;
+pub mod gain;
 pub mod image;
 pub mod input;
 pub mod marchenko;
@@ -18,5 +19,6 @@ mod streaming;
 pub mod synth;
 mod threads;
 pub mod trial;
+pub mod wavelet;
 
 pub use memory::Memory;

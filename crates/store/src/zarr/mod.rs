@@ -6,8 +6,10 @@
 mod array;
 mod attempt;
 mod folder;
+mod gate;
 mod health;
 mod objects;
+mod positions;
 mod prefix;
 mod shard;
 mod site;
