@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import segyio
 import shots
+import xarray
 import zarr
 from shots import UTM, F, open_store
 
@@ -108,3 +109,19 @@ def test_shots_are_drawn_from_any_files(survey):
     tables = ["--sources", "stations.npy", "--receivers", "stations.npy"]
     assert "Gather at (20, 75, 0)" in labels(survey, "bare.sgy", *tables, "--gather", 7)
     assert "no coordinates" in survey.run("plot", "bare.sgy", "--kind", "map", "--out", "map.png").stderr
+
+
+def test_a_figure_honours_components_and_labels(survey):
+    def component(source, receiver):
+        return {F.TraceIdentificationCode: 11 + source % 2, F.SourceX: 0, F.SourceY: 0}
+
+    shots.write(survey.folder / "pz.sgy", survey.traces, survey.stations, shots.every_pair(20)[:40], edit=component)
+    assert "--select" in survey.run("plot", "pz.sgy", "--out", "figure.svg").stderr
+    assert "x (m), at y = 0" in labels(survey, "pz.sgy", "--select", "trid=12")
+    assert "keeps no" in survey.run("plot", "pz.sgy", "--select", "trid=13", "--out", "figure.svg").stderr
+
+    coordinates = {"time": ("time", 0.004 * np.arange(101), {"units": "s"}), "source_x": ("source", [5.0, 15, 25])}
+    traces = xarray.DataArray(survey.traces[:3].T, coordinates, ("time", "receiver", "source"))
+    traces.to_dataset(name="R").to_zarr(survey.folder / "named.zarr")
+    figure = labels(survey, "named.zarr")
+    assert all(text in figure for text in ("gather 1 of 0 to 2", "Gather at (15, 0, 0)", "time (s)"))

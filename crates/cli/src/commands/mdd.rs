@@ -120,7 +120,7 @@ struct OwnFields {
 pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
     let (memory, connection, destination) =
         (flags.output.memory(), flags.cluster.connect()?, flags.output.destination());
-    let (compression, (fields, input)) = (flags.compressing.compression()?, flags.fields(console)?);
+    let (compression, (fields, input)) = (flags.compressing.reviewed()?, flags.fields(console)?);
     flags.output.ensure_apart_from(input)?;
     let virtual_sources = flags.virtual_sources(fields.points())?;
     let weights = flags.weights.as_ref().map(|weights| read_weights(weights, fields.points().len())).transpose()?;

@@ -167,13 +167,14 @@ fn values_in_the_wrong_unit_are_caught() {
     let workspace = Workspace::new();
     save_layered_fields(&workspace, 3);
     workspace.write("km.csv", "x,z\n-0.025,0.3\n0,0.3\n0.025,0.3\n");
-    workspace.refused(&format!("{LAYERED} --fmax 0.05"), 2, &["--fmax is 0.05 Hz", "kilohertz"]);
+    workspace.refused(&format!("{LAYERED} --fmax 0.05"), 2, &["fmax is 0.05 Hz", "kHz"]);
     workspace.refused(&format!("{LAYERED} --source-taper 0.4"), 2, &["0.4 m", "kilometres"]);
     workspace.refused(&format!("{LAYERED} --tolerance 5"), 2, &["below 1"]);
     for (command, words) in [
         (LAYERED.replace("0.008", "8"), "not milliseconds"),
         (LAYERED.replace("0.008", "0.000008"), "no wave travels"),
         (LAYERED.replace("points.csv", "km.csv"), "not kilometres"),
+        (format!("{LAYERED} --compress 0.5"), "not a percentage"),
         (format!("{LAYERED} --damping 10"), "for 10%, give 0.1"),
         (format!("{LAYERED} --weights 0.025"), "--weights is in square metres"),
     ] {

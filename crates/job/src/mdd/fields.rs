@@ -4,8 +4,10 @@ use std::path::{Path, PathBuf};
 
 use redatum_error::{Result, ensure};
 use redatum_kernel::Compression;
+use redatum_seismic::Sampling;
 use redatum_seismic::geometry::Position;
 use redatum_seismic::mdd::focal_areas;
+use redatum_seismic::units::check_fmax;
 use redatum_store::greens::GreensStore;
 use redatum_store::kernel::compression_settings;
 use redatum_store::table::Positions;
@@ -16,9 +18,6 @@ use super::wavefields;
 use crate::Memory;
 use crate::input::{Files, Input, Level, Recorded, Request};
 use crate::prepare::{Preparation, Settings};
-
-/// The periods of its highest frequency that a record must hold. Fewer mean that the frequency is not in hertz.
-const FEWEST_PERIODS: f64 = 2.0;
 
 /// What decides G⁺ besides the field. Each has a default.
 #[derive(Clone, Debug, Default)]
@@ -138,15 +137,9 @@ impl Fields {
     /// If the focal points span no surface, or the band is out of range.
     pub fn split(self, band: Band) -> Result<(DownGoing, UpGoing)> {
         let Recorded { gathers, input, sources, receivers, dt, .. } = self.down;
-        let duration = gathers.shape()[2] as f64 * dt;
-        if let Some(fmax) = band.fmax.filter(|&fmax| fmax > 0.0 && dt > 0.0) {
-            ensure!(
-                fmax * duration >= FEWEST_PERIODS,
-                "--fmax is {fmax} Hz, which keeps next to nothing of a record of {} s. It is in hertz, not kilohertz, \
-                 and must be at least {:.1} here",
-                duration as f32,
-                FEWEST_PERIODS / duration
-            );
+        if let Some(fmax) = band.fmax {
+            let warning = check_fmax(fmax, &Sampling::new(dt, gathers.shape()[2], None, fmax)?)?;
+            warning.iter().for_each(|warning| tracing::warn!("{warning}"));
         }
         let choices = json!([band.fmax, band.fft_length, band.weights, compression_settings(band.compression)]);
         let name = format!("{}-{:08x}", self.name, digest(choices.to_string().as_bytes()) as u32);

@@ -5,6 +5,7 @@ mod seismic;
 use ndarray::{Array2, Axis, Ix2};
 use redatum_error::{Result, bad_input, ensure, ensure_positive};
 use redatum_seismic::geometry::{Position, middle, nearest_in_plan};
+use redatum_store::labels::AxisKind;
 use redatum_store::{Gathers, Progress, SavedArray};
 
 use crate::Memory;
@@ -65,6 +66,7 @@ pub fn gather(
     if let Files::Array(array, path) = &files {
         let name = path.display();
         ensure!(!array.is_complex(), "{name} holds spectra. Run `redatum prepare` on it, and plot the kernel");
+        ensure!(request.overrides.select.is_empty(), "{name} is an array, but --select is for SEG-Y and SU");
     }
     if arranges_stations(request) {
         let recorded = request.resolve(files, memory, progress)?;
@@ -97,24 +99,49 @@ fn arranges_stations(request: &Request) -> bool {
     has_table || request.fill_reciprocal || request.keep_every.is_some_and(|step| step > 1)
 }
 
-/// An array of one axis is a trace, and one of two axes is a gather.
+/// What an array states of its axes, its times and its stations is honoured.
 fn of_array(array: SavedArray, name: &str, request: &Request, wanted: Option<usize>, memory: Memory) -> Result<Gather> {
-    let axes @ [_, trace_axis, time_axis] = request.axes.unwrap_or([0, 1, 2]);
-    let dt = request.overrides.dt;
-    if !(1..=2).contains(&array.shape().len()) {
-        let gathers = array.into_gathers(axes)?;
-        return of_gathers(&*gathers, wanted.unwrap_or(gathers.shape()[0] / 2), dt, memory);
+    if (1..=2).contains(&array.shape().len()) {
+        ensure_gather_exists(name, wanted.unwrap_or(0), 1)?;
+        return of_small_array(&array, name, request, memory);
     }
-    ensure_gather_exists(name, wanted.unwrap_or(0), 1)?;
+    let kinds = [AxisKind::Source, AxisKind::Receiver, AxisKind::Time];
+    let axes = request.axes.unwrap_or_else(|| array.labels().order(kinds, [0, 1, 2]));
+    array.labels().ensure_order(kinds, axes).map_err(|error| error.within(name))?;
+    let gathers = array.into_gathers(axes)?;
+    let index = wanted.unwrap_or(gathers.shape()[0] / 2);
+    let gather = of_gathers(&*gathers, index, request.overrides.dt.or(gathers.dt()), memory)?;
+    // Coordinates that are no positions must not keep the traces from being seen.
+    let sources = gathers.gather_positions(AxisKind::Source).ok().flatten();
+    let receivers = gathers.trace_positions(AxisKind::Receiver).ok().flatten();
+    Ok(Gather {
+        source: sources.and_then(|sources| sources.table().positions.get(index).copied()),
+        positions: receivers.map(|receivers| receivers.table().positions),
+        ..gather
+    })
+}
+
+/// An array of one axis is a trace, and one of two axes is a gather.
+fn of_small_array(array: &SavedArray, name: &str, request: &Request, memory: Memory) -> Result<Gather> {
     ensure_fits(name, array.shape().iter().fold(1, |count, &length| length.saturating_mul(count)), memory)?;
     let mut values = array.read_all()?.mapv(|value| value as f32);
+    let time_axis = match request.axes {
+        _ if values.ndim() == 1 => 0,
+        Some([_, trace, time]) => usize::from(trace < time),
+        None => array.labels().order([AxisKind::Receiver, AxisKind::Time], [0, 1])[1],
+    };
     if values.ndim() == 1 {
         values.insert_axis_inplace(Axis(0));
-    } else if time_axis < trace_axis {
+    } else if time_axis == 0 {
         values.swap_axes(0, 1);
     }
     let values = values.into_dimensionality::<Ix2>().map_err(|_| bad_input!("{name} holds no gather"))?;
-    Ok(Gather::unplaced(values, dt))
+    // An axis that is no time, such as the depth of a model, is drawn by its samples.
+    let time = array.labels().time_axis(time_axis, false).unwrap_or_default();
+    let dt = request.overrides.dt.or(time.dt);
+    let mut gather = Gather::unplaced(values, dt);
+    gather.samples.iter_mut().for_each(|sample| *sample += time.first_sample as f64 * dt.unwrap_or(0.0));
+    Ok(gather)
 }
 
 fn of_gathers(gathers: &dyn Gathers, index: usize, dt: Option<f64>, memory: Memory) -> Result<Gather> {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, s};
 use redatum_error::{Result, ensure};
-use redatum_segy::{Container, Overrides, Role, SegyFile, TraceHeader, Units};
+use redatum_segy::{Container, Content, Overrides, Role, SegyFile, TraceCode, TraceHeader, Units};
 use redatum_seismic::geometry::{Position, Stations, check_positions};
 use redatum_store::Progress;
 
@@ -16,7 +16,7 @@ use crate::input::{Request, SeismicFiles};
 /// Metres by which a station's position may differ from trace to trace, by default.
 const WANDER: f64 = 0.1;
 /// The codes of a trace in depth: that of Seismic Unix today, and that of its early releases.
-const SU_DEPTH_CODES: [f64; 2] = [130.0, 30.0];
+const SU_DEPTH_CODES: [i16; 2] = [130, 30];
 
 /// The gather of each trace, through all files. Auxiliary traces belong to none.
 struct Sorting {
@@ -27,6 +27,7 @@ struct Sorting {
 /// A trace that has been read.
 struct Recorded {
     header: TraceHeader,
+    code: TraceCode,
     samples: Vec<f32>,
 }
 
@@ -65,10 +66,16 @@ pub(super) fn gather(
     let positions = [receivers, sources].into_iter().find(|all| is_located && count_places(all, request) == all.len());
     let mut gather = Gather { index, count: sorting.count, source, positions, ..Gather::unplaced(values, dt) };
     gather.samples.iter_mut().for_each(|time| *time += first);
-    if let Some(depths) = depths(&files.files()[0], &request.overrides)?.filter(|depths| depths.len() == length) {
+    let code = traces[0].code;
+    if let Some(depths) = depths(&files.files()[0], code, &request.overrides)?.filter(|depths| depths.len() == length) {
         gather.samples = depths;
         gather.unit = SampleUnit::Metres;
+    } else if code.content == Content::Other && request.overrides.dt.is_none() {
+        tracing::info!("{} has {code}, which is no time series, so its samples are drawn by number", files.name());
+        gather.samples = (0..length).map(|sample| sample as f64).collect();
+        gather.unit = SampleUnit::Count;
     }
+    warn_of_components(files, &traces);
     Ok(gather)
 }
 
@@ -93,6 +100,11 @@ pub(super) fn spread(files: &SeismicFiles, request: &Request, progress: &dyn Pro
 impl Sorting {
     fn of(files: &SeismicFiles, request: &Request, progress: &dyn Progress) -> Result<Self> {
         let by_source = Self::by_source(files, request, progress)?;
+        ensure!(
+            by_source.traces() > 0 || request.overrides.select.is_empty(),
+            "--select keeps no seismic trace of {}; check its keys and values",
+            files.name()
+        );
         ensure!(by_source.traces() > 0, "{} holds only auxiliary traces, such as time breaks or sweeps", files.name());
         if by_source.forms_gathers() {
             return Ok(by_source);
@@ -154,12 +166,12 @@ fn read(files: &SeismicFiles, sorting: &Sorting, gather: usize, memory: Memory) 
         if wanted.is_empty() {
             continue;
         }
-        file.doubts()?.iter().for_each(|doubt| tracing::warn!("{doubt}"));
+        file.doubts()?.iter().for_each(|doubt| tracing::warn!("{}", doubt.message));
         ensure_fits(&files.name(), (traces.len() + wanted.len()).saturating_mul(length), memory)?;
         file.visit(wanted.iter().copied(), |_, trace| {
             let mut samples = vec![0.0; length];
             trace.decode(&mut samples);
-            traces.push(Recorded { header: trace.header(), samples });
+            traces.push(Recorded { header: trace.header(), code: trace.code(), samples });
             Ok(())
         })?;
     }
@@ -175,15 +187,23 @@ fn record_numbers(files: &SeismicFiles, overrides: &Overrides) -> Result<Vec<i64
     Ok(numbers)
 }
 
-/// The depth of each sample, from d1 and f1, if the file is SU and its first trace says that it is in depth.
-fn depths(file: &SegyFile, overrides: &Overrides) -> Result<Option<Vec<f64>>> {
-    if file.layout().container != Container::Su || overrides.dt.is_some() {
+fn warn_of_components(files: &SeismicFiles, traces: &[Recorded]) {
+    let mut codes = traces.iter().map(|trace| trace.code).filter(|code| code.content == Content::Wavefield);
+    if let Some(first) = codes.next()
+        && let Some(other) = codes.find(|code| !code.is_same_component(first))
+    {
+        tracing::warn!("{} mixes components, such as {first} and {other}; --select draws one alone", files.name());
+    }
+}
+
+/// The depth of each sample, from d1 and f1, if the file is SU and its traces are in depth by their `code` or step.
+fn depths(file: &SegyFile, code: TraceCode, overrides: &Overrides) -> Result<Option<Vec<f64>>> {
+    let is_in_depth = SU_DEPTH_CODES.contains(&code.number)
+        || code.content == Content::Wavefield && file.step_outside_time().is_some();
+    if !is_in_depth || file.layout().container != Container::Su || overrides.dt.is_some() {
         return Ok(None);
     }
     let value_at = |place| header_values(file, overrides, place, 0..1).map(|values| values[0]);
-    if !SU_DEPTH_CODES.contains(&value_at("29:int16")?) {
-        return Ok(None);
-    }
     let step = value_at("181:float")?;
     let first = value_at("185:float")?;
     let depth = |sample: usize| first + sample as f64 * step;
@@ -206,11 +226,15 @@ fn header_values(file: &SegyFile, overrides: &Overrides, place: &str, traces: Ra
     Ok(values)
 }
 
+/// A trace that is not selected counts as auxiliary, and so belongs to no gather.
 fn each_header(files: &SeismicFiles, progress: &dyn Progress, mut take: impl FnMut(&TraceHeader)) -> Result<()> {
     files.survey(
         "reading headers",
         progress,
-        |headers: &mut Vec<_>, _, trace| headers.push(trace.header()),
+        |headers: &mut Vec<_>, _, trace| {
+            let header = trace.header();
+            headers.push(if trace.is_selected() { header } else { TraceHeader { role: Role::Auxiliary, ..header } });
+        },
         |headers| {
             headers.iter().for_each(&mut take);
             Ok(())
