@@ -4,8 +4,10 @@ use std::path::{Path, PathBuf};
 
 use redatum_error::{Result, ensure};
 use redatum_kernel::Compression;
+use redatum_seismic::Sampling;
 use redatum_seismic::geometry::Position;
 use redatum_seismic::mdd::focal_areas;
+use redatum_seismic::units::check_fmax;
 use redatum_store::greens::GreensStore;
 use redatum_store::kernel::compression_settings;
 use redatum_store::table::Positions;
@@ -135,6 +137,10 @@ impl Fields {
     /// If the focal points span no surface, or the band is out of range.
     pub fn split(self, band: Band) -> Result<(DownGoing, UpGoing)> {
         let Recorded { gathers, input, sources, receivers, dt, .. } = self.down;
+        if let Some(fmax) = band.fmax {
+            let warning = check_fmax(fmax, &Sampling::new(dt, gathers.shape()[2], None, fmax)?)?;
+            warning.iter().for_each(|warning| tracing::warn!("{warning}"));
+        }
         let choices = json!([band.fmax, band.fft_length, band.weights, compression_settings(band.compression)]);
         let name = format!("{}-{:08x}", self.name, digest(choices.to_string().as_bytes()) as u32);
         let weights = Some(band.weights.map_or_else(|| focal_areas(&receivers, &sources), Ok)?);
