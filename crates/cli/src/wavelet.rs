@@ -6,11 +6,6 @@ use redatum_error::{Result, bad_input, ensure, ensure_positive};
 use redatum_job::wavelet::Purpose;
 use redatum_seismic::Wavelet;
 
-/// The wavelet of direct waves, with no `--wavelet-zero`.
-pub fn wavelet(flag: &Path, dt: f64) -> Result<Wavelet> {
-    read(flag, None, dt)
-}
-
 /// The wavelet of direct waves: `ricker:HZ`, or a file in which the time `zero` is t = 0.
 pub fn read(flag: &Path, zero: Option<f64>, dt: f64) -> Result<Wavelet> {
     read_for(Purpose::DirectWave, flag, zero, dt)

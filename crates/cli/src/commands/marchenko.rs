@@ -206,7 +206,7 @@ impl Focusing {
         }
         let waves = if self.direct.is_some() { TrueAmplitude::OfFirstArrivals } else { TrueAmplitude::OfAnalyticWaves };
         Settings {
-            overburden: Overburden::Constant(self.medium.velocity.unwrap_or(1.0)),
+            overburden: Overburden::Constant(self.medium.velocity.unwrap_or(1500.0)),
             window_offset: self.window_offset,
             window_taper: self.window_taper,
             edge_taper: self.edge_taper,

@@ -36,6 +36,7 @@ impl Marchenko {
         let surface = self.survey.receivers.iter().map(|station| station[2]).fold(f64::INFINITY, f64::min);
         let (mut arrivals, mut cut_short, mut windowless) =
             (Arrivals { latest: 0.0, warnings }, Vec::new(), Vec::new());
+        let mut too_shallow = Vec::new();
         let mut too_deep = Vec::new();
         for (index, &point) in points.iter().enumerate() {
             let name = || format!("focal point {index} at {}", show(point));
@@ -55,12 +56,14 @@ impl Marchenko {
             ensure!(
                 earliest <= sampling.duration(),
                 "the direct wave of {} arrives after {earliest:.3} s{medium}, but the record ends at {:.3} s. \
-                 Choose a nearer point or a longer record, and check that the units are metres and seconds",
+                 Choose a nearer point or a longer record, and check that the units are metres and seconds. {}",
                 name(),
-                sampling.duration()
+                sampling.duration(),
+                self.whereabouts()
             );
             cut_short.extend((latest > sampling.duration()).then_some(index));
             windowless.extend((latest < self.settings.window_offset + sampling.dt).then_some(index));
+            too_shallow.extend((point[2] - surface < self.spacing[0] / 2.0).then_some(index));
             too_deep.extend((2.0 * earliest > sampling.duration()).then_some(index));
             arrivals.latest = arrivals.latest.max(latest);
         }
@@ -77,6 +80,7 @@ impl Marchenko {
             );
         };
         warn(&cut_short, "the direct wave reaches the far stations after the record ends, so those traces add nothing");
+        warn(&too_shallow, "the point is nearer to the stations than they are to each other. Give its depth in metres");
         warn(&too_deep, "the record ends before the two-way time, so it holds no reflection from below the point");
         warn(
             &windowless,

@@ -7,6 +7,7 @@ use redatum_ops::solve::SolverSettings;
 
 use super::{Overburden, TrueAmplitude};
 use crate::Sampling;
+use crate::units::check_velocity;
 
 /// A result of Marchenko redatuming.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -93,7 +94,10 @@ impl Settings {
     }
 
     pub(super) fn check(&self, sampling: &Sampling) -> Result<()> {
-        self.overburden.velocity().map_or(Ok(()), |velocity| ensure_positive("the velocity", velocity))?;
+        self.overburden.velocity().map_or(Ok(()), |velocity| {
+            ensure_positive("the velocity", velocity)?;
+            check_velocity("the velocity", velocity)
+        })?;
         ensure_not_negative("the window offset", self.window_offset)?;
         ensure_not_negative("the edge taper", self.edge_taper)?;
         let (taper, most) = (self.window_taper, (sampling.fft_length / 2).max(1));
