@@ -1,4 +1,4 @@
-//! Arrays as NumPy saves them.
+//! Arrays as NumPy and MATLAB save them.
 
 use ndarray::{Array3, Axis};
 use proptest::prelude::*;
@@ -82,4 +82,45 @@ fn positions_may_be_rows_or_columns() {
     let data: Vec<_> = (0..8).flat_map(|value| encode("<f8", value as f32)).collect();
     let second = |shape| read_positions(save("'<f8'", false, shape, &data).path()).unwrap().positions[1];
     assert_eq!((second("(4, 2)"), second("(2, 4)")), ([2.0, 0.0, 3.0], [1.0, 0.0, 5.0]));
+}
+
+/// A big-endian file as MATLAB writes `z = [1 3 5; 2 4 6] - 0.5i`, with the whole real parts as single bytes.
+fn matlab_level_5() -> Vec<u8> {
+    let words = |words: &[u32]| words.iter().flat_map(|word| word.to_be_bytes()).collect::<Vec<_>>();
+    let flags_and_shape = words(&[6, 8, 0x806, 0, 5, 8, 2, 3]);
+    let name = [words(&[0x1_0001]), b"z\0\0\0".to_vec()].concat();
+    let real = [words(&[2, 6]), vec![1, 2, 3, 4, 5, 6, 0, 0]].concat();
+    let imaginary = [words(&[9, 48]), (-0.5_f64).to_be_bytes().repeat(6)].concat();
+    let matrix = [flags_and_shape, name, real, imaginary].concat();
+    let header = format!("{:124}\x01\0MI", "MATLAB 5.0 MAT-file").into_bytes();
+    [header, words(&[14, matrix.len() as u32]), matrix].concat()
+}
+
+/// The same in level 4, as 32-bit floats.
+fn matlab_level_4() -> Vec<u8> {
+    let header = [1010_u32, 2, 3, 1, 2].map(u32::to_be_bytes).concat();
+    let values = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0].into_iter().chain([-0.5; 6]).flat_map(f32::to_be_bytes);
+    header.into_iter().chain(*b"z\0").chain(values).collect()
+}
+
+#[test]
+fn matlab_files_are_read_by_columns_and_damage_never_panics() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("z.mat");
+    let read = |bytes: &[u8]| {
+        std::fs::write(&path, bytes).unwrap();
+        SavedArray::open(&path, None)?.into_gathers([0, 1, 2])?.read(&[0])
+    };
+    for whole in [matlab_level_5(), matlab_level_4()] {
+        let wanted = ndarray::array![[[1.0, -0.5, 3.0, -0.5, 5.0, -0.5], [2.0, -0.5, 4.0, -0.5, 6.0, -0.5]]];
+        assert_eq!(read(&whole).unwrap(), wanted);
+        for place in 0..whole.len() {
+            assert!(read(&whole[..place]).is_err(), "cut at {place}");
+            for byte in [0, 1, 0xff] {
+                let mut damaged = whole.clone();
+                damaged[place] = byte;
+                assert!(read(&damaged).map_or(true, |values| values.len() <= wanted.len()), "{byte} at {place}");
+            }
+        }
+    }
 }

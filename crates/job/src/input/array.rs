@@ -68,7 +68,7 @@ impl Request {
     /// The samples in a trace of any array, as it is stored, and the dt that was given or that it states.
     pub fn samples_and_dt(&self, array: &SavedArray) -> (usize, Option<f64>) {
         let shape = array.shape();
-        let axes = self.axes_of(array).ok().or(self.axes);
+        let axes = self.axes_of(array).ok().filter(|_| shape.len() <= 3).or(self.axes);
         let samples = axes.and_then(|axes| shape.get(axes[2])).or(shape.last()).copied().unwrap_or(1);
         (samples, self.overrides.dt.or_else(|| array.time_axis(axes?).ok()?.dt))
     }
@@ -120,7 +120,8 @@ impl Request {
     /// The dt that was given, or else the array's own.
     fn interval(&self, name: &str, time: TimeAxis) -> Option<f64> {
         if time.first_sample != 0 {
-            let (count, side) = (time.first_sample.abs(), if time.first_sample < 0 { "before" } else { "after" });
+            let count = time.first_sample.abs();
+            let side = if time.first_sample < 0 { "before" } else { "after" };
             tracing::info!("{name} begins {count} sample(s) {side} zero, and is cut or padded to begin there");
         }
         let Some(given) = self.overrides.dt else {

@@ -7,5 +7,5 @@ mod plausibility;
 mod stencil;
 
 pub use model::VelocityModel;
+pub use plausibility::FASTEST_ROCK;
 pub(crate) use plausibility::RADAR;
-pub use plausibility::{FASTEST_ROCK, WATER_IN_FEET};

@@ -10,7 +10,7 @@ pub const FASTEST_ROCK: f64 = 8500.0;
 /// Metres a second, above which the waves are radar.
 pub(crate) const RADAR: f64 = 1e7;
 /// Just below the speed of sound in water in ft/s, and above that of most ground near the surface in m/s.
-pub const WATER_IN_FEET: f64 = 4600.0;
+const WATER_IN_FEET: f64 = 4600.0;
 /// Above the slownesses of rocks and water in µs/m.
 const MOST_MICROSECONDS: f64 = 700.0;
 /// Metres between nodes that are more likely millimetres.
@@ -23,7 +23,7 @@ impl VelocityModel {
     /// If most of them are faster than any rock.
     pub fn check_velocities(&self) -> Result<Option<String>> {
         let slowest = f64::from(self.velocities.fold(f32::INFINITY, |slowest, v| v.min(slowest)));
-        let found = format!("the velocities run from {slowest} to {}", self.fastest);
+        let found = format!("the velocities run from {slowest:.0} to {:.0}", self.fastest);
         let too_fast = self.velocities.iter().filter(|&&v| (FASTEST_ROCK..RADAR).contains(&v.into())).count();
         ensure!(
             2 * too_fast <= self.velocities.len(),

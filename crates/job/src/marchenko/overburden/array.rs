@@ -1,11 +1,12 @@
 //! A velocity model in an array, with the axis names and coordinates that it has.
 
+use std::f64::consts::FRAC_PI_2;
 use std::path::Path;
 
-use ndarray::{Array2, ArrayD, Zip};
+use ndarray::{Array2, ArrayD};
 use redatum_error::{Result, bad_input, ensure};
 use redatum_store::SavedArray;
-use redatum_store::labels::{AxisKind, Coordinate, Direction, Labels};
+use redatum_store::labels::{Coordinate, Direction, Labels};
 
 use super::lattice::{Place, lay};
 use super::stated::{StatedModel, Units};
@@ -40,27 +41,30 @@ fn arrange(values: ArrayD<f32>, labels: &Labels, grid: &ModelGrid) -> Result<Sta
         let coordinate = labels.grid_coordinate(direction, axes)?.filter(|coordinate| !coordinate.is_index());
         coordinate.map(Coordinate::in_metres).transpose()
     };
-    let mut separate = vec![(2, Direction::Z, depth)];
+    let steps = |direction, axis| metres(direction, &[axis])?.map_or(Ok(None), |coordinate| coordinate.steps());
+    if let Some(steps) = steps(Direction::Z, depth)? {
+        model.set_steps(2, steps);
+    }
     // An x and a y for each column, as a rotated grid or an oblique section has them.
     if let (Some(x), Some(y)) = (metres(Direction::X, lateral)?, metres(Direction::Y, lateral)?) {
         let [x, y] = [x, y].map(|own| if own.axes == lateral { own.values } else { own.values.reversed_axes() });
-        let places = Zip::from(&x).and(&y).map_collect(|&x, &y| Place { x, y });
+        let places = x.iter().zip(&y).map(|(&x, &y)| Place { x, y }).collect();
         let (rows, columns, _) = model.values.dim();
-        let places = Array2::from_shape_vec((rows, columns), places.iter().copied().collect());
-        lay(&mut model, places.expect("one for each column").view())?;
-    } else {
-        separate.extend(
-            lateral
-                .iter()
-                .zip([Direction::X, Direction::Y])
-                .enumerate()
-                .map(|(own, (&axis, direction))| (own, direction, axis)),
-        );
+        lay(&mut model, Array2::from_shape_vec((rows, columns), places).expect("one for each column").view())?;
+        return Ok(model);
     }
-    for (own, direction, axis) in separate {
-        if let Some(steps) = metres(direction, &[axis])?.map_or(Ok(None), |coordinate| coordinate.steps())? {
-            model.set_steps(own, steps);
+    if let Some(steps) = steps(Direction::X, lateral[0])? {
+        model.set_steps(0, steps);
+    }
+    match (steps(Direction::Y, lateral[lateral.len() - 1])?, model.is_section) {
+        (Some(steps), false) => model.set_steps(1, steps),
+        // A section that runs north.
+        (Some(steps), true) => {
+            model.set_steps(0, steps);
+            model.nodes[1].first = model.nodes[0].first.take();
+            model.rotation = Some(FRAC_PI_2);
         }
+        (None, _) => {}
     }
     Ok(model)
 }
@@ -68,11 +72,7 @@ fn arrange(values: ArrayD<f32>, labels: &Labels, grid: &ModelGrid) -> Result<Sta
 /// Where x, y and z, or x and z, stand among the array's axes.
 fn order_of(labels: &Labels, grid: &ModelGrid, axes: usize) -> Result<Vec<usize>> {
     let names = labels.axis_names();
-    if let Some(axis) = (0..axes).find(|&axis| {
-        labels.kind(axis) == Some(AxisKind::Time)
-            && labels.direction(axis).is_none()
-            && !names[axis].to_lowercase().contains("samp")
-    }) {
+    if let Some(axis) = (0..axes).find(|&axis| labels.is_time(axis)) {
         return Err(bad_input!(
             "its axis {:?} is of times; convert the model to interval velocities in depth",
             names[axis]

@@ -1,5 +1,6 @@
 //! A velocity model under a survey, by what its file says and what the user says.
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -45,7 +46,8 @@ pub(super) fn place(path: &Path, mut stated: StatedModel, grid: &ModelGrid, surv
     let turn = match stated.rotation {
         Some(angle) if ny > 1 => Some((corner, angle)),
         Some(angle) if grid.origin.is_empty() => {
-            let corner = Place { y: stated.nodes[1].first.unwrap_or(0.0), ..corner };
+            let [x, y] = [0, 1].map(|axis| stated.nodes[axis].first.unwrap_or(stations[0][axis]));
+            let corner = Place { x, y };
             doubts.extend(check_beside(corner, angle, stations, spacing[0]));
             Some((corner, angle))
         }
@@ -53,7 +55,18 @@ pub(super) fn place(path: &Path, mut stated: StatedModel, grid: &ModelGrid, surv
         _ => {
             let is_stated = stated.nodes[0].first.is_some() && grid.origin.is_empty();
             let covered = origin[0] - spacing[0] / 2.0..=origin[0] + (nx as f64 - 0.5) * spacing[0];
-            is_x_the_surveys(covered, is_stated, stations).then_some((corner, 0.0))
+            match meaning_of_x(covered, is_stated, stations) {
+                Meaning::Usual => None,
+                Meaning::SurveysX => Some((corner, 0.0)),
+                Meaning::Doubtful => {
+                    doubts.push(format!(
+                        "the line does not run exactly along x, so the model's x is taken as the distance from the first \
+                         station. If it is the survey's x, subtract that station's {} m from --model-origin",
+                        stations[0][0]
+                    ));
+                    None
+                }
+            }
         }
     };
     if let Some((corner, angle)) = turn {
@@ -113,14 +126,31 @@ fn origin_and_spacing(name: &str, stated: &StatedModel, grid: &ModelGrid) -> Res
     Ok((origin, spacing))
 }
 
-/// Whether a section's x is the survey's own, under a line that runs nearly along x but not exactly. Otherwise it is the
-/// distance from the first station.
-fn is_x_the_surveys(covered: std::ops::RangeInclusive<f64>, is_stated: bool, stations: &[Position]) -> bool {
+/// What the x of a section measures.
+enum Meaning {
+    /// The survey's x under a line exactly along x, and otherwise the distance from the first station.
+    Usual,
+    /// The survey's x, under a line that runs nearly along x.
+    SurveysX,
+    /// Either would fit, and they differ. The usual meaning holds.
+    Doubtful,
+}
+
+/// For a section whose x has the `covered` range, which `is_stated` by its file or else by a flag.
+fn meaning_of_x(covered: RangeInclusive<f64>, is_stated: bool, stations: &[Position]) -> Meaning {
     let offsets = stations.iter().map(|&[x, y, _]| Place { x: x - stations[0][0], y: y - stations[0][1] });
     let line = offsets.max_by(|a, b| a.length().total_cmp(&b.length())).unwrap_or_default();
     let is_skew = line.y.abs() > 1e-3 * line.length() && line.y.abs() < NEARLY_ALONG_X * line.x.abs();
     let covers_distances = covered.contains(&0.0) && covered.contains(&line.length());
-    is_skew && stations.iter().all(|station| covered.contains(&station[0])) && (is_stated || !covers_distances)
+    if !is_skew || !stations.iter().all(|station| covered.contains(&station[0])) {
+        Meaning::Usual
+    } else if is_stated || !covers_distances {
+        Meaning::SurveysX
+    } else if stations[0][0].abs() > 1.0 {
+        Meaning::Doubtful
+    } else {
+        Meaning::Usual
+    }
 }
 
 /// A warning if the stations stand well to the side of a section that begins at `corner`.

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use ndarray::{Array2, Axis};
-use redatum_error::{Result, bad_input, ensure};
-use redatum_segy::{ColumnHeader, ModelAxes, Overrides, SegyFile};
+use redatum_error::{ErrorKind, Result, bad_input, ensure};
+use redatum_segy::{ColumnHeader, Container, Layout, ModelAxes, Overrides, SegyFile};
 use redatum_seismic::geometry::Dimensions;
 use redatum_store::labels::Steps;
 
@@ -18,8 +18,13 @@ pub(super) fn open(path: &Path) -> Result<SegyFile> {
 }
 
 pub(super) fn read(path: &Path, grid: &ModelGrid, survey: Dimensions) -> Result<StatedModel> {
-    let file = open(path)?;
-    let (traces, samples) = (file.layout().traces, file.layout().samples);
+    let file = open(path).map_err(|error| match Container::of(path) {
+        None if error.kind() == ErrorKind::Input => {
+            bad_input!("{error}. For a model of raw floats, give --model-shape")
+        }
+        _ => error,
+    })?;
+    let Layout { traces, samples, .. } = *file.layout();
     ensure!(traces * samples as u64 <= 1 << 30, "{} has more than 2^30 samples", path.display());
     let mut values = Array2::zeros((traces as usize, samples));
     file.visit(0..traces, |place, trace| {

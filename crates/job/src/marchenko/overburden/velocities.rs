@@ -2,7 +2,7 @@
 
 use ndarray::Array3;
 use redatum_error::{Result, bad_input};
-use redatum_seismic::eikonal::{FASTEST_ROCK, WATER_IN_FEET};
+use redatum_seismic::eikonal::FASTEST_ROCK;
 use redatum_store::labels::{metres_in, seconds_in};
 
 use super::stated::Units;
@@ -10,6 +10,8 @@ use super::stated::Units;
 /// The names by which a model is picked from among other arrays.
 pub(super) const NAMES: &[&str] = &["vp", "v", "vel", "velocity", "velocities", "c", "cp"];
 const FOOT: f32 = 0.3048;
+/// In m/s, the top of most models is slower than this. In ft/s, only loose soil is.
+const TOP_IN_FEET: f32 = 3000.0;
 
 /// Turns the values into m/s, and returns whether their units were known.
 pub(super) fn convert(values: &mut Array3<f32>, units: &Units, name: &str) -> Result<bool> {
@@ -28,8 +30,8 @@ pub(super) fn convert(values: &mut Array3<f32>, units: &Units, name: &str) -> Re
         }
         // The header's units are those of lengths, and say nothing sure of the samples.
         Units::Feet => {
-            let are_feet = values.iter().all(|&v| f64::from(v) >= WATER_IN_FEET)
-                || values.iter().any(|&v| f64::from(v) > FASTEST_ROCK);
+            let are_feet =
+                values.iter().all(|&v| v >= TOP_IN_FEET) || values.iter().any(|&v| f64::from(v) > FASTEST_ROCK);
             if are_feet {
                 tracing::info!("{name} is in feet, so its velocities are taken as ft/s");
                 *values *= FOOT;

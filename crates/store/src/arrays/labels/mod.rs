@@ -69,6 +69,11 @@ impl Labels {
         Name::new(self.axis_names().get(axis)?).kind()
     }
 
+    /// Whether the name of an axis says that it is one of times.
+    pub fn is_time(&self, axis: usize) -> bool {
+        self.kind(axis) == Some(AxisKind::Time) && !Name::new(&self.axis_names()[axis]).is_sample()
+    }
+
     /// Whether the names of its axes say that it holds the traces of sources or receivers.
     pub fn names_stations(&self) -> bool {
         (0..self.axis_names().len()).any(|axis| matches!(self.kind(axis), Some(AxisKind::Source | AxisKind::Receiver)))

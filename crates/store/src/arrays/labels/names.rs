@@ -85,6 +85,11 @@ impl Name {
         })
     }
 
+    /// Whether it only says "sample", which fits times, frequencies and depths alike.
+    pub fn is_sample(&self) -> bool {
+        self.stem.contains("samp") && !self.stem.contains("time")
+    }
+
     /// Whether it measures upwards.
     pub fn points_up(&self) -> bool {
         ["elev", "altitude", "height"].iter().any(|word| self.stem.contains(word))

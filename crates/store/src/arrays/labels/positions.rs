@@ -103,6 +103,8 @@ impl Labels {
                 let is_per_trace = other.axes.as_ref().is_some_and(|axes| axes.len() == 2 && axes.contains(&axis));
                 (owner == self.kind(axis).unwrap_or(kind) && (reaches || is_per_trace)).then_some(1)
             }
+            // A lone z among the variables of a workspace may be any depth.
+            None if other.member.shape.is_empty() && self.axis_names()[axis].is_empty() => None,
             // One plain x serves sources and receivers alike, but stations and focal points lie apart.
             None => match kind {
                 AxisKind::Source | AxisKind::Receiver => (reaches || other.member.shape == [length]).then_some(2),

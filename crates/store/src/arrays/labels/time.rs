@@ -1,10 +1,10 @@
 //! The time or frequency axis of traces, by the array's coordinates.
 
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Result, ensure};
 use redatum_ops::MAX_SAMPLES;
 
 use super::units::{hertz_in, seconds_in};
-use super::{AxisKind, Coordinate, Labels, Steps, tidy};
+use super::{AxisKind, Coordinate, Direction, Labels, Member, Name, Steps, tidy};
 
 /// A step with no units is taken as seconds if it is below this. A longer one may be in ms, µs or samples.
 const LONGEST_BARE_DT: f64 = 0.1;
@@ -43,29 +43,22 @@ impl Labels {
     pub fn time_axis(&self, axis: usize, is_complex: bool) -> Result<TimeAxis> {
         let Some(name) = self.axis_names().get(axis) else { return Ok(TimeAxis::default()) };
         let kind = if is_complex { AxisKind::Frequency } else { AxisKind::Time };
-        match (self.kind(axis), is_complex) {
-            (Some(AxisKind::Frequency), false) => {
-                return Err(bad_input!(
-                    "its axis {name:?} is of frequencies, but it is real; give complex spectra, or traces"
-                ));
-            }
-            (Some(AxisKind::Time), true) if !name.to_lowercase().contains("samp") => {
-                return Err(bad_input!(
-                    "its axis {name:?} is of times, but it is complex; give real traces, or spectra"
-                ));
-            }
-            _ => {}
-        }
-        let is_depth = super::Name::new(name).position() == Some((super::Direction::Z, None));
+        ensure!(
+            is_complex || self.kind(axis) != Some(AxisKind::Frequency),
+            "its axis {name:?} is of frequencies, but it is real; give complex spectra, or traces"
+        );
+        ensure!(
+            !is_complex || !self.is_time(axis),
+            "its axis {name:?} is of times, but it is complex; give real traces, or spectra"
+        );
+        let is_depth = Name::new(name).position() == Some((Direction::Z, None));
         ensure!(!is_depth, "its axis {name:?} is of depths, where traces in time are needed");
 
-        let coordinate =
-            match self.along(axis, |other| other.name.kind() == Some(kind) && !other.member.name.contains("samp"))? {
-                Some(coordinate) => Some(coordinate),
-                None => self.along(axis, |other| {
-                    other.runs_along(axis) && (other.member.name == *name || other.name.kind() == Some(kind))
-                })?,
-            };
+        // An axis of sample numbers may have its times as a second coordinate.
+        let mut coordinate = self.along(axis, |other| other.name.kind() == Some(kind) && !other.name.is_sample())?;
+        if coordinate.is_none() {
+            coordinate = self.along(axis, |other| other.member.name == *name)?;
+        }
         let mut time_axis = coordinate.map_or(Ok(TimeAxis::default()), |found| of_coordinate(&found, is_complex))?;
         if time_axis.dt.is_none()
             && let Some(step) = self.stated_dt()?
@@ -79,7 +72,7 @@ impl Labels {
 
     /// An attribute named dt, or a single number of that name beside the array.
     fn stated_dt(&self) -> Result<Option<f64>> {
-        let is_dt = |member: &super::Member| member.name.rsplit('.').next() == Some("dt") && member.shape.is_empty();
+        let is_dt = |member: &Member| member.name.rsplit('.').next() == Some("dt") && member.shape.is_empty();
         let beside = self.neighbours.iter().find(|other| is_dt(&other.member));
         let beside = beside.map_or(Ok(None), |other| self.read(other, None))?;
         let beside = beside.map(|dt| dt.values.sum() * dt.units.as_deref().and_then(seconds_in).unwrap_or(1.0));
