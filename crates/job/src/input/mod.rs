@@ -65,9 +65,9 @@ impl Input {
     pub fn open(&self) -> Result<Box<dyn Gathers>> {
         match &self.0 {
             Source::Array { path, member, axes, kept } => {
-                let gathers = SavedArray::open(path, member.as_deref())?.into_gathers(*axes)?;
-                let Some(kept) = kept else { return Ok(gathers) };
-                Ok(Box::new(Subset::new(gathers, kept.clone())?))
+                let array = SavedArray::open(path, member.as_deref())?;
+                let Some(kept) = kept else { return array.into_field() };
+                Ok(Box::new(Subset::new(array.into_gathers(*axes)?, kept.clone())?))
             }
             Source::Seismic { paths, overrides, table, timing } => {
                 Ok(Box::new(Shots::new(SeismicFiles::open(paths, overrides)?, table.clone(), *timing)?))

@@ -72,15 +72,14 @@ fn kernel_of(recorded: Recorded, flags: &Flags) -> Result<(Attributes, u64)> {
 
 fn of_array(array: &SavedArray, request: &Request, quick: bool) -> Result<Attributes> {
     let (shape, mut statistics) = (array.shape(), Statistics::default());
-    let axis = request.axes.map_or(if array.is_complex() { 0 } else { usize::MAX }, |axes| axes[2]);
-    let samples = shape.get(axis).or(shape.last()).copied().unwrap_or(1);
+    let (samples, dt) = request.samples_and_dt(array);
     let mut json = attributes(json!({
         "kind": array.format(),
         "shape": shape,
         "complex": array.is_complex(),
         "traces": shape.iter().product::<usize>() / samples,
         "samples": samples,
-        "dt": request.overrides.dt,
+        "dt": dt,
     }));
     if !quick {
         array.scan(|values| statistics.add(values))?;
