@@ -122,6 +122,6 @@ def test_a_figure_honours_components_and_labels(survey):
 
     coordinates = {"time": ("time", 0.004 * np.arange(101), {"units": "s"}), "source_x": ("source", [5.0, 15, 25])}
     traces = xarray.DataArray(survey.traces[:3].T, coordinates, ("time", "receiver", "source"))
-    traces.to_dataset(name="R").to_zarr(survey.folder / "named.zarr")
+    traces.to_dataset(name="R").to_zarr(survey.folder / "named.zarr", consolidated=False)
     figure = labels(survey, "named.zarr")
     assert all(text in figure for text in ("gather 1 of 0 to 2", "Gather at (15, 0, 0)", "time (s)"))

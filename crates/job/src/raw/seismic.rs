@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, s};
 use redatum_error::{Result, ensure};
-use redatum_segy::{Container, Content, Overrides, Role, SegyFile, TraceCode, TraceHeader, Units};
+use redatum_segy::{Container, Content, Overrides, Role, SegyFile, Subject, TraceCode, TraceHeader, Units};
 use redatum_seismic::geometry::{Position, Stations, check_positions};
 use redatum_store::Progress;
 
@@ -166,7 +166,6 @@ fn read(files: &SeismicFiles, sorting: &Sorting, gather: usize, memory: Memory) 
         if wanted.is_empty() {
             continue;
         }
-        file.doubts()?.iter().for_each(|doubt| tracing::warn!("{}", doubt.message));
         ensure_fits(&files.name(), (traces.len() + wanted.len()).saturating_mul(length), memory)?;
         file.visit(wanted.iter().copied(), |_, trace| {
             let mut samples = vec![0.0; length];
@@ -174,8 +173,20 @@ fn read(files: &SeismicFiles, sorting: &Sorting, gather: usize, memory: Memory) 
             traces.push(Recorded { header: trace.header(), code: trace.code(), samples });
             Ok(())
         })?;
+        warn_of_doubts(file, traces[traces.len() - 1].code)?;
     }
     Ok(traces)
+}
+
+/// Doubts about the time axis do not concern traces that are not drawn in time.
+fn warn_of_doubts(file: &SegyFile, code: TraceCode) -> Result<()> {
+    let is_in_time = code.content != Content::Other && file.step_outside_time().is_none();
+    for doubt in file.doubts()? {
+        if is_in_time || ![Subject::Interval, Subject::Start].contains(&doubt.subject) {
+            tracing::warn!("{}", doubt.message);
+        }
+    }
+    Ok(())
 }
 
 fn record_numbers(files: &SeismicFiles, overrides: &Overrides) -> Result<Vec<i64>> {
