@@ -48,7 +48,7 @@ pub struct Judged {
     pub found: Array2<f32>,
     /// As it should be.
     pub exact: Array2<f32>,
-    /// The relative error at true amplitude.
+    /// The relative error, with no fitted factor.
     pub error: f64,
 }
 

@@ -43,11 +43,18 @@ impl SampleAxis {
         1e3 * self.in_milliseconds(self.step)
     }
 
-    /// Refuses a step that the two bytes of the interval would wrap or round. Revision 2 has a longer field for it,
-    /// but segyio does not read that.
+    /// By how many samples the header's rounded step misplaces the last one.
+    pub fn drift(&self) -> f64 {
+        let interval = self.interval();
+        if is_whole(interval) { 0.0 } else { (interval.round() / interval - 1.0).abs() * self.count as f64 }
+    }
+
+    /// Refuses a step that the two bytes of the interval would wrap or round, but for a dt that is rounded by less
+    /// than half a sample in a whole trace. Revision 2 has a longer field for it, but segyio does not read that.
     pub(crate) fn ensure_step_fits(&self, container: Container) -> Result<()> {
         let interval = self.interval();
-        if is_whole(interval) && (1.0..=LARGEST).contains(&interval.round()) {
+        let is_close = is_whole(interval) || (self.domain == Domain::Time && self.drift() < 0.5);
+        if is_close && (1.0..=LARGEST).contains(&interval.round()) {
             return Ok(());
         }
         let step = shown(self.step);

@@ -69,7 +69,7 @@ fn compare_greens(trial: &Trial<'_>, synthesis: &Synthesis, picture: &Path, answ
     let title = format!("Up-going Green's function at {} m depth, at one scale", trial.point()[2]);
     answer.json["errors"] = json!({"g_minus": up.error, "g_plus": down.error, "g0_minus": single.error});
     answer.text += &format!(
-        "\nGreen's functions: relative error at true amplitude, within {} m and {} s\n  \
+        "\nGreen's functions: relative error with no fitted factor, within {} m and {} s\n  \
          up-going, single scattering  {:.3}\n  up-going, Marchenko          {:.3}\n  down-going, Marchenko        {:.3}",
         NEAR.0,
         NEAR.1 as f64 * dt,

@@ -128,6 +128,17 @@ impl<'a> Preparation<'a> {
             settings.scale
         );
         let sampling = settings.sampling(gathers.shape()[2])?;
+        if let Some(df) = gathers.df() {
+            ensure!(
+                (df / sampling.frequency(1) - 1.0).abs() < 1e-4,
+                "the frequencies of {} are {df} Hz apart, but at this dt an FFT of {} has them {} Hz apart. Check --dt, \
+                 or give --fft-length {:.0}",
+                gathers.name(),
+                sampling.fft_length,
+                sampling.frequency(1),
+                1.0 / (df * sampling.dt)
+            );
+        }
         let dimensions = settings.dimensions.unwrap_or_else(|| Dimensions::of(&receivers));
         let survey = Survey::with_dimensions(sources, receivers, dimensions, settings.weights.clone(), sampling)?;
         let transform = Transform::new(sampling, &settings.conditioning)?;

@@ -6,7 +6,7 @@ use ndarray::Array2;
 use redatum_error::{Result, bad_input, ensure};
 
 use crate::eikonal::{FASTEST_ROCK, RADAR, VelocityModel};
-use crate::geometry::{Position, distance, median};
+use crate::geometry::{Line, Position, distance, median};
 
 /// Depths at which a model's velocity is sampled for an estimate.
 const DEPTHS: u32 = 16;
@@ -104,14 +104,6 @@ fn ensure_seconds(times: &Array2<f64>, stations: &[Position], points: &[Position
 /// Positions in a model's own coordinates. Unless a 2D model has its own place on the map, its x is the survey's x if
 /// the line runs along that axis, and otherwise the distance along the line from the first station.
 fn placement(model: &VelocityModel, stations: &[Position]) -> impl Fn(Position) -> Position {
-    let (first, flat) = (stations[0], model.is_2d() && !model.is_rotated());
-    let step = |station: &Position| [station[0] - first[0], station[1] - first[1]];
-    let [east, north] = stations.iter().map(step).fold([0.0_f64; 2], |longest, step| {
-        if step[0].hypot(step[1]) > longest[0].hypot(longest[1]) { step } else { longest }
-    });
-    let length = east.hypot(north);
-    move |[x, y, z]| match flat && north.abs() > 1e-3 * length {
-        true => [((x - first[0]) * east + (y - first[1]) * north) / length, 0.0, z],
-        false => [x, y, z],
-    }
+    let line = (model.is_2d() && !model.is_rotated()).then(|| Line::through(stations));
+    move |position| line.as_ref().map_or(position, |line| [line.x_of(position), position[1], position[2]])
 }

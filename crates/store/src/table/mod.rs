@@ -54,7 +54,7 @@ pub fn read_column(path: &Path, names: &[&str]) -> Result<Vec<f64>> {
 
 fn read(path: &Path, wanted: Wanted<'_>) -> Result<Table> {
     let bytes = read_bytes(path)?;
-    let rows = if bytes.starts_with(b"\x93NUMPY") || path.extension().is_some_and(|end| end == "npz") {
+    let rows = if bytes.starts_with(b"\x93NUMPY") || path.extension().is_some_and(|end| end == "npz" || end == "mat") {
         from_array(SavedArray::open(path, None)?.read_all()?, wanted).map(|rows| Table { names: Vec::new(), rows })
     } else {
         decode(&bytes).and_then(|text| rows::parse(&text, wanted))

@@ -20,7 +20,11 @@ pub fn describe(flags: &Flags, console: &Console) -> Result<Answer> {
         Files::Seismic(files) => (files.name(), of_seismic(files, flags.quick, console)?),
     };
     let mut lines: Vec<_> = [name].into_iter().chain(list(&json)).collect();
-    if matches!(files, Files::Seismic(_)) || flags.reading.names_stations() || flags.map.is_some() {
+    let is_survey = match &files {
+        Files::Array(array, _) => array.labels().names_stations(),
+        Files::Seismic(_) => true,
+    };
+    if is_survey || flags.reading.names_stations() || flags.map.is_some() {
         let recorded = request.resolve(files, Memory::at_hand(None), console);
         let geometry = Geometry::of_survey(match &recorded {
             Ok(recorded) => [&recorded.sources, &recorded.receivers].map(|positions| Extent::of(positions)),

@@ -1,6 +1,6 @@
 //! MATLAB's files up to version 7. Their arrays keep the axes that MATLAB shows, with the first running fastest.
 //!
-//! The crates that read this format hold every variable in memory, and a survey may not fit there.
+//! A variable is read in parts, since a survey may not fit in memory.
 
 mod level4;
 mod level5;
