@@ -1,6 +1,10 @@
 //! The one error type of redatum. This crate is internal: depend on `redatum`.
 
+mod warnings;
+
 use std::{fmt, io};
+
+pub use warnings::{Listener, give_warning, with_warnings};
 
 /// The result of anything in redatum that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;

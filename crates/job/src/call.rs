@@ -1,15 +1,10 @@
-//! One request of the library, which runs the same in this process and in a worker.
+//! One request of the operator algebra, which runs the same in this process and in a worker.
 
 use std::borrow::Cow;
-use std::sync::Arc;
 
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::Result;
 use redatum_ops::solve::{Observer, Report, SolverSettings, System};
-use redatum_ops::{Evaluator, Field, KernelSpec, Layout, Operator, Plan, Space};
-use redatum_seismic::geometry::Position;
-use redatum_seismic::marchenko::{Diagnosis, Marchenko, Probes, ScaleEstimate};
-use redatum_seismic::mdd::Mdd;
-use redatum_seismic::{Survey, ensure_finite};
+use redatum_ops::{Evaluator, Field, Layout, Operator, Plan, Space};
 
 /// What to do with a call's fields.
 #[derive(Clone)]
@@ -20,33 +15,6 @@ pub enum Action {
     DotTest(Operator, u64),
     /// A x = b
     Solve(Operator, SolverSettings),
-    /// Takes the direct waves `[point, station, time]`, and gives the wavefields that the settings save.
-    Marchenko {
-        /// The survey and the settings.
-        marchenko: Arc<Marchenko>,
-        /// The reflection response.
-        kernel: KernelSpec,
-        /// The focal points.
-        points: Vec<Position>,
-    },
-    /// Takes no fields, and gives the factor that the kernel needs.
-    FindScale {
-        /// What the kernel was recorded with.
-        survey: Arc<Survey>,
-        /// The reflection response.
-        kernel: KernelSpec,
-        /// The points that are solved for.
-        probes: Probes,
-    },
-    /// Takes g⁻ `[virtual source, station, time]`, and gives the reflectivity and any point-spread function.
-    Mdd {
-        /// The survey and the settings.
-        mdd: Arc<Mdd>,
-        /// G⁺
-        kernel: KernelSpec,
-        /// Their indices among the focal points.
-        virtual_sources: Vec<usize>,
-    },
 }
 
 /// An action with its input.
@@ -67,20 +35,6 @@ pub struct Answer {
     pub reports: Vec<Report>,
     /// Of a dot test.
     pub mismatch: f64,
-    /// What each focal point says of the data.
-    pub diagnoses: Vec<Diagnosis>,
-    /// The factor that the kernel needs.
-    pub scale: Option<ScaleEstimate>,
-}
-
-impl Answer {
-    /// The answer to [`Action::FindScale`].
-    ///
-    /// # Errors
-    /// If a worker gave none.
-    pub fn scale_estimate(&self) -> Result<ScaleEstimate> {
-        self.scale.ok_or_else(|| bad_input!("the worker did not find the scale; it may be of an earlier release"))
-    }
 }
 
 impl Action {
@@ -108,16 +62,6 @@ impl Action {
                 let (per_column, scratch) = applying(operator)?;
                 (columns, (per_column.saturating_add(solving), scratch))
             }
-            Self::Mdd { mdd, virtual_sources, .. } => {
-                let (survey, count) = (mdd.survey(), virtual_sources.len());
-                (count, (Space::time(survey.sources.len(), survey.sampling.nt).bytes(1), mdd.bytes(count)?))
-            }
-            Self::FindScale { survey, probes, .. } => (probes.batch, (probes.bytes_per_probe(survey)?, 0)),
-            Self::Marchenko { marchenko, points, .. } => {
-                let per_point = marchenko.bytes_per_point(marchenko.check_points(points)?.latest)?;
-                let survey = marchenko.survey();
-                (points.len(), (per_point + Space::time(survey.receivers.len(), survey.sampling.nt).bytes(1), 0))
-            }
         };
         Ok(per_column.saturating_mul(columns as u64).saturating_add(scratch))
     }
@@ -128,18 +72,15 @@ impl Action {
             Self::Apply(_) => "apply",
             Self::DotTest(..) => "dot test",
             Self::Solve(..) => "solve",
-            Self::Marchenko { .. } => "marchenko",
-            Self::FindScale { .. } => "scale",
-            Self::Mdd { .. } => "mdd",
         }
     }
 }
 
 impl Call<'_> {
-    /// [`Action::bytes`] for its fields.
+    /// The most memory that it takes.
     ///
     /// # Errors
-    /// As that.
+    /// If the operator's parts do not fit together, or the settings do not suit it.
     pub fn bytes(&self) -> Result<u64> {
         let given = self.fields.iter().map(|field| field.space().bytes(field.columns())).sum();
         Ok(self.action.bytes(self.fields.first().map_or(0, Field::columns))?.max(given))
@@ -163,34 +104,6 @@ impl Call<'_> {
             Action::Solve(operator, settings) => {
                 let solution = evaluator.solve(&operator, &self.fields, settings, observer)?;
                 (answer.fields, answer.reports) = (solution.fields, solution.reports);
-            }
-            Action::FindScale { survey, kernel, probes } => {
-                answer.scale = Some(probes.find_scale(&survey, evaluator, kernel, observer)?);
-            }
-            Action::Mdd { mdd, kernel, virtual_sources } => {
-                let up = self.fields.first().and_then(Field::time).filter(|up| up.dim().0 == virtual_sources.len());
-                let up = up.ok_or_else(|| bad_input!("MDD needs the up-going field of each virtual source"))?;
-                let read = |place: usize| {
-                    let traces = up.index_axis(ndarray::Axis(0), place);
-                    let name =
-                        |station| format!("the up-going trace of point {}, station {station}", virtual_sources[place]);
-                    ensure_finite(traces, name).map(|()| traces.to_owned())
-                };
-                let batch = mdd.solve(evaluator, kernel, &virtual_sources, &read, observer)?;
-                answer.fields = [batch.reflectivity].into_iter().chain(batch.psf).map(Field::from).collect();
-                answer.reports = batch.reports;
-            }
-            Action::Marchenko { marchenko, kernel, points } => {
-                let Some(Field::Time(direct)) = self.fields.into_owned().pop() else {
-                    return Err(bad_input!("Marchenko needs the direct waves"));
-                };
-                let wanted = (points.len(), kernel.shape.receivers, marchenko.survey().sampling.nt);
-                ensure!(direct.dim() == wanted, "the direct waves have the shape {:?}, not {wanted:?}", direct.dim());
-                let traveltimes = marchenko.traveltimes_of(&points, &Vec::from_iter(0..points.len()));
-                let batch = marchenko.solve(evaluator, kernel, traveltimes.view(), direct, observer)?;
-                answer.fields = batch.wavefields.into_iter().map(|(_, traces)| traces.into()).collect();
-                answer.diagnoses = batch.diagnoses;
-                answer.reports = batch.reports;
             }
         }
         Ok(answer)

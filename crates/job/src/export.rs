@@ -47,6 +47,7 @@ pub fn export(
         }
         file.write(&bytes)?;
         progress.advance(1);
+        progress.check()?;
     }
     file.finish()
 }

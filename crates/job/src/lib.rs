@@ -1,24 +1,38 @@
-//! What a job is, and running it in batches: read, solve, commit.
+//! Running any method: its inputs, its batches, the memory budget, streaming, and a sink that is memory or a store.
 //!
-//! This crate is internal: depend on `redatum`. It joins the physics to the stores, and knows no flags or terminal.
+//! This crate is internal: depend on `redatum`. It knows no particular method, and no terminal or socket.
 
-pub mod batches;
+mod answer;
+mod batches;
 pub mod build;
 pub mod call;
 pub mod compress;
+mod context;
 pub mod export;
 pub mod gain;
-pub mod image;
+mod identity;
 pub mod input;
-pub mod marchenko;
-pub mod mdd;
+mod inputs;
 mod memory;
+mod method;
+mod order;
+pub mod overburden;
 pub mod prepare;
 pub mod raw;
+mod run;
+mod sink;
 mod streaming;
 pub mod synth;
 mod threads;
-pub mod trial;
 pub mod wavelet;
+mod workers;
 
+pub use answer::{Answer, InMemory};
+pub use batches::USUAL_BATCH;
+pub use context::{Context, Given, Kernel, KernelValues, Target};
+pub use inputs::Inputs;
 pub use memory::Memory;
+pub use method::{Batching, Ending, Finished, Method, Solving};
+pub use order::{Order, Plan, Planned, SomeGathers, plan_of};
+pub use run::{observe, run};
+pub use workers::{MethodCall, Recipe, Reply, StoreJob, Summary, Workers};

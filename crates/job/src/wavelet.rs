@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use redatum_error::{Result, ensure};
+use redatum_error::{Result, bad_input, ensure, ensure_positive};
 use redatum_segy::{Container, Overrides, SegyFile};
 use redatum_seismic::units::rounded;
 use redatum_seismic::{Pulse, Wavelet};
@@ -33,6 +33,20 @@ struct Recording {
     axis: Option<TimeAxis>,
 }
 
+/// The wavelet that a setting names: `ricker:HZ`, or a file in which the time `zero` is t = 0.
+pub(crate) fn named(setting: &Path, zero: Option<f64>, dt: f64, purpose: Purpose) -> Result<Wavelet> {
+    ensure_positive("dt", dt)?;
+    let text = setting.to_string_lossy().to_lowercase();
+    let Some(peak) = text.strip_prefix("ricker:") else { return read(setting, zero, dt, purpose) };
+    ensure!(
+        zero.is_none_or(|zero| zero == 0.0),
+        "--wavelet-zero is a time in a wavelet's file, but ricker:{peak} peaks at t = 0. Leave it out, or give the \
+         wavelet as a file"
+    );
+    let unreadable = |_| bad_input!("--wavelet ricker:{peak} needs a frequency in hertz, such as ricker:20");
+    peak.parse().map(Wavelet::Ricker).map_err(unreadable)
+}
+
 /// Reads a wavelet for data of this `dt`, and logs what was taken and what looks wrong.
 ///
 /// `zero` is the time in the file that is t = 0. By default it is that of the file's own axis, or else its largest
@@ -40,7 +54,7 @@ struct Recording {
 ///
 /// # Errors
 /// If the file holds no wavelet, or `zero` lies outside it.
-pub fn read(path: &Path, zero: Option<f64>, dt: f64, purpose: Purpose) -> Result<Wavelet> {
+fn read(path: &Path, zero: Option<f64>, dt: f64, purpose: Purpose) -> Result<Wavelet> {
     let recording = if Container::of(path).is_some() { of_trace(path)? } else { of_table(path, dt)? };
     recording.into_wavelet(path, zero, dt, purpose).map_err(|error| error.within(path.display()))
 }

@@ -14,10 +14,10 @@ use redatum_seismic::Survey;
 use redatum_store::kernel::KernelBlocks;
 use redatum_store::{Attributes, Destination, Progress, Writer};
 
-pub use filler::{BlockFiller, unit_bytes};
-use filler::{block_bytes, digest_of, strip_bytes};
+pub use filler::BlockFiller;
+use filler::{block_bytes, digest_of, strip_bytes, unit_bytes};
 
-use crate::Memory;
+use crate::{Context, Memory, Recipe, StoreJob};
 
 /// The size that a chunk aims for: few enough files, and a chunk still fits a cache while it is checked and copied.
 const CHUNK_BYTES: u64 = 1 << 20;
@@ -75,7 +75,7 @@ pub trait Rows: Send + Sync {
 ///
 /// # Errors
 /// If not even one source fits in memory, or the destination holds something else.
-pub fn open_store(
+fn open_store(
     rows: &dyn Rows,
     compression: Compression,
     destination: &Destination,
@@ -116,10 +116,43 @@ pub fn open_store(
     Ok(writer)
 }
 
-/// Writes the kernel, and returns the number of sources that an earlier run had done.
+/// Writes the kernel, here or on the context's workers, and returns the number of sources that an earlier run had done.
+/// Rows in the caller's memory have no `recipe`, and are always written here.
 ///
 /// # Errors
-/// If the input is bad, memory or disk is short, or as [`open_store`].
+/// If the input is bad, memory or disk is short, or the destination holds something else.
+pub fn write(
+    command: &str,
+    rows: &dyn Rows,
+    recipe: Option<Recipe>,
+    compression: Compression,
+    destination: &Destination,
+    memory: Memory,
+    context: &Context<'_>,
+) -> Result<usize> {
+    let Some((workers, recipe)) = context.workers.zip(recipe) else {
+        return into_store(rows, compression, destination, memory, context.progress);
+    };
+    let shape = rows.survey().shape();
+    let mut writer = open_store(rows, compression, destination, memory, context.progress)?;
+    let blocks = KernelBlocks::new(writer.store(), shape)?;
+    let resumed = shape.sources - blocks.sources_in(&writer.pending());
+    let job = StoreJob {
+        command,
+        units: "blocks of sources".into(),
+        kernels: &[],
+        recipe: recipe.absolute()?,
+        bytes_per_unit: unit_bytes(rows, &blocks, room_for_a_block(memory.usable())),
+        batch: 1..=1,
+    };
+    workers.fill(&mut writer, job, context.progress)?;
+    KernelBlocks::finish(writer, shape).map(|()| resumed)
+}
+
+/// Writes the kernel in this process, and returns the number of sources that an earlier run had done.
+///
+/// # Errors
+/// If the input is bad, memory or disk is short, or the destination holds something else.
 pub fn into_store(
     rows: &dyn Rows,
     compression: Compression,
@@ -136,12 +169,15 @@ pub fn into_store(
         memory.ensure(needed, "resuming this kernel", way_out)?;
         progress.begin("sources", shape.sources as u64, resumed as u64);
     }
-    let advance = |unit: usize| progress.advance(blocks.sources(unit).len() as u64);
+    let advance = |unit: usize| {
+        progress.advance(blocks.sources(unit).len() as u64);
+        progress.check()
+    };
     if !blocks.is_tiled() && pending.len() > 1 && 2 * needed + overlap::WRITING_BYTES <= memory.usable() {
         overlap::commit_all(rows, &blocks, &pending, advance)?;
     } else {
         let mut filler = BlockFiller::new(rows, needed);
-        pending.into_iter().try_for_each(|unit| filler.commit(&blocks, unit).map(|()| advance(unit)))?;
+        pending.into_iter().try_for_each(|unit| filler.commit(&blocks, unit).and_then(|()| advance(unit)))?;
     }
     KernelBlocks::finish(writer, shape).map(|()| resumed)
 }
@@ -162,12 +198,13 @@ pub fn into_memory(rows: &dyn Rows, memory: Memory, progress: &dyn Progress) -> 
         let values = filler.filled(sources.len());
         slices.par_iter_mut().zip(values.outer_iter()).for_each(|(mut slice, values)| slice.set_rows(first, values));
         progress.advance(values.dim().1 as u64);
+        progress.check()?;
     }
     Ok(slices)
 }
 
 /// What a block may take of `room`, where the machines that compute it may have less than this one.
-pub fn room_for_a_block(room: u64) -> u64 {
+fn room_for_a_block(room: u64) -> u64 {
     (room / 2).min(2 << 30)
 }
 

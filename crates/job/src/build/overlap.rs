@@ -16,7 +16,7 @@ pub(super) fn commit_all(
     rows: &dyn Rows,
     blocks: &KernelBlocks<'_>,
     units: &[usize],
-    committed: impl Fn(usize),
+    committed: impl Fn(usize) -> Result<()>,
 ) -> Result<()> {
     let writers = threads::pool(WRITERS)?;
     let [mut full, mut free] = [(); 2].map(|()| BlockFiller::new(rows, 0));
@@ -28,7 +28,7 @@ pub(super) fn commit_all(
             scope.spawn(|_| written = full.write(blocks, unit, digest));
             units.get(place + 1).map(|&next| free.fill(&blocks.sources(next)))
         });
-        written.map(|()| committed(unit))?;
+        written.and_then(|()| committed(unit))?;
         digest = next.transpose()?.unwrap_or(digest);
         std::mem::swap(&mut full, &mut free);
     }

@@ -165,7 +165,7 @@ impl SeismicFiles {
                 Ok(())
             })?;
             progress.advance(traces.end - traces.start);
-            Ok(found)
+            progress.check().map(|()| found)
         };
         progress.begin(task, self.traces(), 0);
         for wave in pieces.chunks(16 * rayon::current_num_threads()) {

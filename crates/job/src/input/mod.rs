@@ -7,6 +7,7 @@ mod doubts;
 mod extent;
 mod file_order;
 mod files;
+mod first_arrivals;
 mod request;
 mod scan;
 mod shots;
@@ -37,6 +38,7 @@ pub struct Input(Source);
 enum Source {
     Array { path: PathBuf, member: Option<String>, axes: [usize; 3], kept: Option<subset::Kept> },
     Seismic { paths: Vec<PathBuf>, overrides: Overrides, table: TraceTable, timing: shots::Timing },
+    Fitted(Box<Input>, first_arrivals::Fit),
 }
 
 impl Input {
@@ -50,12 +52,16 @@ impl Input {
     /// # Errors
     /// If a file is gone.
     pub fn absolute(mut self) -> Result<Self> {
-        let paths = match &mut self.0 {
+        self.paths_mut().iter_mut().try_for_each(|path| absolute(path).map(|found| *path = found))?;
+        Ok(self)
+    }
+
+    fn paths_mut(&mut self) -> &mut [PathBuf] {
+        match &mut self.0 {
             Source::Array { path, .. } => std::slice::from_mut(path),
             Source::Seismic { paths, .. } => paths,
-        };
-        paths.iter_mut().try_for_each(|path| absolute(path).map(|found| *path = found))?;
-        Ok(self)
+            Source::Fitted(file, _) => file.paths_mut(),
+        }
     }
 
     /// Opens the files.
@@ -69,6 +75,7 @@ impl Input {
                 let Some(kept) = kept else { return array.into_field() };
                 Ok(Box::new(Subset::new(array.into_gathers(*axes)?, kept.clone())?))
             }
+            Source::Fitted(file, fit) => fit.apply(file.open()?),
             Source::Seismic { paths, overrides, table, timing } => {
                 Ok(Box::new(Shots::new(SeismicFiles::open(paths, overrides)?, table.clone(), *timing)?))
             }

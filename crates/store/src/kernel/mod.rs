@@ -4,13 +4,14 @@ mod blocks;
 mod tiles;
 
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use ndarray::{Array3, ArrayView2, ArrayViewMut2, ArrayViewMut3, Axis, s};
 use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_kernel::{Columns, Pass, Precision, Shape, Slices};
+use redatum_ops::{KernelId, KernelSpec};
 use redatum_seismic::geometry::{Dimensions, check_positions};
 use redatum_seismic::{Sampling, Survey};
 
@@ -24,6 +25,7 @@ const KERNEL: &str = "kernel";
 
 /// A finished kernel on disk.
 pub struct KernelStore {
+    path: PathBuf,
     store: Store,
     survey: Survey,
     fingerprint: String,
@@ -47,7 +49,7 @@ impl KernelStore {
             Some(tiles) => store.in_parallel(|| tiles.index()).map(|index| Values::Tiled(tiles.into(), index))?,
             None => Values::Dense(dense_values(&store, survey.shape())?.into()),
         };
-        Ok(Self { fingerprint: store.attribute("fingerprint")?, store, survey, values })
+        Ok(Self { path: path.into(), fingerprint: store.attribute("fingerprint")?, store, survey, values })
     }
 
     /// As if it had no more than these lowest frequencies.
@@ -58,6 +60,16 @@ impl KernelStore {
             self.fingerprint += &format!(" in {frequencies} frequencies, up to {:.1} Hz", self.survey.sampling.fmax());
         }
         self
+    }
+
+    /// Where it was opened.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Its name and size in an operator graph, on any machine that opens it.
+    pub fn spec(&self) -> KernelSpec {
+        KernelSpec { id: KernelId(self.id()), shape: self.survey.shape(), fft_length: self.survey.sampling.fft_length }
     }
 
     /// What it was recorded with.
@@ -167,7 +179,7 @@ impl KernelStore {
         let slices = self.store.in_parallel(|| match &self.values {
             Values::Dense(values) => load_dense(values, frequencies, progress),
             Values::Tiled(tiles, index) => {
-                let read = |frequency| tiles.read(index, frequency, |_| true).inspect(|_| progress.advance(1));
+                let read = |frequency| progress.check().and_then(|()| tiles.read(index, frequency, |_| true)).inspect(|_| progress.advance(1));
                 frequencies.into_par_iter().map(read).collect::<Result<_>>().map(Slices::tiled)
             }
         })?;
@@ -189,7 +201,7 @@ fn load_dense(values: &Chunked, frequencies: Range<usize>, progress: &dyn Progre
             })?;
         }
         progress.advance(1);
-        Ok(())
+        progress.check()
     })?;
     Ok(slices)
 }
