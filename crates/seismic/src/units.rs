@@ -61,16 +61,19 @@ pub fn check_spacing(spacing: f64, sampling: &Sampling) -> Result<Option<String>
 /// Judges the highest frequency that was asked for.
 ///
 /// # Errors
-/// If the record holds less than a period of it.
+/// If the record holds less than a quarter of a period of it.
 pub fn check_fmax(fmax: f64, sampling: &Sampling) -> Result<Option<String>> {
     let record = sampling.nt as f64 * sampling.dt;
-    ensure!(
-        fmax * record >= 1.0,
-        "fmax is {fmax} Hz, but the record of {} s at a dt of {} s holds less than one period of that. Give fmax in \
-         hertz, not in kHz, and dt in seconds",
-        rounded(record),
-        sampling.dt
-    );
+    if fmax * record < 1.0 {
+        let message = format!(
+            "fmax is {fmax} Hz, but the record of {} s at a dt of {} s holds less than one period of that. Give fmax in \
+             hertz, not in kHz, and dt in seconds",
+            rounded(record),
+            sampling.dt
+        );
+        ensure!(fmax * record >= 0.25, "{message}");
+        return Ok(Some(message));
+    }
     let nyquist = 0.5 / sampling.dt;
     Ok((fmax.is_finite() && fmax > 1.2 * nyquist).then(|| {
         format!(

@@ -63,7 +63,8 @@ fn zero_data_gives_zeros() {
     workspace.ok(&format!("{} --out kernel", PREPARE.replace("--fmax 60", "")));
     for solver in ["gmres", "cgls", "lsqr", "neumann"] {
         let run = workspace.ok(&format!("{SOLVE} --grid 0,0,250 --out {solver} --solver {solver}"));
-        assert_eq!((&run["largest_residual"], &run["warnings"]), (&json!(0.0), &json!([])));
+        assert_eq!(run["largest_residual"], 0.0);
+        assert!(run["warnings"][0].as_str().unwrap().contains("is zero"), "{run}");
         assert!(workspace.read(solver, GMinus, 0).iter().all(|&value| value == 0.0));
         assert_eq!(workspace.read(solver, GPlus, 0), workspace.read(solver, Direct, 0));
     }
@@ -73,7 +74,7 @@ fn zero_data_gives_zeros() {
 fn save_chooses_the_wavefields() {
     let workspace = Workspace::prepared();
     workspace.ok(&format!("{SOLVE} --grid 0,0,250 --out greens --save f_plus,direct"));
-    let shapes = json!({"direct": [1, 30, 100], "f_plus": [1, 30, 199], "residual": [1, 30], "iterations": [1]});
+    let shapes = json!({"direct": [1, 30, 100], "f_plus": [1, 30, 199], "diagnostics": [1, 3], "residual": [1, 30], "iterations": [1]});
     assert_eq!(workspace.ok("info greens")["shapes"], shapes);
     // Before the window opens, f+ is the direct wave reversed.
     let [f_plus, direct] = [Wavefield::FPlus, Direct].map(|field| workspace.read("greens", field, 0));

@@ -58,7 +58,8 @@ fn surveys_of_any_size_are_quiet() {
     for (spacing, dt) in [(1e-3, 1e-7), (0.05, 2e-10), (0.5, 2.5e-4), (1.0, 0.004), (1e4, 0.25)] {
         workspace.write("line.csv", table(|index| [spacing * index, 0.0, 0.0]));
         let band = format!("--fmax {} --wavelet ricker:{}", 60.0 * DT / dt, 20.0 * DT / dt);
-        let words = format!("shots.npy --sources line.csv --receivers line.csv --dt {dt} {band}");
+        // The traces are those of the usual line, so the scale makes up for the cells.
+        let words = format!("shots.npy --sources line.csv --receivers line.csv --dt {dt} {band} --scale {}", SPACING / spacing);
         assert_eq!(prepare(&workspace, &words), "", "{spacing} m");
     }
 }
