@@ -21,6 +21,7 @@
 //!
 //! Units are metres, seconds and hertz, and z points down. Work runs on rayon's current thread pool.
 
+mod algebra;
 mod async_engine;
 mod backend;
 mod cluster;

@@ -5,11 +5,10 @@ use std::ops::{Add, Mul, Neg, Sub};
 use crate::{Expression, Operator};
 
 fn sum(left: &Operator, right: &Operator) -> Operator {
-    let terms = |operator: &Operator| match operator.expression() {
-        Ok(Expression::Sum(terms)) => terms.clone(),
-        _ => vec![operator.clone()],
+    let terms = |operator: &Operator| {
+        if let Ok(Expression::Sum(terms)) = operator.expression() { terms.clone() } else { vec![operator.clone()] }
     };
-    Operator::new(Expression::Sum([terms(left), terms(right)].concat()))
+    Operator::new(Expression::Sum([terms(left), terms(right)].concat())).sampled_like(left).sampled_like(right)
 }
 
 fn difference(left: &Operator, right: &Operator) -> Operator {
@@ -17,11 +16,14 @@ fn difference(left: &Operator, right: &Operator) -> Operator {
 }
 
 fn product(left: &Operator, right: &Operator) -> Operator {
-    let factors = |operator: &Operator| match operator.expression() {
-        Ok(Expression::Product(factors)) => factors.clone(),
-        _ => vec![operator.clone()],
+    let factors = |operator: &Operator| {
+        if let Ok(Expression::Product(factors)) = operator.expression() {
+            factors.clone()
+        } else {
+            vec![operator.clone()]
+        }
     };
-    Operator::new(Expression::Product([factors(left), factors(right)].concat()))
+    Operator::new(Expression::Product([factors(left), factors(right)].concat())).sampled_like(left).sampled_like(right)
 }
 
 macro_rules! binary {

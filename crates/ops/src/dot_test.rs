@@ -29,11 +29,12 @@ impl Evaluator<'_> {
 }
 
 /// The inner product, and its standard deviation over random signs.
-fn inner_product(images: &[Field], random: &[Field]) -> (f64, f64) {
-    let (mut product, mut variance) = (0.0, 0.0);
-    for (image, random) in images.iter().filter_map(Field::floats).zip(random.iter().filter_map(Field::floats)) {
-        product += dot(image, random);
-        variance += (norm(image) * norm(random)).powi(2) / image.len() as f64;
+fn inner_product(products: &[Field], random: &[Field]) -> (f64, f64) {
+    let mut sum = 0.0;
+    let mut variance = 0.0;
+    for (product, random) in products.iter().filter_map(Field::floats).zip(random.iter().filter_map(Field::floats)) {
+        sum += dot(product, random);
+        variance += (norm(product) * norm(random)).powi(2) / product.len() as f64;
     }
-    (product, variance.sqrt())
+    (sum, variance.sqrt())
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use redatum_error::{Result, bad_input, ensure};
 
 use crate::space::{Space, describe};
-use crate::{Field, KernelSpec, Operator, Window};
+use crate::{Field, Gate, KernelSpec, Operator, Radon, Window, spatial_fft};
 
 /// One node of a graph. It holds plain data: a kernel appears by name alone.
 #[derive(Clone, Debug)]
@@ -22,10 +22,18 @@ pub enum Expression {
     Reverse(Space),
     /// Multiplication by a window or its mute.
     Window(Arc<Window>),
+    /// Multiplication by a window with two edges.
+    Gate(Arc<Gate>),
     /// Multiplication sample by sample.
     Diagonal(Arc<Diagonal>),
     /// A choice of traces or samples.
     Restriction(Arc<Restriction>),
+    /// The orthonormal FFT across the traces of spectra, which make this many lines.
+    SpatialFft(Space, usize),
+    /// Sums of delayed spectra.
+    Radon(Arc<Radon>),
+    /// r(a, b) to r(b, a), where a counts columns and b traces.
+    SwapColumnsAndTraces(Space),
     /// a A
     Scale(f32, Operator),
     /// A + B + …
@@ -83,24 +91,49 @@ impl Expression {
             Self::Scale(_, operand) | Self::Adjoint(operand) => vec![operand],
             Self::Sum(operands) | Self::Product(operands) => operands.iter().collect(),
             Self::Blocks(rows) => rows.iter().flatten().collect(),
-            _ => Vec::new(),
+            Self::Identity(_)
+            | Self::Zero(..)
+            | Self::Kernel(_)
+            | Self::Fft(..)
+            | Self::Reverse(_)
+            | Self::Window(_)
+            | Self::Gate(_)
+            | Self::Diagonal(_)
+            | Self::Restriction(_)
+            | Self::SpatialFft(..)
+            | Self::Radon(_)
+            | Self::SwapColumnsAndTraces(_) => Vec::new(),
         }
     }
 
-    /// The number of columns that its own weights are for, unless they serve any number.
+    /// The number of columns that this node itself needs, unless it serves any number.
     pub(crate) fn columns(&self) -> Option<usize> {
+        let unless_shared = |columns: usize| (columns != 1).then_some(columns);
         match self {
-            Self::Window(window) => Some(window.half_widths.nrows()),
-            Self::Diagonal(diagonal) => Some(diagonal.weights.columns()),
-            _ => None,
+            Self::Window(window) => unless_shared(window.half_widths.nrows()),
+            Self::Gate(gate) => unless_shared(gate.edges.columns()),
+            Self::Diagonal(diagonal) => unless_shared(diagonal.weights.columns()),
+            Self::SwapColumnsAndTraces(space) => Some(space.traces),
+            Self::Identity(_)
+            | Self::Zero(..)
+            | Self::Kernel(_)
+            | Self::Fft(..)
+            | Self::Reverse(_)
+            | Self::Restriction(_)
+            | Self::SpatialFft(..)
+            | Self::Radon(_)
+            | Self::Scale(..)
+            | Self::Sum(_)
+            | Self::Product(_)
+            | Self::Blocks(_)
+            | Self::Adjoint(_) => None,
         }
-        .filter(|&columns| columns != 1)
     }
 
     /// Its domain and range, if its parts fit together.
     pub(crate) fn spaces(&self) -> Result<(Vec<Space>, Vec<Space>)> {
         let (domain, range) = match self {
-            Self::Identity(space) | Self::Reverse(space) => (*space, *space),
+            Self::Identity(space) | Self::Reverse(space) | Self::SwapColumnsAndTraces(space) => (*space, *space),
             Self::Zero(domain, range) => (*domain, *range),
             Self::Kernel(KernelSpec { shape, .. }) => (
                 Space::frequency(shape.receivers, shape.frequencies),
@@ -113,6 +146,9 @@ impl Expression {
                 (*space, Space::frequency(space.traces, *frequencies))
             }
             Self::Window(window) => window.check().map(|()| (window.space(), window.space()))?,
+            Self::Gate(gate) => gate.check().map(|()| (gate.space, gate.space))?,
+            Self::SpatialFft(space, lines) => spatial_fft::check(*space, *lines).map(|()| (*space, *space))?,
+            Self::Radon(radon) => radon.check().map(|()| (radon.domain(), radon.range()))?,
             Self::Diagonal(diagonal) => {
                 let (space, given) = (diagonal.space, diagonal.weights.space());
                 ensure!(

@@ -6,7 +6,8 @@ use redatum_error::{Result, bad_input};
 
 use crate::{Domain, Space};
 
-/// A block of columns, `[column, trace, sample]`. Operators and solvers treat each column on its own.
+/// A block of columns, `[column, trace, sample]`. Each column is a problem of its own, unless a solve
+/// couples them.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Field {
@@ -71,8 +72,10 @@ impl Field {
 
     #[doc(hidden)]
     pub fn into_standard_order(self) -> Self {
+        if self.floats().is_some() {
+            return self;
+        }
         match self {
-            _ if self.floats().is_some() => self,
             Self::Time(array) => Self::Time(array.as_standard_layout().into_owned()),
             Self::Frequency(array) => Self::Frequency(array.as_standard_layout().into_owned()),
         }

@@ -7,74 +7,7 @@ use redatum_error::{Result, ensure};
 use redatum_kernel::Buffer;
 
 use crate::space::describe;
-use crate::{Domain, Field, Space};
-
-/// The first `head` and the last `tail` floats of a trace: the times around zero on a circular axis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Support {
-    head: usize,
-    tail: usize,
-    width: usize,
-}
-
-impl Support {
-    /// The ends of a trace of `width` floats.
-    pub fn new(head: usize, tail: usize, width: usize) -> Self {
-        if head + tail >= width { Self::all(width) } else { Self { head: head.max(1), tail, width } }
-    }
-
-    /// A whole trace.
-    pub fn all(width: usize) -> Self {
-        Self { head: width, tail: 0, width }
-    }
-
-    /// The least that holds every marked sample.
-    pub(crate) fn around(marked: &[bool]) -> Self {
-        let (mut gap, mut start) = (0..0, 1);
-        for (index, _) in marked.iter().chain([&true]).enumerate().skip(1).filter(|(_, marked)| **marked) {
-            gap = if index - start > gap.len() { start..index } else { gap };
-            start = index + 1;
-        }
-        Self::new(gap.start, marked.len() - gap.end, marked.len())
-    }
-
-    /// Floats stored for a trace.
-    pub fn stored(self) -> usize {
-        self.head + self.tail
-    }
-
-    pub(crate) fn union(self, other: Self) -> Self {
-        Self::new(self.head.max(other.head), self.tail.max(other.tail), self.width)
-    }
-
-    pub(crate) fn intersection(self, other: Self) -> Self {
-        if self.head + other.tail > self.width || other.head + self.tail > self.width {
-            // They overlap in the middle too, which a head and a tail cannot state.
-            std::cmp::min_by_key(self, other, |support| support.stored())
-        } else {
-            Self::new(self.head.min(other.head), self.tail.min(other.tail), self.width)
-        }
-    }
-
-    pub(crate) fn reversed(self) -> Self {
-        Self::new(self.tail + 1, self.head - 1, self.width)
-    }
-
-    pub(crate) fn is_all(self) -> bool {
-        self.stored() == self.width
-    }
-
-    pub(crate) fn pack(self, trace: &[f32], stored: &mut [f32]) {
-        stored[..self.head].copy_from_slice(&trace[..self.head]);
-        stored[self.head..].copy_from_slice(&trace[self.width - self.tail..]);
-    }
-
-    pub(crate) fn unpack(self, stored: &[f32], trace: &mut [f32]) {
-        trace[..self.head].copy_from_slice(&stored[..self.head]);
-        trace[self.head..self.width - self.tail].fill(0.0);
-        trace[self.width - self.tail..].copy_from_slice(&stored[self.head..]);
-    }
-}
+use crate::{Domain, Field, Space, Support};
 
 /// One field of a column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

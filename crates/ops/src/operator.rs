@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use ndarray::Array2;
+use ndarray::{Array1, Array2};
+use num_complex::Complex32;
 use redatum_error::{Result, ensure};
 
 use crate::expression::{Axis, Diagonal, Expression, Restriction};
@@ -12,6 +13,8 @@ use crate::{Field, KernelSpec, Space, Window};
 pub const MAX_DEPTH: usize = 64;
 /// The most nodes in a graph, counting a shared part each time that it is used.
 pub const MAX_NODES: usize = 4096;
+/// The share by which two sample intervals may differ, as when one was stored in single precision.
+const DT_TOLERANCE: f64 = 1e-6;
 
 /// A linear operator: a graph of plain data that is cheap to clone.
 ///
@@ -23,36 +26,53 @@ pub const MAX_NODES: usize = 4096;
 #[derive(Clone, Debug)]
 pub struct Operator(Result<Arc<Checked>>);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Checked {
     expression: Expression,
     domain: Vec<Space>,
     range: Vec<Space>,
     columns: Option<usize>,
+    mixes_columns: bool,
+    /// The seconds between samples, if any of its parts knows them.
+    dt: Option<f64>,
     nodes: usize,
     depth: usize,
 }
 
 impl Checked {
     fn new(expression: Expression) -> Result<Self> {
-        let (mut columns, mut nodes, mut depth) = (expression.columns(), 1, 1);
+        let mut columns = expression.columns();
+        let mut mixes_columns = matches!(expression, Expression::SwapColumnsAndTraces(_));
+        let mut dt = None;
+        let mut nodes = 1;
+        let mut depth = 1;
         ensure!(columns != Some(0), "weights need at least one column");
         for operand in expression.operands() {
             let operand = operand.checked()?;
             if let (Some(ours), Some(theirs)) = (columns, operand.columns) {
-                ensure!(
-                    ours == theirs,
-                    "one part of the operator has weights for {ours} columns, another for {theirs}"
-                );
+                ensure!(ours == theirs, "one part of the operator is made for {ours} columns, another for {theirs}");
             }
-            (columns, nodes, depth) =
-                (columns.or(operand.columns), nodes + operand.nodes, depth.max(operand.depth + 1));
+            columns = columns.or(operand.columns);
+            mixes_columns |= operand.mixes_columns;
+            dt = common_dt(dt, operand.dt)?;
+            nodes += operand.nodes;
+            depth = depth.max(operand.depth + 1);
             ensure!(nodes <= MAX_NODES, "the operator has more than {MAX_NODES} nodes; apply it in parts");
             ensure!(depth <= MAX_DEPTH, "the operator is nested more than {MAX_DEPTH} deep; apply it in parts");
         }
         let (domain, range) = expression.spaces()?;
-        Ok(Self { expression, domain, range, columns, nodes, depth })
+        Ok(Self { expression, domain, range, columns, mixes_columns, dt, nodes, depth })
     }
+}
+
+fn common_dt(one: Option<f64>, other: Option<f64>) -> Result<Option<f64>> {
+    if let (Some(one), Some(other)) = (one, other) {
+        ensure!(
+            (one - other).abs() <= DT_TOLERANCE * one,
+            "one part of the operator has a dt of {one} s, and another of {other} s; resample the data to one dt"
+        );
+    }
+    Ok(one.or(other))
 }
 
 impl Operator {
@@ -69,6 +89,17 @@ impl Operator {
     /// The orthonormal real FFT of traces in time, cut to their lowest `frequencies`.
     pub fn fft(space: Space, frequencies: usize) -> Self {
         Self::new(Expression::Fft(space, frequencies))
+    }
+
+    /// Filters every trace along time, on the circular axis: its DFT is multiplied by `spectrum`, which runs from zero
+    /// frequency up. Higher frequencies are removed, and a spectrum of ones leaves the others as they are.
+    ///
+    /// Before or after a kernel or another filter, it takes no FFT of its own.
+    pub fn filter(space: Space, spectrum: Array1<Complex32>) -> Self {
+        let fft = Self::fft(space, spectrum.len());
+        let spectra = Space::frequency(space.traces, spectrum.len());
+        let weights = spectrum.insert_axis(ndarray::Axis(0)).insert_axis(ndarray::Axis(0));
+        fft.adjoint() * Self::diagonal(spectra, weights) * fft
     }
 
     /// f(t) to f(−t), on the circular time axis or in frequency.
@@ -140,6 +171,42 @@ impl Operator {
     #[doc(hidden)]
     pub fn columns(&self) -> Result<Option<usize>> {
         Ok(self.checked()?.columns)
+    }
+
+    /// The same operator, known to act on samples that lie `dt` seconds apart. A graph whose parts disagree on that
+    /// is refused.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn sampled_at(self, dt: f64) -> Self {
+        Self(self.0.and_then(|mut checked| {
+            let dt = common_dt(checked.dt, Some(dt))?;
+            if checked.dt != dt {
+                Arc::make_mut(&mut checked).dt = dt;
+            }
+            Ok(checked)
+        }))
+    }
+
+    /// Takes over the dt of an operator that was taken apart to make this one.
+    pub(crate) fn sampled_like(self, other: &Self) -> Self {
+        match other.checked().ok().and_then(|other| other.dt) {
+            Some(dt) => self.sampled_at(dt),
+            None => self,
+        }
+    }
+
+    /// A node whose times `convert` turns from seconds into samples, once `dt` has been checked.
+    pub(crate) fn with_times_in_seconds(dt: f64, convert: impl FnOnce() -> Result<Expression>) -> Self {
+        let checked = || {
+            ensure!(dt.is_finite() && dt > 0.0, "dt is {dt}; it must be a positive number of seconds");
+            Checked::new(convert()?)
+        };
+        Self(checked().map(Arc::new)).sampled_at(dt)
+    }
+
+    /// Whether a column of its product depends on other columns.
+    pub(crate) fn mixes_columns(&self) -> Result<bool> {
+        Ok(self.checked()?.mixes_columns)
     }
 
     fn restriction(space: Space, axis: Axis, indices: impl IntoIterator<Item = usize>) -> Self {

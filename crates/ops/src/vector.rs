@@ -27,6 +27,20 @@ pub fn norm(a: &[f32]) -> f64 {
     dot(a, a).sqrt()
 }
 
+/// ‖a − b‖
+pub(crate) fn distance(a: &[f32], b: &[f32]) -> f64 {
+    // Short pieces of the difference stay in the cache, and let `dot` do the sum with vector instructions.
+    const PIECE: usize = 1024;
+    let mut difference = [0.0; PIECE];
+    let mut sum = 0.0;
+    for (a, b) in a.chunks(PIECE).zip(b.chunks(PIECE)) {
+        let difference = &mut difference[..a.len()];
+        difference.iter_mut().zip(a.iter().zip(b)).for_each(|(difference, (a, b))| *difference = a - b);
+        sum += dot(difference, difference);
+    }
+    sum.sqrt()
+}
+
 /// Whether no value is NaN or infinite. Sizes of floats sort as their bits do, which vector instructions can compare.
 pub fn is_finite(a: &[f32]) -> bool {
     let largest = Isa::best().vectorise(

@@ -3,8 +3,7 @@
 use ndarray::Array2;
 use redatum_error::{Result, ensure};
 
-use crate::layout::Support;
-use crate::space::Space;
+use crate::{Space, Support};
 
 /// One for lags below a half-width and zero beyond, smoothed by a triangle; or one minus that.
 #[derive(Clone, Debug, PartialEq)]
@@ -72,7 +71,7 @@ impl Window {
         }
     }
 
-    /// The box convolved with the triangle, on the circular axis: its image one period on counts too.
+    /// The box convolved with the triangle, on the circular axis: its copy one period on counts too.
     fn smoothed(&self, half_width: usize, lag: usize) -> f64 {
         let taper = self.taper.max(1) as i64;
         let area_up_to = |shift: i64| {

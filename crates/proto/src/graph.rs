@@ -1,12 +1,14 @@
 //! Operator graphs on the wire: a flat list in which a node refers only to earlier ones, so no cycle can be stated.
 
+#![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
+
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use ndarray::Array2;
 use redatum_error::{Result, bad_input, ensure};
-use redatum_ops::{Axis, Diagonal, Expression, KernelSpec, MAX_NODES, Operator, Restriction, Window};
+use redatum_ops::{Axis, Diagonal, Expression, Gate, KernelSpec, MAX_NODES, Operator, Radon, Restriction, Window};
 
 use crate::arrays::{Inflow, bytes_of, narrow, space};
 use crate::v1::node::Kind;
@@ -51,6 +53,16 @@ impl Encoder {
                 of_samples: restriction.axis == Axis::Samples,
                 indices: restriction.indices.iter().copied().map(narrow).collect(),
             }),
+            Expression::Gate(gate) => {
+                self.weights.push(bytes_of(gate.clone(), |gate| &gate.edges));
+                Kind::Gate(v1::Gate { edges: Some((&gate.edges).into()), ramp: gate.ramp })
+            }
+            &Expression::SpatialFft(_, lines) => Kind::SpatialFft(narrow(lines)),
+            Expression::Radon(radon) => {
+                self.weights.push(bytes_of(radon.clone(), |radon| &radon.delays));
+                Kind::Radon(v1::Radon { delays: Some((&radon.delays).into()), fft_length: narrow(radon.fft_length) })
+            }
+            Expression::SwapColumnsAndTraces(_) => Kind::SwapColumnsAndTraces(Empty {}),
             &Expression::Scale(factor, _) => Kind::Scale(factor),
             Expression::Sum(_) => Kind::Sum(Empty {}),
             Expression::Product(_) => Kind::Product(Empty {}),
@@ -64,7 +76,25 @@ impl Encoder {
 
 /// The arrays that come with a graph.
 pub(crate) fn weights_of(nodes: &[Node]) -> impl Iterator<Item = &v1::Array> {
-    nodes.iter().filter_map(|node| if let Some(Kind::Diagonal(array)) = &node.kind { Some(array) } else { None })
+    nodes.iter().filter_map(|node| match node.kind.as_ref()? {
+        Kind::Diagonal(weights) => Some(weights),
+        Kind::Gate(gate) => gate.edges.as_ref(),
+        Kind::Radon(radon) => radon.delays.as_ref(),
+        Kind::Identity(_)
+        | Kind::Zero(_)
+        | Kind::Kernel(_)
+        | Kind::Fft(_)
+        | Kind::TimeReversal(_)
+        | Kind::Window(_)
+        | Kind::Restriction(_)
+        | Kind::SpatialFft(_)
+        | Kind::SwapColumnsAndTraces(_)
+        | Kind::Scale(_)
+        | Kind::Sum(_)
+        | Kind::Product(_)
+        | Kind::Blocks(_)
+        | Kind::Adjoint(_) => None,
+    })
 }
 
 pub(crate) async fn decode(nodes: Vec<Node>, data: &mut Inflow) -> Result<Operator> {
@@ -113,6 +143,16 @@ async fn decode_node(node: Node, earlier: &[Operator], data: &mut Inflow) -> Res
             axis: if of_samples { Axis::Samples } else { Axis::Traces },
             indices: indices.into_iter().map(|index| index as usize).collect(),
         })),
+        Kind::Gate(v1::Gate { edges, ramp }) => {
+            let edges = data.field(&edges.unwrap_or_default()).await?;
+            Expression::Gate(Arc::new(Gate { space: space(node.space)?, edges, ramp }))
+        }
+        Kind::SpatialFft(lines) => Expression::SpatialFft(space(node.space)?, lines as usize),
+        Kind::Radon(v1::Radon { delays, fft_length }) => {
+            let delays = data.field(&delays.unwrap_or_default()).await?;
+            Expression::Radon(Arc::new(Radon { fft_length: fft_length as usize, delays }))
+        }
+        Kind::SwapColumnsAndTraces(_) => Expression::SwapColumnsAndTraces(space(node.space)?),
         Kind::Scale(factor) => Expression::Scale(factor, only()?),
         Kind::Adjoint(_) => Expression::Adjoint(only()?),
         Kind::Sum(_) => Expression::Sum(operands),

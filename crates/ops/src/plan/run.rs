@@ -3,12 +3,14 @@
 use ndarray::{ArrayView3, ArrayViewMut2, ArrayViewMut3, Axis, ShapeBuilder, StrideShape, s};
 use num_complex::Complex32;
 use rayon::prelude::*;
-use redatum_error::Result;
+use redatum_error::{Result, ensure};
 use redatum_kernel::{Buffer, Columns, Pass};
 
-use super::graph::NodeId;
+use super::graph::{Mixing, NodeId};
 use super::schedule::{KernelPass, Plan, Step};
 use super::trace::Reader;
+use crate::layout::Block;
+use crate::reciprocity::for_each_pair;
 use crate::{Field, Kernels, Layout, Operator, Support};
 
 /// Traces that a thread takes at a time.
@@ -148,6 +150,17 @@ impl<'k> Evaluator<'k> {
                         fill_block(reader, Reader::compute, node, block.support, &mut later[..block.floats().len()]);
                     });
                 }
+                Step::Mix(node, block, mixing) => {
+                    let operand = plan.nodes[node].operands[0];
+                    let lanes = columns.par_iter_mut().zip(temporaries.par_chunks_mut(kept_floats)).enumerate();
+                    lanes.for_each(|(position, (lane, kept))| {
+                        let Port { column, input, .. } = port(lane);
+                        let (earlier, later) = kept.split_at_mut(block.offset);
+                        let reader = Reader { column, position, input, temporaries: earlier, products, ..blank };
+                        fill_block(reader, Reader::read, operand, block.support, &mut later[..block.floats().len()]);
+                    });
+                    mix(plan, mixing, block, temporaries, count)?;
+                }
                 Step::Pass(index) => {
                     let pass = &plan.passes[index];
                     let (from, to) = (Spectra::of(pass, 0, count), Spectra::of(pass, 1, count));
@@ -191,6 +204,23 @@ impl<'k> Evaluator<'k> {
         });
         Ok(())
     }
+}
+
+/// Mixes a block in place, in the temporaries of `count` columns.
+fn mix(plan: &Plan, mixing: Mixing, block: Block, temporaries: &mut [f32], count: usize) -> Result<()> {
+    let traces = block.space.traces;
+    match mixing {
+        Mixing::SpatialFft { .. } => {
+            let fft = &plan.spatial_ffts[&(traces, mixing)];
+            let columns = temporaries.par_chunks_mut(temporaries.len() / count);
+            columns.for_each(|kept| fft.transform(bytemuck::cast_slice_mut(&mut kept[block.floats()])));
+        }
+        Mixing::SwapColumnsAndTraces => {
+            ensure!(count == traces, "swapping columns and traces needs all {traces} columns at once, not {count}");
+            for_each_pair(temporaries, count, block.floats(), <[f32]>::swap_with_slice);
+        }
+    }
+    Ok(())
 }
 
 fn fill_block<'a>(

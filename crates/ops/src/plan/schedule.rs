@@ -1,12 +1,13 @@
 //! Orders the steps of a graph: what shares a pass, and what is kept instead of being computed twice.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use redatum_error::{Result, ensure};
 
-use super::graph::{Action, Graph, Node, NodeId, Shared, Value};
+use super::graph::{Action, Graph, Mixing, Node, NodeId, Shared, Value};
 use crate::expression::{Axis, Restriction};
 use crate::layout::Block;
+use crate::spatial_fft::SpatialFft;
 use crate::{KernelSpec, Layout, Operator, RealFft, Support};
 
 /// A step that is used twice is computed twice, unless it costs more than this many sweeps over a trace.
@@ -44,6 +45,8 @@ impl KernelPass {
 
 pub(super) enum Step {
     Keep(NodeId, Block),
+    /// Stores the operand of a node, and turns it into the node in place.
+    Mix(NodeId, Block, Mixing),
     Pass(usize),
 }
 
@@ -58,6 +61,8 @@ pub struct Plan {
     pub(super) output: Layout,
     pub(super) temporaries: Layout,
     pub(super) ffts: HashMap<usize, RealFft>,
+    /// By the number of traces, and the grid and direction.
+    pub(super) spatial_ffts: HashMap<(usize, Mixing), SpatialFft>,
     /// For each restriction whose traces are put back: the pairs (trace that it gives, trace that it takes), sorted.
     pub(super) placements: HashMap<Shared<Restriction>, Vec<(usize, usize)>>,
     /// Floats that a thread needs to pull one trace.
@@ -84,6 +89,7 @@ impl Plan {
             output,
             temporaries: Layout::default(),
             ffts: HashMap::new(),
+            spatial_ffts: HashMap::new(),
             placements: HashMap::new(),
             scratch: 0,
         };
@@ -98,6 +104,11 @@ impl Plan {
     pub fn with_output(self, output: &Layout) -> Self {
         assert_eq!(self.output.spaces(), output.spaces(), "the layout does not fit the operator");
         Self { output: output.clone(), ..self }
+    }
+
+    /// How its input is stored.
+    pub(crate) fn input(&self) -> &Layout {
+        &self.input
     }
 
     /// How its output is stored.
@@ -149,15 +160,21 @@ impl Plan {
         // A node's level is the number of passes that must come before it.
         let (mut levels, mut costs) = (vec![0; uses.len()], vec![0; uses.len()]);
         let mut stages: BTreeMap<usize, (Vec<NodeId>, Vec<NodeId>)> = BTreeMap::new();
-        for (id, node) in self.nodes.iter().enumerate().filter(|&(id, _)| uses[id] > 0) {
+        let used_nodes = || self.nodes.iter().enumerate().filter(|&(id, _)| uses[id] > 0);
+        // A Radon transform reads each trace of its operand once for each trace that it gives.
+        let radons = used_nodes().filter(|(_, node)| matches!(node.action, Action::Radon { .. }));
+        let read_often: HashSet<_> = radons.map(|(_, node)| node.operands[0]).collect();
+        for (id, node) in used_nodes() {
             levels[id] = node.operands.iter().map(|&operand| levels[operand]).max().unwrap_or(0);
-            let own_cost = if matches!(node.action, Action::Fft | Action::InverseFft) { FFT_COST } else { 1 };
+            let is_transform = matches!(node.action, Action::Fft | Action::InverseFft | Action::Radon { .. });
+            let own_cost = if is_transform { FFT_COST } else { 1 };
+            let must_be_kept = matches!(node.action, Action::Mix(_)) || read_often.contains(&id);
             let cost = own_cost + node.operands.iter().map(|&operand| costs[operand]).sum::<usize>();
             costs[id] = if let Action::Kernel { .. } = node.action {
                 levels[id] += 1;
                 stages.entry(levels[id]).or_default().0.push(id);
                 1
-            } else if cost > COSTLY || (cost > CHEAP && uses[id] > 1) {
+            } else if must_be_kept || cost > COSTLY || (cost > CHEAP && uses[id] > 1) {
                 stages.entry(levels[id]).or_default().1.push(id);
                 1
             } else {
@@ -171,7 +188,11 @@ impl Plan {
             for id in kept {
                 let block = self.temporaries.push(self.nodes[id].space, self.nodes[id].support);
                 self.sources[id] = Source::Kept(block);
-                self.steps.push(Step::Keep(id, block));
+                self.steps.push(if let Action::Mix(mixing) = self.nodes[id].action {
+                    Step::Mix(id, block, mixing)
+                } else {
+                    Step::Keep(id, block)
+                });
             }
         }
     }
@@ -211,7 +232,29 @@ impl Plan {
                         pairs
                     });
                 }
-                _ => {}
+                &Action::Mix(mixing @ Mixing::SpatialFft { lines, inverse }) => {
+                    let traces = node.space.traces;
+                    let fft = self.spatial_ffts.entry((traces, mixing));
+                    below = below.max(fft.or_insert_with(|| SpatialFft::new(traces, lines, inverse)).scratch_len());
+                    ensure!(
+                        self.spatial_ffts.len() <= MAX_FFT_LENGTHS,
+                        "the operator has more than {MAX_FFT_LENGTHS} different spatial FFTs, inverse ones included"
+                    );
+                }
+                Action::Input(_)
+                | Action::Kernel { .. }
+                | Action::KeepEndsReal(_)
+                | Action::ChangeBand
+                | Action::Reverse
+                | Action::Scale(_)
+                | Action::Window(_)
+                | Action::Gate(_)
+                | Action::Diagonal { .. }
+                | Action::Restrict(_)
+                | Action::Extend(_)
+                | Action::Radon { .. }
+                | Action::Mix(Mixing::SwapColumnsAndTraces)
+                | Action::Sum => {}
             }
             let need = super::trace::padded(operand.width()) + below;
             self.scratch = self.scratch.max(super::trace::padded(node.space.width()) + need);

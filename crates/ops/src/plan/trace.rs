@@ -1,7 +1,5 @@
 //! Pulls one trace of one column through the steps between two passes.
 
-use std::cell::RefCell;
-
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex32;
 use redatum_kernel::Buffer;
@@ -35,11 +33,8 @@ pub(super) struct Reader<'a> {
 impl Reader<'_> {
     /// Lends a trace as wide as the node's, and scratch space to compute it in.
     pub fn with_scratch(&self, node: NodeId, work: impl FnOnce(&mut [f32], &mut [f32])) {
-        thread_local!(static SCRATCH: RefCell<Vec<f32>> = const { RefCell::new(Vec::new()) });
-        SCRATCH.with_borrow_mut(|scratch| {
-            scratch.resize(scratch.len().max(self.plan.scratch + 16), 0.0);
-            let aligned = scratch.as_ptr().align_offset(64).min(16);
-            let (values, rest) = self.take(node, &mut scratch[aligned..]);
+        crate::scratch::lend(self.plan.scratch, |scratch| {
+            let (values, rest) = self.take(node, scratch);
             work(values, rest);
         });
     }
@@ -64,6 +59,7 @@ impl Reader<'_> {
         match &node.action {
             Action::Input(block) => self.plan.input.blocks[*block].unpack(self.input, trace, values),
             Action::Kernel { .. } => unreachable!("a product comes from its pass"),
+            Action::Mix(_) => unreachable!("a mixed field is always kept"),
             Action::Fft => {
                 let (time, scratch) = self.operand(id, trace, scratch);
                 self.plan.ffts[&time.len()].forward(time, cast_slice_mut(values), scratch);
@@ -95,25 +91,43 @@ impl Reader<'_> {
                     values[index * parts..].iter_mut().zip(sample).for_each(|(value, from)| *value += from);
                 }
             }
-            in_place => {
-                self.read(node.operands[0], trace, values, scratch);
-                self.change(in_place, node.space.domain, trace, values);
+            Action::ChangeBand => {
+                let (spectrum, _) = self.operand(id, trace, scratch);
+                let (shared, higher) = values.split_at_mut(spectrum.len().min(values.len()));
+                shared.copy_from_slice(&spectrum[..shared.len()]);
+                higher.fill(0.0);
+            }
+            Action::Radon { radon, adjoint } => {
+                values.fill(0.0);
+                for input in 0..self.plan.nodes[node.operands[0]].space.traces {
+                    let (spectrum, _) = self.operand(id, input, scratch);
+                    radon.add_delayed(
+                        cast_slice_mut(values),
+                        cast_slice(spectrum),
+                        radon.delay(*adjoint, input, trace),
+                    );
+                }
+            }
+            Action::KeepEndsReal(length) => {
+                keep_ends_real(cast_slice_mut(self.in_place(id, trace, values, scratch)), *length)
+            }
+            Action::Reverse => reverse(node.space.domain, self.in_place(id, trace, values, scratch)),
+            Action::Scale(bits) => {
+                let factor = f32::from_bits(*bits);
+                self.in_place(id, trace, values, scratch).iter_mut().for_each(|value| *value *= factor);
+            }
+            Action::Window(window) => window.apply(self.column, trace, self.in_place(id, trace, values, scratch)),
+            Action::Gate(gate) => gate.apply(self.column, trace, self.in_place(id, trace, values, scratch)),
+            Action::Diagonal { diagonal, conjugate } => {
+                weigh(diagonal, *conjugate, self.column, trace, self.in_place(id, trace, values, scratch));
             }
         }
     }
 
-    fn change(&self, action: &Action, domain: Domain, trace: usize, values: &mut [f32]) {
-        match action {
-            Action::KeepEndsReal(length) => keep_ends_real(cast_slice_mut(values), *length),
-            Action::Reverse if domain == Domain::Time => values[1..].reverse(),
-            Action::Reverse => {
-                cast_slice_mut::<_, Complex32>(values).iter_mut().for_each(|value| *value = value.conj())
-            }
-            Action::Scale(factor) => values.iter_mut().for_each(|value| *value *= f32::from_bits(*factor)),
-            Action::Window(window) => window.apply(self.column, trace, values),
-            Action::Diagonal { diagonal, conjugate } => weigh(diagonal, *conjugate, self.column, trace, values),
-            _ => unreachable!("not an action in place"),
-        }
+    /// Reads a node's one operand into `values`, and returns them to be changed in place.
+    fn in_place<'v>(&self, node: NodeId, trace: usize, values: &'v mut [f32], scratch: &mut [f32]) -> &'v mut [f32] {
+        self.read(self.plan.nodes[node].operands[0], trace, values, scratch);
+        values
     }
 
     /// Sums the traces given as (node, trace).
@@ -141,6 +155,13 @@ impl Reader<'_> {
         let width = self.plan.nodes[node].space.width();
         let (values, rest) = scratch.split_at_mut(padded(width));
         (&mut values[..width], rest)
+    }
+}
+
+fn reverse(domain: Domain, values: &mut [f32]) {
+    match domain {
+        Domain::Time => values[1..].reverse(),
+        Domain::Frequency => cast_slice_mut::<_, Complex32>(values).iter_mut().for_each(|value| *value = value.conj()),
     }
 }
 

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 
-use super::driver::{Lane, Method, ROUNDING, apply};
+use super::driver::{Guess, Lane, Method, ROUNDING, apply};
 use super::monitor::Explicit;
 use crate::vector::{add_scaled, dot, norm, scale_and_add};
 use crate::{Evaluator, Plan};
@@ -21,7 +21,7 @@ pub(super) struct State {
     gradient: Buffer<f32>,
     direction: Buffer<f32>,
     residual: Buffer<f32>,
-    image: Buffer<f32>,
+    product: Buffer<f32>,
     /// ‖gradient‖² of the last step, and of the first.
     energy: f64,
     first_energy: Option<f64>,
@@ -41,11 +41,16 @@ impl Method for Cgls<'_> {
             solution: Buffer::zeros(self.unknowns)?,
             gradient: Buffer::zeros(self.unknowns)?,
             direction: Buffer::zeros(self.unknowns)?,
-            image: Buffer::zeros(data.len())?,
+            product: Buffer::zeros(data.len())?,
             residual: data,
             energy: f64::INFINITY,
             first_energy: None,
         })
+    }
+
+    fn adopt(&self, lane: &mut Lane<State>, guess: Guess) {
+        add_scaled(&mut lane.state.residual, -1.0, &guess.product);
+        lane.state.solution = guess.solution;
     }
 
     // The adjoint opens a step instead of closing it, so that the last step does not pay for one that nobody uses.
@@ -61,16 +66,16 @@ impl Method for Cgls<'_> {
             scale_and_add(&mut state.direction, energy / state.energy, &state.gradient);
             state.energy = energy;
         });
-        apply(evaluator, self.forward, lanes, |state| (&state.direction, &mut state.image))?;
+        apply(evaluator, self.forward, lanes, |state| (&state.direction, &mut state.product))?;
         lanes.par_iter_mut().for_each(|Lane { state, residual, .. }| {
-            let mut curvature = dot(&state.image, &state.image);
+            let mut curvature = dot(&state.product, &state.product);
             if penalty > 0.0 {
                 curvature += penalty * dot(&state.direction, &state.direction);
             }
             // direction · gradient equals the energy, but unlike it gives a descent after rounding has set in.
             let length = if curvature == 0.0 { 0.0 } else { dot(&state.direction, &state.gradient) / curvature };
             add_scaled(&mut state.solution, length, &state.direction);
-            add_scaled(&mut state.residual, -length, &state.image);
+            add_scaled(&mut state.residual, -length, &state.product);
             *residual = norm(&state.residual);
         });
         Ok(())

@@ -91,7 +91,15 @@ pub fn ensure_stable(solver: Solver, reports: &[Report], name: impl Fn(usize) ->
     Err(Error::new(ErrorKind::Diverged, message))
 }
 
-/// One column of a solve.
+/// A starting guess x₀ for one lane.
+pub(super) struct Guess {
+    pub solution: Buffer<f32>,
+    /// A x₀
+    pub product: Buffer<f32>,
+}
+
+/// One problem of a solve, with its own scalars and its own stop: a column, or all columns end to end if they are
+/// coupled.
 pub(super) struct Lane<State> {
     pub state: State,
     /// The relative residual, which each step sets.
@@ -103,6 +111,7 @@ pub(super) struct Lane<State> {
     /// The best iterate so far, and the product of the latest, for a method that needs room for them.
     pub kept: Buffer<f32>,
     pub product: Buffer<f32>,
+    /// The first of its columns.
     pub column: usize,
     /// The length that its data had.
     pub scale: f64,
@@ -161,6 +170,8 @@ pub(super) trait Method: Sync {
     type State: Send;
 
     fn start(&self, data: Buffer<f32>) -> Result<Self::State>;
+    /// Moves a lane that has taken no step from zero to a guess, which is scaled as its data is.
+    fn adopt(&self, lane: &mut Lane<Self::State>, guess: Guess);
     fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<Self::State>]) -> Result<()>;
     fn solution(&self, state: Self::State) -> Result<Buffer<f32>>;
 
@@ -178,35 +189,81 @@ pub(super) fn apply<State: Send>(
     lanes: &mut [Lane<State>],
     vectors: impl Fn(&mut State) -> (&[f32], &mut [f32]) + Sync,
 ) -> Result<()> {
-    evaluator.run(plan, lanes, |lane| {
+    let mut ports = Vec::with_capacity(lanes.len());
+    for lane in lanes {
         let (input, output) = vectors(&mut lane.state);
-        Port { column: lane.column, input, output }
-    })
+        let columns = input.chunks(plan.input().floats()).zip(output.chunks_mut(plan.output().floats()));
+        ports.extend((lane.column..).zip(columns));
+    }
+    evaluator.run(plan, &mut ports, |(column, (input, output))| Port { column: *column, input, output })
+}
+
+/// Lays columns of one length end to end, as the vector of a coupled lane.
+pub(super) fn join(columns: Vec<Buffer<f32>>) -> Result<Buffer<f32>> {
+    let length = columns[0].len();
+    let mut joined = Buffer::zeros(columns.len() * length)?;
+    joined.par_chunks_mut(length).zip(columns).for_each(|(place, column)| place.copy_from_slice(&column));
+    Ok(joined)
+}
+
+/// Cuts the vector of a lane into its columns.
+fn split(joined: Buffer<f32>, columns: usize) -> Result<Vec<Buffer<f32>>> {
+    if columns == 1 {
+        return Ok(vec![joined]);
+    }
+    let copy = |values: &[f32]| {
+        let mut column = Buffer::zeros(values.len())?;
+        column.copy_from_slice(values);
+        Ok(column)
+    };
+    joined.par_chunks(joined.len() / columns).map(copy).collect()
 }
 
 pub(super) struct Run<'a, 'k, 'o> {
     pub evaluator: &'a mut Evaluator<'k>,
     pub settings: SolverSettings,
+    /// One vector for each lane.
     pub data: Vec<Buffer<f32>>,
+    /// One for each lane, or none to start from zero.
+    pub guesses: Vec<Guess>,
+    pub columns_per_lane: usize,
     pub observer: Observer<'o>,
 }
 
-impl Run<'_, '_, '_> {
+impl<'a, 'k, 'o> Run<'a, 'k, 'o> {
+    /// A run of independent columns that start from zero.
+    pub fn new(
+        evaluator: &'a mut Evaluator<'k>,
+        settings: SolverSettings,
+        data: Vec<Buffer<f32>>,
+        observer: Observer<'o>,
+    ) -> Self {
+        Self { evaluator, settings, data, guesses: Vec::new(), columns_per_lane: 1, observer }
+    }
+
+    /// Iterates until every lane has stopped, and gives a solution and a report for each column.
     pub fn drive<M: Method>(self, method: &M) -> Result<(Vec<Buffer<f32>>, Vec<Report>)> {
-        let Self { evaluator, settings, data, observer } = self;
-        let start = |(column, mut data): (usize, Buffer<f32>)| {
+        let Self { evaluator, settings, data, guesses, columns_per_lane, observer } = self;
+        let start = |(index, mut data): (usize, Buffer<f32>)| {
             // Data of unit length keeps every vector far from overflow, and from slow subnormal numbers.
             let scale = vector::normalise(&mut data);
-            Ok(Lane::new(method.start(data)?, column, scale, settings.max_iterations()))
+            Ok(Lane::new(method.start(data)?, index * columns_per_lane, scale, settings.max_iterations()))
         };
         let mut lanes = data.into_par_iter().enumerate().map(start).collect::<Result<Vec<_>>>()?;
+        // Zero is the answer for data of zeros, whatever the guess.
+        lanes.par_iter_mut().zip(guesses).filter(|(lane, _)| lane.stop.is_none()).for_each(|(lane, mut guess)| {
+            vector::scale(&mut guess.solution, 1.0 / lane.scale);
+            vector::scale(&mut guess.product, 1.0 / lane.scale);
+            method.adopt(lane, guess);
+        });
 
-        // Columns that have stopped move to the back, and cost nothing in later passes.
+        // Lanes that have stopped move to the back, and cost nothing in later passes.
         let gather_active = |lanes: &mut [Lane<M::State>]| {
             lanes.sort_unstable_by_key(|lane| (lane.stop.is_some(), lane.column));
             lanes.partition_point(|lane| lane.stop.is_none())
         };
-        let (mut active, mut number) = (gather_active(&mut lanes), 0);
+        let mut active = gather_active(&mut lanes);
+        let mut number = 0;
         while active > 0 {
             method.step(evaluator, &mut lanes[..active])?;
             let mut residual: f64 = 0.0;
@@ -214,25 +271,27 @@ impl Run<'_, '_, '_> {
                 lane.review(method, &settings);
                 residual = residual.max(lane.residual);
             }
-            (active, number) = (gather_active(&mut lanes), number + 1);
-            observer(Iteration { number, residual, active_columns: active })?;
+            active = gather_active(&mut lanes);
+            number += 1;
+            observer(Iteration { number, residual, active_columns: active * columns_per_lane })?;
         }
 
         lanes.sort_unstable_by_key(|lane| lane.column);
         let finish = |lane: Lane<M::State>| {
-            let mut solution = method.solution(lane.state)?;
-            vector::scale(&mut solution, lane.scale);
-            let stop = lane.stop.filter(|_| vector::norm(&solution).is_finite()).unwrap_or(Stop::Diverged);
-            Ok((solution, Report { residuals: lane.history, stop }))
+            let mut columns = split(method.solution(lane.state)?, columns_per_lane)?;
+            columns.par_iter_mut().for_each(|column| vector::scale(column, lane.scale));
+            let is_finite = columns.par_iter().all(|column| vector::is_finite(column));
+            let stop = lane.stop.filter(|_| is_finite).unwrap_or(Stop::Diverged);
+            Ok((columns, vec![Report { residuals: lane.history, stop }; columns_per_lane]))
         };
-        lanes.into_par_iter().map(finish).collect()
+        let (columns, reports): (Vec<_>, Vec<_>) = lanes.into_par_iter().map(finish).collect::<Result<_>>()?;
+        Ok((columns.into_iter().flatten().collect(), reports.into_iter().flatten().collect()))
     }
 }
 
 impl SolverSettings {
     /// Why a column with these residuals stops, if it does.
-    #[doc(hidden)]
-    pub fn verdict(&self, history: &[f32], exhausted: bool) -> Option<Stop> {
+    fn verdict(&self, history: &[f32], exhausted: bool) -> Option<Stop> {
         let (residual, last) = (history[history.len() - 1], history.len() == self.max_iterations());
         let is_stalled = |[before, now]: &[f32; 2]| self.stall > 0.0 && f64::from(now / before) > 1.0 - self.stall;
         if !residual.is_finite() || (self.solver == Solver::Neumann && is_diverging(history, last)) {

@@ -6,15 +6,15 @@ use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 
-use super::driver::{Lane, Method, Observer, ROUNDING, Report, Run, apply};
+use super::driver::{Guess, Lane, Method, Observer, ROUNDING, Report, Run, apply};
 use super::projection::Projection;
 use super::settings::{DEFAULT_ITERATIONS, SolverSettings};
 use super::{Krylov, Measure, Monitor};
 use crate::vector::{add_scaled, dot, normalise};
 use crate::{Evaluator, Layout, Operator, Plan, Port};
 
-/// Beyond this many steps, their images would take more memory than the one pass that they save is worth.
-const KEPT_IMAGES: usize = 8;
+/// Beyond this many steps, their products would take more memory than the one pass that they save is worth.
+const KEPT_PRODUCTS: usize = 8;
 
 /// The system u − A v = b, v − A u = 0, where A = outer · inner.
 ///
@@ -51,9 +51,11 @@ impl PairedSystem {
 
     /// Bytes that each column takes during the solve, with the Krylov basis at its largest.
     pub fn bytes_per_column(&self) -> u64 {
-        let (length, image) = (self.outer.output().floats() as u64, self.inner.output().floats() as u64);
-        let after = |steps: usize, images: usize| (steps as u64 + 3) * length + (images as u64 + 2) * image;
-        let (steps, kept) = (self.settings.max_iterations(), self.settings.max_iterations().min(KEPT_IMAGES));
+        let length = self.outer.output().floats() as u64;
+        let product = self.inner.output().floats() as u64;
+        let after = |steps: usize, products: usize| (steps as u64 + 3) * length + (products as u64 + 2) * product;
+        let steps = self.settings.max_iterations();
+        let kept = steps.min(KEPT_PRODUCTS);
         4 * after(steps, 1).max(after(kept, kept)) + 2 * self.inner.bytes_per_column() + self.outer.bytes_per_column()
     }
 
@@ -70,18 +72,20 @@ impl PairedSystem {
     ) -> Result<PairedSolution> {
         let spaces: Vec<_> = data.iter().map(|_| Mutex::default()).collect();
         let pairing = Some(Pairing { inner: &self.inner, monitor, spaces: &spaces });
-        let method = Gmres { pairing, outer: &self.outer, iterations: self.settings.max_iterations() };
-        let (mut solutions, reports) = Run { evaluator, settings: self.settings, data, observer }.drive(&method)?;
-        let ((length, image), mut unknown_images) = (method.lengths(), Vec::new());
+        let method = Gmres { pairing, outer: &self.outer, columns: 1, iterations: self.settings.max_iterations() };
+        let (mut solutions, reports) = Run::new(evaluator, self.settings, data, observer).drive(&method)?;
+        let (length, product) = method.lengths();
+        let mut unknown_products = Vec::new();
         let spaces: Vec<_> =
             spaces.into_iter().map(|space| space.into_inner().unwrap_or_else(PoisonError::into_inner)).collect();
         for (column, solution) in solutions.iter_mut().enumerate() {
-            if spaces[column].steps_taken > KEPT_IMAGES {
-                let (pair, images) = solution.split_at_mut(2 * length);
-                unknown_images.extend(pair.chunks(length).zip(images.chunks_mut(image)).map(|ends| (column, ends)));
+            if spaces[column].steps_taken > KEPT_PRODUCTS {
+                let (pair, products) = solution.split_at_mut(2 * length);
+                unknown_products
+                    .extend(pair.chunks(length).zip(products.chunks_mut(product)).map(|ends| (column, ends)));
             }
         }
-        evaluator.run(&self.inner, &mut unknown_images, |(column, (input, output))| Port {
+        evaluator.run(&self.inner, &mut unknown_products, |(column, (input, output))| Port {
             column: *column,
             input,
             output,
@@ -93,6 +97,8 @@ impl PairedSystem {
 pub(super) struct Gmres<'a> {
     pairing: Option<Pairing<'a>>,
     outer: &'a Plan,
+    /// Columns in a lane.
+    columns: usize,
     iterations: usize,
 }
 
@@ -124,23 +130,26 @@ impl Pairing<'_> {
 pub(super) struct State {
     /// Room for every iteration. Only the vectors that get written take memory.
     basis: Buffer<f32>,
-    /// Those of all steps so far, or after [`KEPT_IMAGES`] steps that of the last alone.
-    images: Buffer<f32>,
+    /// Those of all steps so far, or after [`KEPT_PRODUCTS`] steps that of the last alone.
+    products: Buffer<f32>,
     steps: usize,
     /// The steps that the solution is made of: all, unless the last ones made it worse.
     steps_kept: usize,
     hessenberg_column: Vec<f64>,
     projections: Vec<Projection>,
+    /// The starting guess, which is empty for zero, and the length of the residual that it leaves.
+    guess: Buffer<f32>,
+    first_residual: f64,
 }
 
 impl<'a> Gmres<'a> {
-    pub fn plain(operator: &'a Plan, iterations: usize) -> Self {
-        Self { pairing: None, outer: operator, iterations }
+    pub fn plain(operator: &'a Plan, columns: usize, iterations: usize) -> Self {
+        Self { pairing: None, outer: operator, columns, iterations }
     }
 
-    /// Floats in a basis vector, and in its image under the inner operator.
+    /// Floats in a basis vector, and in its product with the inner operator.
     fn lengths(&self) -> (usize, usize) {
-        (self.outer.output().floats(), self.pairing.map_or(0, |pairing| pairing.inner.output().floats()))
+        (self.columns * self.outer.output().floats(), self.pairing.map_or(0, |pairing| pairing.inner.output().floats()))
     }
 }
 
@@ -148,13 +157,15 @@ impl Method for Gmres<'_> {
     type State = State;
 
     fn start(&self, data: Buffer<f32>) -> Result<State> {
-        let (length, image) = self.lengths();
+        let (length, product) = self.lengths();
         let mut basis = Buffer::zeros((self.iterations + 1).saturating_mul(length))?;
         basis[..length].copy_from_slice(&data);
         let shifts: &[_] = if self.pairing.is_some() { &[(1.0, -1.0), (1.0, 1.0)] } else { &[(0.0, 1.0)] };
         Ok(State {
             basis,
-            images: Buffer::zeros(KEPT_IMAGES * image)?,
+            products: Buffer::zeros(KEPT_PRODUCTS * product)?,
+            guess: Buffer::default(),
+            first_residual: 1.0,
             steps: 0,
             steps_kept: 0,
             hessenberg_column: Vec::with_capacity(self.iterations + 1),
@@ -165,20 +176,29 @@ impl Method for Gmres<'_> {
         })
     }
 
+    fn adopt(&self, lane: &mut Lane<State>, guess: Guess) {
+        let residual = &mut lane.state.basis[..guess.product.len()];
+        add_scaled(residual, -1.0, &guess.product);
+        lane.state.first_residual = normalise(residual);
+        lane.state.guess = guess.solution;
+    }
+
     fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<State>]) -> Result<()> {
-        let (length, image) = self.lengths();
-        let image_of = |steps: usize| if steps < KEPT_IMAGES { steps * image..(steps + 1) * image } else { 0..image };
-        for lane in lanes.iter_mut().filter(|lane| lane.state.steps == KEPT_IMAGES) {
-            lane.state.images = Buffer::zeros(image)?;
+        let (length, product) = self.lengths();
+        let product_of =
+            |steps: usize| if steps < KEPT_PRODUCTS { steps * product..(steps + 1) * product } else { 0..product };
+        for lane in lanes.iter_mut().filter(|lane| lane.state.steps == KEPT_PRODUCTS) {
+            lane.state.products = Buffer::zeros(product)?;
         }
         if let Some(Pairing { inner, .. }) = self.pairing {
             apply(evaluator, inner, lanes, |state| {
-                (&state.basis[state.steps * length..][..length], &mut state.images[image_of(state.steps)])
+                (&state.basis[state.steps * length..][..length], &mut state.products[product_of(state.steps)])
             })?;
         }
         apply(evaluator, self.outer, lanes, |state| {
             let (earlier, later) = state.basis.split_at_mut((state.steps + 1) * length);
-            let input = if image > 0 { &state.images[image_of(state.steps)] } else { &earlier[state.steps * length..] };
+            let input =
+                if product > 0 { &state.products[product_of(state.steps)] } else { &earlier[state.steps * length..] };
             (input, &mut later[..length])
         })?;
         lanes.par_iter_mut().try_for_each(|lane| {
@@ -196,9 +216,9 @@ impl Method for Gmres<'_> {
             column.push(normalise(vector));
             *exhausted = column[state.steps] <= ROUNDING * column.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
             let squares = state.projections.iter_mut().map(|projection| projection.extend(column).powi(2));
-            *residual = (squares.sum::<f64>() / state.projections.len() as f64).sqrt();
+            *residual = state.first_residual * (squares.sum::<f64>() / state.projections.len() as f64).sqrt();
             if let Some(pairing) = self.pairing {
-                lane.measure = pairing.record(lane, &lane.state.images[image_of(lane.state.steps - 1)])?;
+                lane.measure = pairing.record(lane, &lane.state.products[product_of(lane.state.steps - 1)])?;
             }
             Ok(())
         })
@@ -209,24 +229,25 @@ impl Method for Gmres<'_> {
     }
 
     fn solution(&self, state: State) -> Result<Buffer<f32>> {
-        let (length, image) = self.lengths();
+        let (length, product) = self.lengths();
         let mut weights: Vec<_> =
             state.projections.iter().map(|projection| projection.weights(state.steps_kept)).collect();
         if let [sum, difference] = &mut weights[..] {
             sum.iter_mut().zip(difference).for_each(|(a, b)| (*a, *b) = ((*a + *b) / 2.0, (*a - *b) / 2.0));
         }
-        let mut solution = Buffer::zeros(weights.len() * (length + image))?;
+        let mut solution = Buffer::zeros(weights.len() * (length + product))?;
         let mut rest = &mut solution[..];
         for (vectors, length) in
-            [(&state.basis, length), (&state.images, if state.steps > KEPT_IMAGES { 0 } else { image })]
+            [(&state.basis, length), (&state.products, if state.steps > KEPT_PRODUCTS { 0 } else { product })]
         {
             for weights in &weights {
                 let combination = rest.split_off_mut(..length).expect("sized above");
                 for (step, &weight) in weights.iter().enumerate() {
-                    add_scaled(combination, weight, &vectors[step * length..][..length]);
+                    add_scaled(combination, state.first_residual * weight, &vectors[step * length..][..length]);
                 }
             }
         }
+        add_scaled(&mut solution, 1.0, &state.guess);
         Ok(solution)
     }
 }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 
-use super::driver::{Lane, Method, ROUNDING, apply};
+use super::driver::{Guess, Lane, Method, ROUNDING, apply};
 use super::monitor::Explicit;
 use crate::vector::{add_scaled, dot, normalise, scale_and_add};
 use crate::{Evaluator, Plan};
@@ -22,8 +22,8 @@ pub(super) struct State {
     direction: Buffer<f32>,
     u: Buffer<f32>,
     v: Buffer<f32>,
-    forward_image: Buffer<f32>,
-    adjoint_image: Buffer<f32>,
+    forward_product: Buffer<f32>,
+    adjoint_product: Buffer<f32>,
     alpha: f64,
     first_alpha: Option<f64>,
     beta: f64,
@@ -50,8 +50,8 @@ impl Method for Lsqr<'_> {
             solution: unknown()?,
             direction: unknown()?,
             v: unknown()?,
-            adjoint_image: unknown()?,
-            forward_image: Buffer::zeros(data.len())?,
+            adjoint_product: unknown()?,
+            forward_product: Buffer::zeros(data.len())?,
             u: data,
             alpha: 0.0,
             first_alpha: None,
@@ -64,18 +64,26 @@ impl Method for Lsqr<'_> {
         })
     }
 
+    fn adopt(&self, lane: &mut Lane<State>, guess: Guess) {
+        assert!(self.damping == 0.0, "LSQR would damp only the change to a guess");
+        add_scaled(&mut lane.state.u, -1.0, &guess.product);
+        lane.residual = normalise(&mut lane.state.u);
+        lane.state.phi_bar = lane.residual;
+        lane.state.solution = guess.solution;
+    }
+
     fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<State>]) -> Result<()> {
-        apply(evaluator, self.adjoint, lanes, |state| (&state.u, &mut state.adjoint_image))?;
+        apply(evaluator, self.adjoint, lanes, |state| (&state.u, &mut state.adjoint_product))?;
         lanes.par_iter_mut().for_each(|Lane { state, exhausted, .. }| {
-            scale_and_add(&mut state.v, -state.beta, &state.adjoint_image);
+            scale_and_add(&mut state.v, -state.beta, &state.adjoint_product);
             state.alpha = normalise(&mut state.v);
             let gradient = (state.phi_bar * state.alpha * state.cosine).abs();
             *exhausted = gradient <= ROUNDING * *state.first_alpha.get_or_insert(state.alpha);
             scale_and_add(&mut state.direction, -state.sine * state.alpha / state.rho, &state.v);
         });
-        apply(evaluator, self.forward, lanes, |state| (&state.v, &mut state.forward_image))?;
+        apply(evaluator, self.forward, lanes, |state| (&state.v, &mut state.forward_product))?;
         lanes.par_iter_mut().for_each(|Lane { state, residual, .. }| {
-            scale_and_add(&mut state.u, -state.alpha, &state.forward_image);
+            scale_and_add(&mut state.u, -state.alpha, &state.forward_product);
             state.beta = normalise(&mut state.u);
             if state.alpha * state.cosine != 0.0 {
                 *residual = state.advance(self.damping);

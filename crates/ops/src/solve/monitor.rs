@@ -7,7 +7,7 @@ use redatum_error::Result;
 use redatum_kernel::Buffer;
 
 use super::Solver;
-use super::driver::{Lane, Method, Report, Run};
+use super::driver::{Guess, Lane, Method, Report, Run};
 use crate::{Evaluator, Plan, Port};
 
 /// An iterate whose answer is larger than the smallest one by more than this share is not kept.
@@ -99,6 +99,10 @@ impl<M: Explicit> Method for Monitored<'_, M> {
 
     fn start(&self, data: Buffer<f32>) -> Result<M::State> {
         self.method.start(data)
+    }
+
+    fn adopt(&self, lane: &mut Lane<M::State>, guess: Guess) {
+        self.method.adopt(lane, guess);
     }
 
     fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<M::State>]) -> Result<()> {

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 
-use super::driver::{Lane, Method, ROUNDING, apply};
+use super::driver::{Guess, Lane, Method, ROUNDING, apply};
 use crate::vector::{add_scaled, norm};
 use crate::{Evaluator, Plan};
 
@@ -15,21 +15,26 @@ pub(super) struct Neumann<'a> {
 pub(super) struct State {
     solution: Buffer<f32>,
     term: Buffer<f32>,
-    image: Buffer<f32>,
+    product: Buffer<f32>,
 }
 
 impl Method for Neumann<'_> {
     type State = State;
 
     fn start(&self, data: Buffer<f32>) -> Result<State> {
-        Ok(State { solution: Buffer::zeros(data.len())?, image: Buffer::zeros(data.len())?, term: data })
+        Ok(State { solution: Buffer::zeros(data.len())?, product: Buffer::zeros(data.len())?, term: data })
+    }
+
+    fn adopt(&self, lane: &mut Lane<State>, guess: Guess) {
+        add_scaled(&mut lane.state.term, -1.0, &guess.product);
+        lane.state.solution = guess.solution;
     }
 
     fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<State>]) -> Result<()> {
-        apply(evaluator, self.forward, lanes, |state| (&state.term, &mut state.image))?;
+        apply(evaluator, self.forward, lanes, |state| (&state.term, &mut state.product))?;
         lanes.par_iter_mut().for_each(|Lane { state, residual, exhausted, .. }| {
             add_scaled(&mut state.solution, 1.0, &state.term);
-            add_scaled(&mut state.term, -1.0, &state.image);
+            add_scaled(&mut state.term, -1.0, &state.product);
             *residual = norm(&state.term);
             *exhausted = *residual <= ROUNDING * ROUNDING;
         });

@@ -9,7 +9,7 @@ pub const MAX_ITERATIONS: usize = 10_000;
 pub(super) const DEFAULT_ITERATIONS: usize = 30;
 const DEFAULT_TOLERANCE: f64 = 0.01;
 
-/// An iterative method for A x = b, starting from zero.
+/// An iterative method for A x = b.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Solver {
@@ -23,15 +23,31 @@ pub enum Solver {
     Lsqr,
     /// The series Σ (I − A)ᵏ b of a square operator. It diverges unless I − A shrinks what it acts on.
     Neumann,
+    /// The sparse x that minimises ½ ‖b − A x‖² + μ ‖x‖₁, where the [threshold](SolverSettings::threshold()) sets μ.
+    /// Finding its step length takes as long as seven iterations.
+    Fista,
 }
 
 impl Solver {
+    /// The solvers that are linear in the data, which Marchenko redatuming offers.
     #[doc(hidden)]
     pub const ALL: [Self; 4] = [Self::Gmres, Self::Cgls, Self::Lsqr, Self::Neumann];
 
+    /// Whether it solves the damped normal equations.
     #[doc(hidden)]
     pub fn is_least_squares(self) -> bool {
-        matches!(self, Self::Cgls | Self::Lsqr)
+        match self {
+            Self::Cgls | Self::Lsqr => true,
+            Self::Gmres | Self::Neumann | Self::Fista => false,
+        }
+    }
+
+    /// Whether it applies the adjoint, and so takes operators that are not square.
+    pub(super) fn needs_adjoint(self) -> bool {
+        match self {
+            Self::Cgls | Self::Lsqr | Self::Fista => true,
+            Self::Gmres | Self::Neumann => false,
+        }
     }
 }
 
@@ -42,6 +58,7 @@ impl fmt::Display for Solver {
             Self::Cgls => "cgls",
             Self::Lsqr => "lsqr",
             Self::Neumann => "neumann",
+            Self::Fista => "fista",
         })
     }
 }
@@ -62,6 +79,13 @@ pub struct SolverSettings {
     pub tolerance: Option<f64>,
     /// λ in ‖b − A x‖² + λ² ‖x‖², for CGLS and LSQR.
     pub damping: f64,
+    /// The weight μ of ‖x‖₁ for FISTA, as a share of max |Aᴴ b|. At 1 the answer would be zero.
+    pub threshold: f64,
+    /// Whether all columns are one problem, with one set of solver scalars, one residual and one stop.
+    pub coupled: bool,
+    /// Whether a starting guess comes with the data.
+    #[doc(hidden)]
+    pub has_guess: bool,
     /// A column also stops when an iteration lowers its residual by less than this share.
     #[doc(hidden)]
     pub stall: f64,
@@ -91,6 +115,18 @@ impl SolverSettings {
         Self { damping, ..self }
     }
 
+    /// Sets the threshold of FISTA, above 0 and below 1. A larger one gives a sparser answer.
+    #[must_use]
+    pub fn threshold(self, threshold: f64) -> Self {
+        Self { threshold, ..self }
+    }
+
+    /// Solves all columns as one problem. A solve whose operator mixes columns always does.
+    #[must_use]
+    pub fn coupled(self) -> Self {
+        Self { coupled: true, ..self }
+    }
+
     #[doc(hidden)]
     pub fn max_iterations(&self) -> usize {
         self.iterations.unwrap_or(DEFAULT_ITERATIONS)
@@ -115,9 +151,21 @@ impl SolverSettings {
         self.tolerance.or(self.iterations.is_none().then_some(DEFAULT_TOLERANCE))
     }
 
+    /// Checks the settings of a built-in method, whose answer is linear in its data and does not depend on its batch.
     #[doc(hidden)]
     pub fn check(&self) -> Result<()> {
-        let (iterations, tolerance) = (self.max_iterations(), self.tolerance.unwrap_or(0.0));
+        ensure!(
+            Solver::ALL.contains(&self.solver),
+            "{} is only for operators of your own; use gmres, cgls, lsqr or neumann",
+            self.solver
+        );
+        ensure!(!self.coupled, "a coupled solve is only for operators of your own; each point is solved alone");
+        self.check_ranges()
+    }
+
+    pub(super) fn check_ranges(&self) -> Result<()> {
+        let iterations = self.max_iterations();
+        let tolerance = self.tolerance.unwrap_or(0.0);
         ensure!(
             (1..=MAX_ITERATIONS).contains(&iterations),
             "iterations is {iterations}; it must be 1 to {MAX_ITERATIONS}"
@@ -132,6 +180,15 @@ impl SolverSettings {
             "{} has no damping; use cgls or lsqr",
             self.solver
         );
+        let Self { solver, threshold, .. } = *self;
+        if solver == Solver::Fista {
+            ensure!(
+                threshold > 0.0 && threshold < 1.0,
+                "threshold is {threshold}; fista needs one above 0 and below 1, as a share of max |Aᴴ b|"
+            );
+        } else {
+            ensure!(threshold == 0.0, "{solver} has no threshold; use fista");
+        }
         Ok(())
     }
 }

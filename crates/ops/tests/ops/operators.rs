@@ -57,13 +57,13 @@ fn random_graph(
         let part = rng.choice(parts).unwrap();
         return (part.clone(), apply(kernels, part, input));
     }
-    let (first, image) = random_graph(kernels, parts, depth - 1, input, rng);
+    let (first, product) = random_graph(kernels, parts, depth - 1, input, rng);
     if rng.bool() {
-        let (second, image) = random_graph(kernels, parts, rng.usize(..depth), &image, rng);
-        return (second * first, image);
+        let (second, product) = random_graph(kernels, parts, rng.usize(..depth), &product, rng);
+        return (second * first, product);
     }
     let ((second, other), factor) = (random_graph(kernels, parts, depth - 1, input, rng), rng.f32() - 0.5);
-    (first + factor * second, combine(&image, factor, &other))
+    (first + factor * second, combine(&product, factor, &other))
 }
 
 proptest! {

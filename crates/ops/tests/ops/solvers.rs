@@ -53,9 +53,9 @@ fn the_reported_residual_is_the_true_one() {
     let damped = [Solver::Cgls, Solver::Lsqr].map(|solver| SolverSettings::new(solver).damping(0.4));
     for settings in Solver::ALL.map(SolverSettings::new).into_iter().chain(damped) {
         let solution = problem.solve(settings.iterations(3)).unwrap();
-        let image = apply(&problem.kernels, &problem.operator, &solution.fields[0]);
+        let product = apply(&problem.kernels, &problem.operator, &solution.fields[0]);
         for (index, report) in solution.reports.iter().enumerate() {
-            let residual = error(&column(&image, index), &column(&problem.data, index));
+            let residual = error(&column(&product, index), &column(&problem.data, index));
             assert_eq!((report.residuals.len(), report.stop), (3, Stop::IterationLimit));
             assert!((report.residual() - residual).abs() < 1e-5, "{settings:?}");
         }
