@@ -20,7 +20,11 @@ pub fn describe(flags: &Flags, console: &Console) -> Result<Answer> {
         Files::Seismic(files) => (files.name(), of_seismic(files, flags.quick, console)?),
     };
     let mut lines: Vec<_> = [name].into_iter().chain(list(&json)).collect();
-    if matches!(files, Files::Seismic(_)) || flags.reading.names_stations() || flags.map.is_some() {
+    let is_survey = match &files {
+        Files::Array(array, _) => array.labels().names_stations(),
+        Files::Seismic(_) => true,
+    };
+    if is_survey || flags.reading.names_stations() || flags.map.is_some() {
         let recorded = request.resolve(files, Memory::at_hand(None), console);
         let geometry = Geometry::of_survey(match &recorded {
             Ok(recorded) => [&recorded.sources, &recorded.receivers].map(|positions| Extent::of(positions)),
@@ -72,15 +76,14 @@ fn kernel_of(recorded: Recorded, flags: &Flags) -> Result<(Attributes, u64)> {
 
 fn of_array(array: &SavedArray, request: &Request, quick: bool) -> Result<Attributes> {
     let (shape, mut statistics) = (array.shape(), Statistics::default());
-    let axis = request.axes.map_or(if array.is_complex() { 0 } else { usize::MAX }, |axes| axes[2]);
-    let samples = shape.get(axis).or(shape.last()).copied().unwrap_or(1);
+    let (samples, dt) = request.samples_and_dt(array);
     let mut json = attributes(json!({
         "kind": array.format(),
         "shape": shape,
         "complex": array.is_complex(),
         "traces": shape.iter().product::<usize>() / samples,
         "samples": samples,
-        "dt": request.overrides.dt,
+        "dt": dt,
     }));
     if !quick {
         array.scan(|values| statistics.add(values))?;
