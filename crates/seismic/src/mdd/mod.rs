@@ -3,6 +3,7 @@
 //! G⁺ is a kernel whose sources are the stations and whose receivers are the focal points. The FFT is orthonormal and
 //! G⁺ reaches only its own band, so CGLS on spectra takes the very steps of CGLS in time, with no FFT in the loop.
 
+mod cholesky;
 mod datum;
 mod doubts;
 mod fit;
@@ -142,7 +143,7 @@ impl Mdd {
                 (solutions, Layout::full(unknown.domain()?), vec![Report::new(Vec::new(), Stop::Converged); count])
             }
             Method::PerFrequency | Method::Reciprocal => {
-                let equations = normal::Equations { mdd: self, kernel, penalty: damping * damping };
+                let equations = normal::Equations { mdd: self, kernel, damping };
                 let (solutions, reports) = equations.solve(evaluator, virtual_sources, up, observer)?;
                 (solutions, Layout::full(unknown.domain()?), reports)
             }
