@@ -66,16 +66,53 @@ fn marchenko_comes_near_the_exact_field_at_true_amplitude() {
     assert_eq!(greens.warnings, [""; 0]);
 }
 
+/// Takes a focusing function, with t = 0 in the middle of its samples, to the kernel's circular axis.
+fn to_circular(kernel: &Kernel) -> Operator {
+    let length = kernel.fft_length();
+    let samples = (length + 1 - kernel.nt()..length).chain(0..kernel.nt());
+    Operator::restrict_samples(Space::time(kernel.receivers().nrows(), length), samples).adjoint()
+}
+
 #[test]
-fn the_results_satisfy_the_marchenko_equations_whatever_the_solver() {
+fn converged_focusing_functions_satisfy_the_marchenko_equations() {
     let (engine, kernel) = small();
-    let (nt, length) = (kernel.nt(), kernel.fft_length());
-    let time = Space::time(121, length);
-    let recorded = Operator::restrict_samples(time, 0..nt);
-    let circular = Operator::restrict_samples(time, (length + 1 - nt..length).chain(0..nt)).adjoint();
+    let points = points(2);
+    let time = Space::time(121, kernel.fft_length());
+    let half_widths = Array2::from_shape_fn((2, 121), |(point, station)| {
+        let distance = (&kernel.receivers().row(station) - &points.row(point)).pow2().sum().sqrt();
+        ((distance / 2000.0 - 0.045) / kernel.dt()).round() as usize
+    });
+    let theta = Operator::window(half_widths, time.samples, 2);
+    let apply = |operator: Operator, traces: &Array3<f32>| {
+        engine.apply(&operator, &[traces.clone().into()]).unwrap()[0].time().unwrap().to_owned()
+    };
+    // The relative misfits of f⁻ = Θ R f⁺ and of f⁺ − d(−t) = Θ R* f⁻.
+    let misfits = |solver: SolverSettings| {
+        let greens = engine.marchenko(&kernel, points.view(), &settings().solver(solver).focusing_functions()).unwrap();
+        let focusing = greens.focusing.unwrap();
+        let f_minus = apply(to_circular(&kernel), &focusing.f_minus);
+        let f_plus = apply(to_circular(&kernel), &focusing.f_plus);
+        let padded = Operator::restrict_samples(time, 0..kernel.nt()).adjoint();
+        let coda = &f_plus - apply(Operator::time_reversal(time) * padded, &greens.direct);
+        error(&apply(&theta * kernel.convolution(), &f_plus), &f_minus)
+            .max(error(&apply(&theta * kernel.correlation(), &f_minus), &coda))
+    };
+    for solver in SOLVERS {
+        let converged = misfits(SolverSettings::new(solver).tolerance(1e-6).iterations(400));
+        let early = misfits(SolverSettings::new(solver).iterations(1));
+        assert!(converged < 1e-4 && early > 1e-2, "{solver}: {converged} at the end, and {early} after one step");
+    }
+}
+
+#[test]
+fn g_plus_follows_from_the_focusing_functions_whatever_the_solver() {
+    let (engine, kernel) = small();
+    let time = Space::time(121, kernel.fft_length());
+    let recorded = Operator::restrict_samples(time, 0..kernel.nt());
+    let circular = to_circular(&kernel);
     let downgoing =
         recorded * Operator::time_reversal(time) * Operator::blocks([[-(kernel.correlation() * &circular), circular]]);
-    // Twelve steps take GMRES past the images that it keeps.
+    // Twelve steps take GMRES past the products that it keeps.
     for (solver, iterations) in SOLVERS.map(|solver| (solver, 3)).into_iter().chain([(Solver::Gmres, 12)]) {
         let settings = settings().solver(SolverSettings::new(solver).iterations(iterations)).focusing_functions();
         let greens = engine.marchenko(&kernel, points(2).view(), &settings).unwrap();
@@ -83,6 +120,15 @@ fn the_results_satisfy_the_marchenko_equations_whatever_the_solver() {
         let g_plus = engine.apply(&downgoing, &[Field::from(focusing.f_minus), Field::from(focusing.f_plus)]).unwrap();
         assert!(error(&greens.g_plus, &g_plus[0].time().unwrap()) < 1e-5, "{solver}");
         assert_eq!(greens.reports[1].residuals.len(), iterations);
+    }
+}
+
+#[test]
+fn marchenko_refuses_solves_that_are_sparse_or_coupled() {
+    let (engine, kernel) = small();
+    for solver in [SolverSettings::new(Solver::Fista).threshold(0.1), SolverSettings::new(Solver::Cgls).coupled()] {
+        let refusal = engine.marchenko(&kernel, points(2).view(), &settings().solver(solver)).unwrap_err();
+        assert!(refusal.to_string().contains("operators of your own"), "{refusal}");
     }
 }
 

@@ -5,7 +5,8 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rayon::prelude::*;
 use redatum_kernel::{Shape, Slices};
-use redatum_ops::{Evaluator, Field, KernelSpec, LocalKernels, Operator, Space};
+use redatum_ops::solve::{Solution, SolverSettings};
+use redatum_ops::{Evaluator, Field, KernelSpec, Layout, LocalKernels, Operator, Plan, Space};
 
 pub fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig { cases, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..ProptestConfig::default() }
@@ -42,6 +43,28 @@ pub fn random_kernel(
 
 pub fn apply(kernels: &LocalKernels, operator: &Operator, field: &Field) -> Field {
     Evaluator::new(kernels).apply(operator, std::slice::from_ref(field)).unwrap().remove(0)
+}
+
+pub fn plan(operator: &Operator) -> Plan {
+    Plan::new(operator, &Layout::full(operator.domain().unwrap())).unwrap()
+}
+
+pub fn assert_adjoint(kernels: &LocalKernels, operator: &Operator) {
+    let mismatch = Evaluator::new(kernels).dot_test(operator, 1).unwrap();
+    assert!(mismatch < 1e-5, "{mismatch}");
+}
+
+/// Solves for one field of data, from zero or from a guess.
+pub fn solve(
+    kernels: &LocalKernels,
+    operator: &Operator,
+    data: &Field,
+    guess: Option<&Field>,
+    mut settings: SolverSettings,
+) -> Solution {
+    settings.has_guess = guess.is_some();
+    let fields: Vec<_> = [data].into_iter().chain(guess).cloned().collect();
+    Evaluator::new(kernels).solve(operator, &fields, settings, &mut |_| Ok(())).unwrap()
 }
 
 /// ‖found − wanted‖ / ‖wanted‖, or ‖found‖ if nothing is wanted.

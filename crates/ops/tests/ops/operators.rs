@@ -30,7 +30,18 @@ fn square_operators(kernel: KernelSpec, columns: usize, rng: &mut Rng) -> Vec<Op
     let time = Space::time(kernel.shape.receivers, kernel.fft_length);
     let (fft, frequency) = (kernel.fft(time.traces), Space::frequency(time.traces, kernel.shape.frequencies));
     let there_and_back = |operator: Operator| operator.adjoint() * operator;
+    let mut edges = || Array2::from_shape_simple_fn((columns, 1), || (rng.f64() - 0.5) * time.samples as f64);
+    let gate = Operator::window_between(time, 1.0, edges(), edges() + 3.0, 1.5);
+    let spectrum = random(1, Space::frequency(1, rng.usize(1..=time.samples / 2 + 1)), rng);
     vec![
+        gate,
+        Operator::filter(time, spectrum.frequency().unwrap().iter().copied().collect()),
+        fft.adjoint() * Operator::spatial_fft(frequency, 1) * &fft,
+        0.3 * Operator::radon(
+            time.samples,
+            1.0,
+            Array2::from_shape_simple_fn((time.traces, time.traces), || rng.f64()),
+        ),
         Operator::identity(time),
         Operator::zero(time, time),
         Operator::time_reversal(time),
@@ -183,18 +194,16 @@ fn the_dot_test_catches_a_wrong_adjoint() {
 }
 
 #[test]
-fn no_call_changes_its_input_or_an_earlier_output() {
-    let (kernels, rng) = (LocalKernels::default(), &mut Rng::with_seed(3));
+fn the_working_space_carries_nothing_from_one_call_to_the_next() {
+    let kernels = LocalKernels::default();
+    let rng = &mut Rng::with_seed(3);
     let kernel = random_kernel(&kernels, (8, 5, 5), 21, rng);
-    let mut evaluator = Evaluator::new(&kernels);
+    let mut used = Evaluator::new(&kernels);
     for operator in square_operators(kernel, 2, rng) {
-        let inputs = [0, 1].map(|_| vec![random(2, Space::time(5, 21), rng)]);
-        let kept_inputs = inputs.clone();
-        let first = evaluator.apply(&operator, &inputs[0]).unwrap();
-        let kept_output = first.clone();
-        evaluator.apply(&operator.adjoint(), &inputs[1]).unwrap();
-        assert_eq!((&inputs, &first), (&kept_inputs, &kept_output));
-        assert_eq!(evaluator.apply(&operator, &inputs[0]).unwrap(), first, "the working space carries something over");
+        let [input, other] = [0, 1].map(|_| [random(2, Space::time(5, 21), rng)]);
+        let fresh = Evaluator::new(&kernels).apply(&operator, &input).unwrap();
+        used.apply(&(1e6 * operator.adjoint()), &other).unwrap();
+        assert_eq!(used.apply(&operator, &input).unwrap(), fresh);
     }
 }
 
@@ -213,7 +222,24 @@ fn reversal_and_restriction_move_the_right_samples() {
 fn graphs_that_do_not_fit_say_why() {
     let (a, b) = (Operator::identity(Space::time(3, 8)), Operator::identity(Space::time(4, 8)));
     let window = |columns| Operator::window(Array2::from_elem((columns, 3), 2), 8, 0);
+    let time = Space::time(3, 8);
+    let gate = |traces, first, dt, ramp| {
+        Operator::window_between(time, dt, Array2::from_elem((1, traces), first), Array2::ones((1, traces)), ramp)
+    };
     let cases = [
+        (gate(2, 0.0, 0.004, 0.0), "edges for 2 traces"),
+        (gate(3, f64::NAN, 0.004, 0.0), "NaN"),
+        (gate(3, 0.0, 0.0, 0.0), "dt is 0"),
+        (gate(3, 0.0, 0.004, 4.0), "in seconds"),
+        (Operator::window_between(time, 1.0, Array2::ones((1, 3)), Array2::ones((3, 1)), 0.0), "(3, 1)"),
+        (Operator::filter(time, ndarray::Array1::ones(6)), "gives 5 frequencies"),
+        (Operator::filter(time, ndarray::Array1::ones(0)), "out of range"),
+        (Operator::spatial_fft(time, 1), "apply an FFT first"),
+        (Operator::spatial_fft(Space::frequency(3, 8), 2), "2 lines"),
+        (Operator::spatial_fft(Space::frequency(3, 8), 0), "0 lines"),
+        (Operator::radon(8, 0.004, Array2::ones((3, 2))), "in seconds"),
+        (Operator::radon(8, 0.004, Array2::ones((3, 0))), "out of range"),
+        (Operator::swap_columns_and_traces(time) * window(2), "3 columns"),
         (&a + &b, "3 traces by 8 time samples"),
         ((&a * &b).adjoint() + &a, "the left takes"),
         (Operator::blocks([vec![a.clone(), b.clone()]]), "row 0"),
@@ -233,6 +259,36 @@ fn graphs_that_do_not_fit_say_why() {
         let error = operator.domain().unwrap_err();
         assert!(error.kind() == ErrorKind::Input && error.to_string().contains(words), "{error}");
     }
+}
+
+#[test]
+fn kernels_of_different_sampling_do_not_compose() {
+    let kernels = LocalKernels::default();
+    let rng = &mut Rng::with_seed(1);
+    let kernel = random_kernel(&kernels, (3, 2, 2), 8, rng);
+    let fine = kernel.convolution().sampled_at(0.002);
+    let coarse = kernel.correlation().sampled_at(0.004);
+    let window = Operator::window_between(Space::time(2, 8), 0.004, array![[0.0]], array![[0.01]], 0.0);
+    for operator in [
+        &fine * &coarse,
+        &fine * kernel.convolution() * &coarse,
+        (kernel.convolution() + kernel.correlation()).sampled_at(0.002) + &coarse,
+        &fine - coarse.adjoint(),
+        Operator::blocks([[fine.clone(), coarse.clone()]]),
+        window * &fine,
+    ] {
+        let refusal = operator.domain().unwrap_err().to_string();
+        assert!(refusal.contains("0.002 s") && refusal.contains("0.004 s"), "{refusal}");
+    }
+    assert_adjoint(&kernels, &(coarse * kernel.convolution().sampled_at(0.004_f32.into())));
+
+    let longer = random_kernel(&kernels, (3, 2, 2), 10, rng);
+    for operator in [kernel.product() * longer.conjugate_product(), kernel.product() - longer.product()] {
+        let refusal = Evaluator::new(&kernels).dot_test(&operator, 1).unwrap_err().to_string();
+        assert!(refusal.contains("FFT lengths of 8 and 10"), "{refusal}");
+    }
+    let shorten = Operator::restrict_samples(Space::time(2, 10), 0..8);
+    assert_adjoint(&kernels, &(kernel.convolution() * shorten * longer.convolution()));
 }
 
 #[test]

@@ -1,13 +1,9 @@
 use fastrand::Rng;
 use ndarray::Array2;
 use redatum_ops::solve::{Solver, SolverSettings, System};
-use redatum_ops::{Layout, LocalKernels, Operator, Plan, Space, Support};
+use redatum_ops::{Layout, LocalKernels, Operator, Space, Support};
 
 use crate::fixtures::*;
-
-fn plan(operator: &Operator) -> Plan {
-    Plan::new(operator, &Layout::full(operator.domain().unwrap())).unwrap()
-}
 
 #[test]
 fn independent_uses_of_a_kernel_share_a_pass() {

@@ -144,6 +144,10 @@ fn unfit_settings_are_refused() {
         (gmres.iterations(0), "iterations"),
         (gmres.tolerance(f64::NAN), "tolerance"),
         (gmres.damping(1.0), "no damping"),
+        (gmres.threshold(0.1), "no threshold"),
+        (SolverSettings::new(Solver::Fista), "threshold is 0"),
+        (SolverSettings::new(Solver::Fista).threshold(1.0), "below 1"),
+        (SolverSettings::new(Solver::Fista).threshold(0.1).damping(0.1), "no damping"),
     ];
     for (settings, words) in cases {
         assert!(square.solve(settings).unwrap_err().to_string().contains(words));

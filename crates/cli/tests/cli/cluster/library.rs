@@ -23,7 +23,7 @@ fn noise(columns: usize, traces: usize, samples: usize) -> Field {
     .into()
 }
 
-/// Every kind of node, with products in both directions in one pass.
+/// Many kinds of node, with products in both directions in one pass.
 fn everything(kernel: &Kernel) -> Operator {
     let (time, r) = (Space::time(196, kernel.fft_length()), kernel.convolution());
     let (window, some) = (
@@ -54,7 +54,7 @@ fn a_cluster_answers_as_this_process_does() {
         let (operator, mut numbers) = (everything(&kernel), Vec::new());
         assert!(engine.dot_test(&operator, 1).unwrap() < 1e-5);
         // 15 MB go in and 30 MB come out: far above gRPC's usual limit.
-        let images = engine.apply(&operator, &[noise(150, 196, 128)]).unwrap();
+        let products = engine.apply(&operator, &[noise(150, 196, 128)]).unwrap();
         let data = [noise(3, 196, 128), noise(3, 196, 128)];
         let settings = SolverSettings::new(Solver::Lsqr).iterations(4).damping(0.1);
         let solution =
@@ -66,7 +66,8 @@ fn a_cluster_answers_as_this_process_does() {
         );
         let greens = engine.marchenko(&kernel, points.view(), &settings).unwrap();
         let fields =
-            [images, engine.adjoint(&operator, &data).unwrap(), solution.fields, vec![greens.g_minus.into()]].concat();
+            [products, engine.adjoint(&operator, &data).unwrap(), solution.fields, vec![greens.g_minus.into()]]
+                .concat();
 
         let diverging = Operator::identity(Space::time(196, 128)) - 50.0 * kernel.convolution();
         assert_eq!(
@@ -82,6 +83,51 @@ fn a_cluster_answers_as_this_process_does() {
     });
     assert_same(&remote, &local);
     cluster.until("the release", |status| shares(status) == [0, 0]);
+}
+
+/// Saves a kernel of noise, from a line of 6 receivers to one of 9 sources.
+fn save_oblong_kernel(path: &std::path::Path, seed: usize) {
+    let line = |count| Array2::from_shape_fn((count, 2), |(station, axis)| [20.0 * station as f64, 0.0][axis]);
+    let traces =
+        Array3::from_shape_fn((9, 6, 16), |(a, b, c)| ((seed * a * a + 7 * b * c + c * c * c) % 19) as f32 - 9.0);
+    redatum::Traces::new(traces.view(), line(9).view(), line(6).view(), 0.004).fmax(100.0).save_kernel(path).unwrap();
+}
+
+#[test]
+fn two_oblong_kernels_and_every_kind_of_solve_run_on_workers() {
+    let cluster = Cluster::start("", &[WHOLE; 2]);
+    let paths = ["down", "up"].map(|name| cluster.workspace.path(name));
+    save_oblong_kernel(&paths[0], 3);
+    save_oblong_kernel(&paths[1], 5);
+    let [remote, local] = [Engine::connect(cluster.for_library()).unwrap(), Engine::local()].map(|engine| {
+        let [down, up] = paths.each_ref().map(|path| engine.load(path).unwrap());
+        let time = Space::time(6, down.fft_length());
+        let first = Array2::from_shape_fn((6, 6), |(column, trace)| 0.003 * column as f64 - 0.005 * trace as f64);
+        let window = Operator::window_between(time, 0.004, first.clone(), first + 0.04, 0.008);
+        let filter = Operator::filter(time, (0..9).map(|bin| redatum::Complex32::cis(0.3 * bin as f32)).collect());
+        let fft = Operator::fft(time, 11);
+        let across_traces = fft.adjoint() * Operator::spatial_fft(Space::frequency(6, 11), 2) * fft;
+        let delays = Array2::from_shape_fn((6, 6), |(trace, curve)| 0.001 * (trace * curve) as f64);
+        let radon = Operator::radon(time.samples, 0.004, delays);
+        let operator = up.convolution() * filter * window - down.correlation() * across_traces * radon;
+        let reciprocal = &operator * (Operator::identity(time) + Operator::swap_columns_and_traces(time));
+
+        let data = [noise(6, 9, time.samples)];
+        let guess = [noise(6, 6, time.samples)];
+        let cgls = SolverSettings::new(Solver::Cgls).iterations(3);
+        let fista = SolverSettings::new(Solver::Fista).threshold(0.2).iterations(3);
+        assert!(engine.dot_test(&reciprocal, 1).unwrap() < 1e-5);
+        [
+            engine.apply(&reciprocal, &guess).unwrap(),
+            engine.solve(&reciprocal, &data, cgls).unwrap().fields,
+            engine.solve(&operator, &data, cgls.coupled()).unwrap().fields,
+            engine.solve(&operator, &data, fista).unwrap().fields,
+            engine.solve_from(&operator, &data, &guess, cgls).unwrap().fields,
+            engine.solve_from(&operator, &data, &guess, fista.coupled()).unwrap().fields,
+        ]
+        .concat()
+    });
+    assert_same(&remote, &local);
 }
 
 #[test]
@@ -148,4 +194,24 @@ fn the_async_engine_runs_in_a_spawned_task_and_dropping_a_solve_cancels_it() {
     cluster.until("the cancelling", |status| {
         status["jobs"][2]["phase"] == "cancelled" && status["workers"][0]["job"].is_null()
     });
+}
+
+#[test]
+fn a_solve_that_an_earlier_worker_cannot_do_has_a_name_that_it_does_not_know() {
+    let cgls = SolverSettings::new(Solver::Cgls);
+    let mut from_guess = cgls;
+    from_guess.has_guess = true;
+    for (settings, name) in [
+        (cgls, "cgls"),
+        (cgls.coupled(), "cgls+coupled"),
+        (from_guess, "cgls+guess"),
+        (from_guess.coupled(), "cgls+coupled+guess"),
+        (SolverSettings::new(Solver::Fista).threshold(0.2), "fista"),
+    ] {
+        let message = redatum_proto::v1::Solver::from(settings);
+        assert_eq!(message.method, name);
+        assert_eq!(SolverSettings::try_from(message).unwrap(), settings);
+    }
+    let unknown = redatum_proto::v1::Solver { method: "cgls+preconditioned".into(), ..cgls.into() };
+    assert!(SolverSettings::try_from(unknown).unwrap_err().to_string().contains("knows no"));
 }
