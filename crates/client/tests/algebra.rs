@@ -1,6 +1,6 @@
 //! Problems written in the public algebra, with several kernels.
 
-use redatum::ndarray::{Array2, Array3, ArrayRef3, array};
+use redatum::ndarray::{Array2, Array3, array};
 use redatum::{Engine, Field, Kernel, Operator, Solver, SolverSettings, Space, Traces};
 
 const DT: f64 = 0.004;
@@ -38,7 +38,7 @@ fn plain_mdc(traces: &Array3<f32>, field: &Array3<f32>, direction: isize) -> Arr
     })
 }
 
-fn error(found: &Field, wanted: &ArrayRef3<f32>) -> f32 {
+fn error(found: &Field, wanted: &Array3<f32>) -> f32 {
     ((&found.time().unwrap() - wanted).pow2().sum() / wanted.pow2().sum()).sqrt()
 }
 

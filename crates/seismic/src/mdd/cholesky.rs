@@ -59,3 +59,29 @@ fn subtract_product(
 ) {
     general_mat_mul(-Complex32::ONE, &left, &right, Complex32::ONE, &mut from);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn systems_of_any_number_of_blocks_are_solved_and_indefinite_ones_refused() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut random =
+            |shape| Array2::from_shape_simple_fn(shape, || Complex32::new(rng.f32() - 0.5, rng.f32() - 0.5));
+        for size in [1, BLOCK, BLOCK + 1, 3 * BLOCK - 5] {
+            let root = random((2 * size, size));
+            let matrix = adjoint(root.view()).dot(&root);
+            let answer = random((size, 3));
+            let given = ndarray::concatenate![Axis(1), matrix, matrix.dot(&answer)];
+            let mut system = given.clone();
+            assert!(solve(system.view_mut()).is_some());
+            assert!((&system.slice(s![.., size..]) - &answer).iter().all(|error| error.norm() < 1e-4), "{size}");
+            for pivot in [-1.0, f32::NAN] {
+                system.assign(&given);
+                system[[size - 1, size - 1]] = pivot.into();
+                assert!(solve(system.view_mut()).is_none(), "{size}, {pivot}");
+            }
+        }
+    }
+}
