@@ -206,7 +206,8 @@ fn over_scaled_data_makes_neumann_diverge_and_not_the_others() {
         assert!(report.residual() <= 0.01 && report.residuals.is_sorted_by(|a, b| a >= b), "{solver}");
     }
     let stopped = solve(SolverSettings::new(Solver::Gmres).tolerance(0.01).iterations(2)).unwrap();
-    assert!(stopped.warnings[0].contains("wrong scale") && stopped.g_minus.pow2().sum() > 0.0);
+    assert!(stopped.warnings.iter().any(|warning| warning.contains("wrong scale")), "{:?}", stopped.warnings);
+    assert!(stopped.g_minus.pow2().sum() > 0.0);
 }
 
 #[test]

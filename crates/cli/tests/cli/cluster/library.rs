@@ -133,9 +133,9 @@ fn two_oblong_kernels_and_every_kind_of_solve_run_on_workers() {
 #[test]
 fn columns_too_many_for_one_request_are_cut() {
     let cluster = Cluster::start("", &[4 * WHOLE; 2]);
-    cluster.synth(1.0);
+    cluster.synth(2.0);
     let spectra =
-        Array3::from_shape_fn((3000, 196, 2), |(a, b, c)| redatum::Complex32::new((a % 7) as f32, (b + c) as f32));
+        Array3::from_shape_fn((3000, 196, 3), |(a, b, c)| redatum::Complex32::new((a % 7) as f32, (b + c) as f32));
     let [remote, local] = cluster.engines().map(|(engine, kernel)| {
         let operator = kernel.spectral_convolution() + kernel.spectral_correlation().adjoint();
         engine.apply(&operator, &[spectra.clone().into()]).unwrap()[0].frequency().unwrap().to_owned()
