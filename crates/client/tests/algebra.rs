@@ -78,3 +78,16 @@ fn the_two_kernels_of_rayleigh_marchenko_make_one_solve() {
     assert!(refusal(&data[..1], &solution.fields).contains("2 fields of data"));
     assert!(engine.solve(&operator, &[&data[..], &solution.fields].concat(), settings).is_err());
 }
+
+#[test]
+fn kernels_of_one_shape_and_different_dt_do_not_compose() {
+    let engine = Engine::local();
+    let traces = noise((SOURCES, RECEIVERS, NT), 1);
+    let [fine, coarse] = [DT, 2.0 * DT].map(|dt| kernel(&engine, &traces, dt));
+    for operator_of in
+        [Kernel::convolution, Kernel::correlation, Kernel::spectral_convolution, Kernel::spectral_correlation]
+    {
+        let refusal = (operator_of(&fine).adjoint() * operator_of(&coarse)).domain().unwrap_err().to_string();
+        assert!(refusal.contains("0.004 s") && refusal.contains("0.008 s"), "{refusal}");
+    }
+}
