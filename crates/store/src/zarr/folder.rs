@@ -6,25 +6,29 @@
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use redatum_error::{Error, ErrorKind, Result, bad_input, ensure, size};
+use redatum_error::{Error, ErrorKind, Result, ensure, size};
 
 use super::attempt::write_durably;
-use super::gate::Gate;
-use super::site::{self, REPLACED, REPLACEMENT, storage};
-use super::store::{DONE, ROOT, read_header};
+use super::gate::{Gate, is_same_file, sibling};
+use super::header::read_header;
+use super::layout::{DONE, REPLACED, REPLACEMENT, ROOT, busy, foreign_file, not_ours};
+use super::site::Site;
+use super::storage::{Storage, storage};
 
 /// Files of our own live inside the array `done`, where Zarr readers do not stumble over them.
 const LOCK: &str = "lock";
 
 /// A folder that is a store of ours or empty, and that no other process writes while this lives.
 pub(super) struct Folder {
-    pub path: PathBuf,
+    path: PathBuf,
     /// Whether the folder itself was there before.
     existed: bool,
-    /// Open until the folder is to be renamed or deleted.
+    /// The lock's file, which stays open until the folder is to be renamed or deleted.
     lock: Mutex<Option<File>>,
+    /// The store whose place this one will take.
+    replaces: Option<Box<Self>>,
 }
 
 impl Folder {
@@ -36,16 +40,12 @@ impl Folder {
         Self::lock(path)
     }
 
-    /// Locks the folder where the replacement of this store grows until it is complete.
-    pub fn claim_replacement(&self) -> Result<Self> {
-        let _gate = Gate::shut(&self.path)?;
-        Self::lock(&sibling(&self.path, REPLACEMENT)?)
-    }
-
     /// Makes the folder if need be, and locks it. The system drops the lock when the process ends, however it does.
     fn lock(path: &Path) -> Result<Self> {
-        let (place, io) = (path.display(), |cause| Error::io(path.display(), &cause));
-        let (existed, lock_path) = (path.exists(), path.join(DONE).join(LOCK));
+        let place = path.display();
+        let io = |cause| Error::io(&place, &cause);
+        let existed = path.exists();
+        let lock_path = path.join(DONE).join(LOCK);
         if existed {
             ensure!(path.is_dir(), "{place} is a file; choose another output, which will be a folder");
             let ours = match read_header(&*storage(path)?, "") {
@@ -55,7 +55,7 @@ impl Folder {
             };
             // A run may have been killed before it wrote its lock.
             let unused = |name: &PathBuf| name.ends_with(DONE) && entries_named(name, &[]);
-            ensure!(ours || entries(path).map_err(io)?.iter().all(unused), "{}", site::not_ours(&place));
+            ensure!(ours || entries(path).map_err(io)?.iter().all(unused), "{}", not_ours(&place));
         }
         fs::create_dir_all(path.join(DONE)).map_err(io)?;
         let lock = File::options().create(true).append(true).open(&lock_path).map_err(io)?;
@@ -64,9 +64,9 @@ impl Folder {
             Err(TryLockError::Error(cause)) => {
                 tracing::warn!("{place} cannot be locked ({cause}), so make sure that only one run writes it");
             }
-            _ => return Err(site::busy(place)),
+            Ok(()) | Err(TryLockError::WouldBlock) => return Err(busy(place)),
         }
-        Ok(Self { path: path.into(), existed, lock: Mutex::new(Some(lock)) })
+        Ok(Self { path: path.into(), existed, lock: Mutex::new(Some(lock)), replaces: None })
     }
 
     /// Closes the lock. Only the holder of the gate may, since nothing else then keeps other writers out.
@@ -76,9 +76,8 @@ impl Folder {
 
     /// Finishes a swap that was killed half-way, and removes what it left.
     fn recover(path: &Path) -> Result<()> {
-        let (Ok(replacement), Ok(replaced)) = (sibling(path, REPLACEMENT), sibling(path, REPLACED)) else {
-            return Ok(());
-        };
+        let Ok(replacement) = sibling(path, REPLACEMENT) else { return Ok(()) };
+        let Ok(replaced) = sibling(path, REPLACED) else { return Ok(()) };
         if replaced.join(DONE).join(LOCK).exists() {
             let old = Self::lock(&replaced)?;
             if !path.exists() && replacement.exists() {
@@ -92,50 +91,56 @@ impl Folder {
         }
         Ok(())
     }
+}
 
-    /// Refuses to replace a store in which the user keeps other files too.
-    pub fn ensure_only_store(&self) -> Result<()> {
+impl Site for Folder {
+    fn path(&self) -> &Path {
+        &self.path
+    }
+
+    fn storage(&self) -> Result<Arc<Storage>> {
+        storage(&self.path)
+    }
+
+    fn ensure_only_store(&self) -> Result<()> {
         let entries = entries(&self.path).map_err(|cause| Error::io(self.path.display(), &cause))?;
         let is_ours = |entry: &PathBuf| {
-            let is_array = |entry: &Path| entries_named(entry, &[ROOT, "c"]) && !entry.join(DONE).exists();
-            entry.ends_with(ROOT)
-                || entry.ends_with(DONE)
-                || entry.ends_with(".DS_Store")
-                || is_being_deleted(entry)
-                || is_array(entry)
+            let is_array = || entries_named(entry, &[ROOT, "c"]) && !entry.join(DONE).exists();
+            is_among(entry, &[ROOT, DONE, ".DS_Store"]) || is_array()
         };
-        match entries.iter().find(|entry| !is_ours(entry)) {
-            Some(entry) => Err(site::stranger(entry.display())),
-            None => Ok(()),
-        }
+        entries.iter().find(|entry| !is_ours(entry)).map_or(Ok(()), |entry| Err(foreign_file(entry.display())))
     }
 
-    /// Refuses to start on `bytes` that cannot fit.
-    pub fn ensure_space(&self, bytes: u64) -> Result<()> {
-        match fs4::statvfs(&self.path) {
-            // Mounts of object stores report a size of zero.
-            Ok(disk) if disk.total_space() > 0 && disk.available_space() < bytes => {
-                let (place, needed, free) = (self.path.display(), size(bytes), size(disk.available_space()));
-                let message = format!(
-                    "{place} needs {needed} of disk space, but only {free} is free. Free some, or write to another disk"
-                );
-                Err(Error::new(ErrorKind::Resources, message))
-            }
-            _ => Ok(()),
-        }
+    fn ensure_space(&self, bytes: u64) -> Result<()> {
+        // Mounts of object stores report a size of zero.
+        let disk = fs4::statvfs(&self.path).ok().filter(|disk| disk.total_space() > 0);
+        let Some(free) = disk.map(|disk| disk.available_space()).filter(|&free| free < bytes) else { return Ok(()) };
+        let place = self.path.display();
+        let lack = format!("{place} needs {} of disk space, but only {} is free", size(bytes), size(free));
+        Err(Error::new(ErrorKind::Resources, format!("{lack}. Free some, or write to another disk")))
     }
 
-    /// Replaces the group's metadata in one step.
-    pub fn write_root(&self, json: &[u8]) -> Result<()> {
+    fn write_root(&self, json: &[u8]) -> Result<()> {
         let draft = self.path.join(DONE).join("next.json");
         let written = write_durably(&draft, &[json]).and_then(|()| fs::rename(&draft, self.path.join(ROOT)));
         written.map_err(|cause| Error::io(self.path.display(), &cause))
     }
 
-    /// Takes the place of `old`, and deletes that.
-    pub fn replace(self, old: &Self) -> Result<()> {
+    fn clear(&self) -> Result<()> {
+        clear(&self.path).map_err(|cause| Error::io(self.path.display(), &cause))
+    }
+
+    fn into_replacement(self: Box<Self>) -> Result<Box<dyn Site>> {
+        let _gate = Gate::shut(&self.path)?;
+        let replacement = Self::lock(&sibling(&self.path, REPLACEMENT)?)?;
+        Ok(Box::new(Self { replaces: Some(self), ..replacement }))
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let Some(old) = self.replaces.take() else { return Ok(()) };
         old.ensure_only_store()?;
-        let (target, replaced) = (sibling(&old.path, "")?, sibling(&old.path, REPLACED)?);
+        let target = sibling(&old.path, "")?;
+        let replaced = sibling(&old.path, REPLACED)?;
         let _gate = Gate::shut(&target)?;
         self.unlock();
         old.unlock();
@@ -149,18 +154,12 @@ impl Folder {
         Ok(())
     }
 
-    /// Deletes a store that this run began, and leaves the place as it was found.
-    pub fn abandon(&self) -> Result<()> {
+    fn abandon(&self) -> Result<()> {
         self.clear()?;
         // With no gate, the lock must stay. A folder that holds nothing else is harmless.
         let Some(_gate) = Gate::shut(&self.path)? else { return Ok(()) };
         self.unlock();
         delete(&self.path, !self.existed)
-    }
-
-    /// Deletes all of the store but its lock.
-    pub fn clear(&self) -> Result<()> {
-        clear(&self.path).map_err(|cause| Error::io(self.path.display(), &cause))
     }
 }
 
@@ -168,9 +167,8 @@ impl Folder {
 fn clear(store: &Path) -> io::Result<()> {
     let inner = entries(&store.join(DONE))?.into_iter().filter(|entry| !entry.ends_with(LOCK));
     let outer = entries(store)?.into_iter().filter(|entry| !entry.ends_with(DONE));
-    inner
-        .chain(outer)
-        .try_for_each(|entry| if entry.is_dir() { fs::remove_dir_all(entry) } else { fs::remove_file(entry) })
+    let remove = |entry: PathBuf| if entry.is_dir() { fs::remove_dir_all(entry) } else { fs::remove_file(entry) };
+    inner.chain(outer).try_for_each(remove)
 }
 
 /// Deletes a store whose lock is closed, and last that lock.
@@ -179,10 +177,11 @@ fn delete(store: &Path, folder_too: bool) -> Result<()> {
     clear(store).and_then(|()| fs::remove_dir_all(last)).map_err(|cause| Error::io(store.display(), &cause))
 }
 
-/// Whether this is what NFS shows of a deleted file for as long as some program has it open.
-fn is_being_deleted(entry: &Path) -> bool {
+/// Whether an entry has one of these names, or is what NFS shows of a deleted file that some program has open.
+fn is_among(entry: &Path, names: &[&str]) -> bool {
     let number = entry.file_name().and_then(|name| name.to_str()?.strip_prefix(".nfs"));
-    number.is_some_and(|number| !number.is_empty() && number.bytes().all(|digit| digit.is_ascii_hexdigit()))
+    let is_deleted = number.is_some_and(|hex| !hex.is_empty() && hex.bytes().all(|digit| digit.is_ascii_hexdigit()));
+    is_deleted || names.iter().any(|name| entry.ends_with(name))
 }
 
 fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
@@ -191,22 +190,5 @@ fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
 
 /// Whether this is a folder that holds nothing but these names.
 fn entries_named(folder: &Path, names: &[&str]) -> bool {
-    let is_expected = |entry: &PathBuf| is_being_deleted(entry) || names.iter().any(|name| entry.ends_with(name));
-    entries(folder).is_ok_and(|entries| entries.iter().all(is_expected))
-}
-
-/// The folder's real path with a suffix.
-pub(super) fn sibling(path: &Path, suffix: &str) -> Result<PathBuf> {
-    let real = fs::canonicalize(path)
-        .or_else(|_| std::path::absolute(path))
-        .map_err(|cause| Error::io(path.display(), &cause))?;
-    let mut name = real.file_name().ok_or_else(|| bad_input!("{} cannot be replaced", path.display()))?.to_owned();
-    name.push(suffix);
-    Ok(real.with_file_name(name))
-}
-
-/// False if the holder of the lock moved or deleted the store between our opening and locking.
-pub(super) fn is_same_file(file: &File, path: &Path) -> bool {
-    let opened = file.try_clone().and_then(same_file::Handle::from_file);
-    matches!((opened, same_file::Handle::from_path(path)), (Ok(opened), Ok(named)) if opened == named)
+    entries(folder).is_ok_and(|entries| entries.iter().all(|entry| is_among(entry, names)))
 }

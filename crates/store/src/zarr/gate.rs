@@ -4,10 +4,9 @@ use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use redatum_error::Result;
+use redatum_error::{Error, Result, bad_input};
 
-use super::folder::{is_same_file, sibling};
-use super::site::{self, REPLACED, REPLACEMENT};
+use super::layout::{REPLACED, REPLACEMENT, busy};
 
 /// Ends the name of the gate's file.
 const GATE: &str = ".redatum-lock";
@@ -22,8 +21,7 @@ pub(super) struct Gate {
 }
 
 impl Gate {
-    /// Waits for the gate of a store. `None` if no file can be made beside the store, so that it cannot be renamed
-    /// either.
+    /// Waits for the gate of a store. Returns `None` if no file can be made beside it: nobody can rename it then.
     pub fn shut(store: &Path) -> Result<Option<Self>> {
         let Some(path) = file_of(store) else { return Ok(None) };
         let start = Instant::now();
@@ -42,7 +40,7 @@ impl Gate {
             }
             std::thread::sleep(PAUSE);
         }
-        Err(site::busy(format_args!("{}, and holds {}", store.display(), path.display())))
+        Err(busy(format_args!("{}, and holds {}", store.display(), path.display())))
     }
 }
 
@@ -59,4 +57,20 @@ fn file_of(store: &Path) -> Option<PathBuf> {
     let mut name = if is_temporary { real.file_stem() } else { real.file_name() }?.to_owned();
     name.push(GATE);
     Some(real.with_file_name(name))
+}
+
+/// The real path of a folder, with a suffix added to its name.
+pub(super) fn sibling(path: &Path, suffix: &str) -> Result<PathBuf> {
+    let real = fs::canonicalize(path)
+        .or_else(|_| std::path::absolute(path))
+        .map_err(|cause| Error::io(path.display(), &cause))?;
+    let mut name = real.file_name().ok_or_else(|| bad_input!("{} cannot be replaced", path.display()))?.to_owned();
+    name.push(suffix);
+    Ok(real.with_file_name(name))
+}
+
+/// Whether `path` still names this file. The lock's holder may move or delete it between our opening and locking.
+pub(super) fn is_same_file(file: &File, path: &Path) -> bool {
+    let opened = file.try_clone().and_then(same_file::Handle::from_file);
+    matches!((opened, same_file::Handle::from_path(path)), (Ok(opened), Ok(named)) if opened == named)
 }

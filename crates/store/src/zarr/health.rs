@@ -2,11 +2,11 @@
 
 use ndarray::{Dimension, IxDyn};
 use rayon::prelude::*;
-use redatum_error::{Error, ErrorKind, Result, ensure};
-use redatum_ops::MAX_TRACES;
+use redatum_error::{Error, Result, ensure};
 
 use super::array::Chunked;
-use super::store::{DONE, Store};
+use super::layout::{damaged, note_damage};
+use super::store::Store;
 use crate::Progress;
 
 /// What a look at every chunk found.
@@ -28,21 +28,18 @@ impl Store {
     /// # Errors
     /// If the storage fails. Damage is no error.
     pub fn health(&self, thorough: bool, progress: &dyn Progress) -> Result<Health> {
-        let (record, mut damage) = (&self.header.record, Vec::new());
+        let record = &self.header.record;
+        let mut damage = Vec::new();
         for name in &record.fixed {
-            sort_out(self.array(name).and_then(|array| array.verify(&[0], true)), &mut damage)?;
+            note_damage(self.array(name).and_then(|array| array.verify(&[0], true)), &mut damage)?;
         }
-        let mut markers = sort_out(self.markers(), &mut damage)?.unwrap_or_default();
+        let mut markers = note_damage(self.markers(), &mut damage)?.unwrap_or_default();
         let arrays = record.arrays.iter().map(|name| self.unit_array(name, markers.len())).collect::<Result<Vec<_>>>();
-        let Some(arrays) = sort_out(arrays, &mut damage)? else {
+        let Some(arrays) = note_damage(arrays, &mut damage)? else {
             return Ok(Health { markers: vec![None; markers.len()], damage, complete: false, bytes: 0 });
         };
-        if self.header.complete {
-            let unmarked = markers.iter().position(Option::is_none);
-            damage.extend(
-                unmarked
-                    .map(|unit| super::array::damaged(&self.place, &format!("the record of part {unit}"), "is lost")),
-            );
+        if let Some(unit) = markers.iter().position(Option::is_none).filter(|_| self.header.complete) {
+            damage.push(damaged(&self.place, &format!("the record of part {unit}"), "is lost"));
         }
 
         let finished: Vec<_> = (0..markers.len()).filter(|&unit| markers[unit].is_some()).collect();
@@ -57,22 +54,15 @@ impl Store {
             progress.advance(thorough.into());
             verdict
         };
+        let verdicts: Vec<_> = self.in_parallel(|| finished.par_iter().map(verify).collect());
         let mut bytes = 0;
-        for (verdict, unit) in
-            self.in_parallel(|| finished.par_iter().map(verify).collect::<Vec<_>>()).into_iter().zip(finished)
-        {
-            markers[unit] = sort_out(verdict, &mut damage)?.inspect(|size| bytes += size).and(markers[unit]);
+        for (verdict, unit) in verdicts.into_iter().zip(finished) {
+            match note_damage(verdict, &mut damage)? {
+                Some(size) => bytes += size,
+                None => markers[unit] = None,
+            }
         }
         Ok(Health { complete: self.header.complete && damage.is_empty(), markers, damage, bytes })
-    }
-
-    /// Each unit's entry in the record. One that was cut off while it was written counts as not there.
-    pub(super) fn markers(&self) -> Result<Vec<Option<u64>>> {
-        let done = self.array(DONE)?;
-        let units = done.shape[0].min(MAX_TRACES);
-        let done = done.expect(&[units], |chunk| chunk == [1])?;
-        let marker = |unit| Ok(sort_out(done.read::<u64>(&[unit]), &mut Vec::new())?.map(|marker| marker[0]));
-        self.in_parallel(|| (0..units).into_par_iter().map(marker).collect())
     }
 
     /// An array that is written unit by unit, with the axis that the units lie along.
@@ -93,15 +83,4 @@ fn chunks_of(array: &Chunked, axis: usize, unit: usize) -> impl Iterator<Item = 
         index[axis] = unit;
         index
     })
-}
-
-/// Files a fault of the store under `damage`, and passes on a failure of the storage.
-fn sort_out<T>(result: Result<T>, damage: &mut Vec<Error>) -> Result<Option<T>> {
-    match result {
-        Err(error) if error.kind() == ErrorKind::Input => {
-            damage.push(error);
-            Ok(None)
-        }
-        result => result.map(Some),
-    }
 }

@@ -2,12 +2,18 @@
 
 use serde_json::{Value, json};
 
-const CHECKSUM: usize = 4;
+/// The size in bytes of the CRC-32C that ends every chunk.
+pub(super) const CHECKSUM: usize = 4;
+
+/// The `codecs` of a chunk that holds little-endian values and then their checksum.
+pub(super) fn plain_codecs() -> Value {
+    json!([{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}])
+}
 
 /// The inner chunks of an array's shards.
 #[derive(Clone, Copy)]
 pub(crate) struct Sharding {
-    /// Of an inner chunk's values.
+    /// The size in bytes of an inner chunk's values.
     pub part_bytes: usize,
     /// The inner chunks that a shard has room for.
     slots: usize,
@@ -16,13 +22,13 @@ pub(crate) struct Sharding {
 impl Sharding {
     /// The `codecs` of an array whose inner chunks have this shape.
     pub(super) fn codecs(inner: &[usize]) -> Value {
-        let plain = json!([{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}]);
+        let plain = plain_codecs();
         let configuration =
             json!({"chunk_shape": inner, "codecs": plain, "index_codecs": plain, "index_location": "end"});
         json!([{"name": "sharding_indexed", "configuration": configuration}])
     }
 
-    /// `None` unless the codecs are those of shards.
+    /// Reads an array's `codecs`. Returns `None` unless they are those of shards.
     pub(super) fn of(codecs: &Value, shard: &[usize], element: usize) -> Option<Self> {
         let inner: Vec<usize> = serde_json::from_value(codecs[0]["configuration"]["chunk_shape"].clone()).ok()?;
         let count = |shape: &[usize]| shape.iter().try_fold(1_usize, |count, &length| count.checked_mul(length));

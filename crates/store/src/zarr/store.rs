@@ -1,94 +1,28 @@
-//! A store, opened to be read.
+//! An open store: its attributes, its arrays and its record of finished units.
 
-use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
+use redatum_ops::MAX_TRACES;
 use redatum_seismic::geometry::Position;
 use redatum_storage::{Entry, concurrently, entry, is_url};
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
-use zarrs::storage::StoreKey;
 
-use super::array::{Chunked, Element, Storage, damaged, position_names, storage_error};
+use super::array::Chunked;
 use super::attempt::Attempt;
-use super::site;
-
-/// The version of the format that is written. Every earlier one must still open.
-pub const FORMAT_VERSION: u32 = 1;
-/// The array that marks finished units.
-pub(super) const DONE: &str = "done";
-pub(super) const ROOT: &str = "zarr.json";
-
-/// Named JSON values.
-pub type Attributes = serde_json::Map<String, Value>;
-
-/// The members of a JSON object.
-///
-/// # Panics
-/// If it is no object.
-pub fn attributes(object: Value) -> Attributes {
-    let Value::Object(members) = object else { panic!("not an object") };
-    members
-}
-
-/// What a store holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Kind {
-    /// A kernel.
-    Kernel,
-    /// Green's functions.
-    Greens,
-    /// Local reflectivity.
-    Local,
-    /// A depth image.
-    Image,
-}
-
-impl fmt::Display for Kind {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::Kernel => "a kernel",
-            Self::Greens => "Green's functions",
-            Self::Local => "local reflectivity",
-            Self::Image => "an image",
-        })
-    }
-}
-
-/// The attributes of the group.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Header {
-    pub redatum: Kind,
-    pub format_version: u32,
-    pub complete: bool,
-    /// All that decides the result. A run with other settings must not resume it.
-    pub settings: Attributes,
-    pub record: Record,
-    #[serde(flatten)]
-    pub others: Attributes,
-}
-
-/// What a whole store consists of.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Record {
-    /// The dimension that is cut into units, a chunk to each.
-    pub along: String,
-    /// The arrays that are written unit by unit.
-    pub arrays: Vec<String>,
-    /// The arrays that are written at the start.
-    pub fixed: Vec<String>,
-}
+use super::blueprint::Element;
+use super::header::{Attributes, Header, Kind, read_header};
+use super::layout::{DONE, ROOT, damaged, note_damage, position_names};
+use super::storage::{Storage, storage};
 
 /// A store of ours.
 pub struct Store {
     pub(super) storage: Arc<Storage>,
     pub(super) place: String,
     pub(super) header: Header,
-    /// What all writes go through, in a worker.
+    /// In a worker, the attempt that all writes go through.
     pub(super) attempt: Option<Arc<Attempt>>,
 }
 
@@ -103,7 +37,7 @@ impl Store {
             entry(path)? == Entry::Folder,
             "{place} is a file, not a store; `redatum prepare` makes a kernel from traces"
         );
-        Self::on(site::storage(path)?, place)
+        Self::on(storage(path)?, &place)
     }
 
     /// Whether a path is a group that calls itself ours, or whose description is damaged.
@@ -111,22 +45,21 @@ impl Store {
     /// # Errors
     /// If nothing is there.
     pub fn is_at(path: &Path) -> Result<bool> {
-        Ok(entry(path)? == Entry::Folder && !matches!(read_header(&*site::storage(path)?, ""), Ok(None)))
+        Ok(entry(path)? == Entry::Folder && !matches!(read_header(&*storage(path)?, ""), Ok(None)))
     }
 
-    /// The store as it is now.
+    /// Reads the attributes again, which a writer may have changed.
     pub(crate) fn reopen(&self) -> Result<Self> {
-        Self::on(self.storage.clone(), self.place.clone())
+        Self::on(self.storage.clone(), &self.place)
     }
 
-    pub(super) fn on(storage: Arc<Storage>, place: String) -> Result<Self> {
-        let header = read_header(&*storage, &place)?;
-        Ok(Self {
-            header: header.ok_or_else(|| bad_input!("{place} is not a redatum store"))?,
-            storage,
-            place,
-            attempt: None,
-        })
+    pub(super) fn on(storage: Arc<Storage>, place: &str) -> Result<Self> {
+        Self::find(storage, place)?.ok_or_else(|| bad_input!("{place} is not a redatum store"))
+    }
+
+    /// Opens the store in this storage. Returns `None` if there is no group, or if another program made it.
+    pub(super) fn find(storage: Arc<Storage>, place: &str) -> Result<Option<Self>> {
+        Ok(read_header(&*storage, place)?.map(|header| Self { storage, place: place.into(), header, attempt: None }))
     }
 
     /// Runs `work`, which reads or writes chunks in parallel, on as many threads as the storage needs.
@@ -134,33 +67,33 @@ impl Store {
         if is_url(Path::new(&self.place)) { concurrently(work) } else { work() }
     }
 
-    /// What it holds.
+    /// What the store holds.
     pub fn kind(&self) -> Kind {
         self.header.redatum
     }
 
-    /// The version of its format.
+    /// The version of the store's format.
     pub fn format_version(&self) -> u32 {
         self.header.format_version
     }
 
-    /// The settings that made it.
+    /// The settings that made the store.
     pub fn settings(&self) -> &Attributes {
         &self.header.settings
     }
 
-    /// What messages call it.
+    /// The store's path or URL, as messages give it.
     pub fn place(&self) -> &str {
         &self.place
     }
 
-    /// The shapes of the arrays that hold its results.
+    /// The shapes of the arrays that hold the store's results.
     pub fn shapes(&self) -> Attributes {
         let shape = |name: &String| Some((name.clone(), self.array(name).ok()?.shape.into()));
         self.header.record.arrays.iter().filter_map(shape).collect()
     }
 
-    /// Whether it has a result of this name.
+    /// Whether the store has a result of this name.
     pub(crate) fn has(&self, name: &str) -> bool {
         self.header.record.arrays.iter().any(|array| array == name)
     }
@@ -188,19 +121,17 @@ impl Store {
     /// One of the group's attributes.
     ///
     /// # Errors
-    /// If it is missing, or of another type.
+    /// If the attribute is missing, or of another type.
     pub fn attribute<T: DeserializeOwned>(&self, name: &str) -> Result<T> {
         let value = self.header.others.get(name).and_then(|value| T::deserialize(value).ok());
         value.ok_or_else(|| damaged(&self.place, ROOT, &format!("has no valid attribute {name}")))
     }
 
     pub(crate) fn array(&self, name: &str) -> Result<Chunked> {
-        let mut array = Chunked::open(&self.storage, &self.place, name)?;
-        array.attempt.clone_from(&self.attempt);
-        Ok(array)
+        Chunked::open(&self.storage, &self.place, name, self.attempt.clone())
     }
 
-    /// An array of one axis and one chunk.
+    /// Reads an array of one axis and one chunk.
     pub(crate) fn list<T: Element>(&self, name: &str) -> Result<Vec<T>> {
         let array = self.array(name)?;
         let length = array.shape[0];
@@ -211,23 +142,29 @@ impl Store {
         let [x, y, z] = position_names(dimension).map(|name| self.list::<f64>(&name));
         Ok(x?.into_iter().zip(y?).zip(z?).map(|((x, y), z)| [x, y, z]).collect())
     }
-}
 
-/// `None` if there is no group there, or somebody else's.
-pub(super) fn read_header(storage: &Storage, place: &str) -> Result<Option<Header>> {
-    let key = StoreKey::new(ROOT).expect("a valid key");
-    let Some(bytes) = storage.get(&key).map_err(|cause| storage_error(place, &cause))? else { return Ok(None) };
-    let unreadable = |cause| {
-        bad_input!("{place}: {ROOT} cannot be read ({cause}). Restore it, or make the store again with --overwrite")
-    };
-    let root: Value = serde_json::from_slice(&bytes).map_err(unreadable)?;
-    let Some(attributes) = root.get("attributes").filter(|attributes| attributes.get("redatum").is_some()) else {
-        return Ok(None);
-    };
-    let version = attributes["format_version"].as_u64().unwrap_or(0);
-    ensure!(
-        version <= FORMAT_VERSION.into(),
-        "{place} has format version {version}, and this redatum reads up to {FORMAT_VERSION}; install a newer one"
-    );
-    Header::deserialize(attributes).map(Some).map_err(unreadable)
+    /// Each list of positions that can be read, with the name of its dimension, such as `source` or `point`.
+    pub fn lists_of_positions(&self) -> Vec<(String, Vec<Position>)> {
+        let dimensions = self.header.record.fixed.iter().filter_map(|name| name.strip_suffix("_x"));
+        dimensions.filter_map(|dimension| Some((dimension.into(), self.positions(dimension).ok()?))).collect()
+    }
+
+    /// Each unit's entry in the record. One that was cut off while it was written counts as not there.
+    pub(super) fn markers(&self) -> Result<Vec<Option<u64>>> {
+        let done = self.array(DONE)?;
+        let units = done.shape[0].min(MAX_TRACES);
+        let done = done.expect(&[units], |chunk| chunk == [1])?;
+        let marker = |unit| Ok(note_damage(done.read::<u64>(&[unit]), &mut Vec::new())?.map(|marker| marker[0]));
+        self.in_parallel(|| (0..units).into_par_iter().map(marker).collect())
+    }
+
+    /// Whether a unit is recorded as finished.
+    pub fn is_done(&self, unit: usize) -> bool {
+        self.array(DONE).and_then(|done| done.read::<u64>(&[unit])).is_ok()
+    }
+
+    /// Records a unit as finished. Its chunks must be on disk already.
+    pub(crate) fn commit(&self, unit: usize, marker: u64) -> Result<()> {
+        self.array(DONE)?.write(&[unit], &[marker.max(1)])
+    }
 }

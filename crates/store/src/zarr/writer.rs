@@ -1,51 +1,29 @@
-//! Starting, resuming or replacing a store, and committing its units.
-
-use std::path::PathBuf;
+//! Making a store's arrays, finding the units that are still to be written, and finishing the store.
 
 use redatum_error::{ErrorKind, Result, bad_input, ensure};
 use serde_json::{Value, json};
 
-use super::array::{ArraySpec, Chunked, Fixed};
-use super::attempt::{self, SharedRun};
+use super::array::Chunked;
+use super::blueprint::{ArraySpec, Blueprint};
+use super::claim::{Destination, claim};
+use super::header::{Attributes, FORMAT_VERSION, Header, Kind, Record};
+use super::layout::DONE;
+use super::run::{SharedRun, close_runs};
 use super::site::Site;
-use super::store::{Attributes, DONE, FORMAT_VERSION, Header, Kind, Record, Store, read_header};
-use crate::Progress;
-
-/// Where a result goes.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Destination {
-    /// The store's path or URL.
-    pub path: PathBuf,
-    /// Whether a store of ours that is there gets replaced, once the new one is complete.
-    pub overwrite: bool,
-}
-
-/// The parts of a store.
-pub(crate) struct Blueprint {
-    pub attributes: Attributes,
-    /// The dimension that is cut into units, and that of the array `done`.
-    pub along: &'static str,
-    pub unit_dimension: &'static str,
-    pub units: usize,
-    pub arrays: Vec<ArraySpec>,
-    pub fixed: Vec<Fixed>,
-}
+use super::store::Store;
+use crate::{Progress, digest};
 
 /// The one writer of a store. If it is dropped before anything is committed, a store that it began is removed.
 pub struct Writer {
     store: Store,
+    /// The metadata of every array, of which the group holds a copy.
     consolidated: Attributes,
-    /// As they were when the store was opened.
+    /// Each unit's entry in the record, as it was when the store was opened.
     markers: Vec<Option<u64>>,
-    claim: Claim,
-}
-
-struct Claim {
-    /// Until the store is finished.
-    site: Option<Site>,
-    /// The store that this one will take the place of.
-    replaces: Option<Site>,
-    began: Option<Store>,
+    /// The place that is written, until the store is finished.
+    site: Option<Box<dyn Site>>,
+    /// Whether an earlier run began the store.
+    resumed: bool,
 }
 
 impl Writer {
@@ -57,11 +35,11 @@ impl Writer {
         progress: &dyn Progress,
         design: impl FnOnce(Option<&Store>) -> Result<Blueprint>,
     ) -> Result<Self> {
-        let (mut claim, earlier) = Claim::new(destination, kind, &settings)?;
-        let site = claim.site.as_ref().expect("not finished");
-        attempt::close_runs(site.path())?;
-        let (storage, place) = (site.storage()?, site.path().display().to_string());
-        let blueprint = design(earlier.as_ref()).inspect_err(|_| drop(earlier.is_none().then(|| site.abandon())))?;
+        let (site, earlier) = claim(destination, kind, &settings)?;
+        let resumed = earlier.is_some();
+        close_runs(site.path())?;
+        let storage = site.storage()?;
+        let blueprint = design(earlier.as_ref()).inspect_err(|_| drop((!resumed).then(|| site.abandon())))?;
         let done = ArraySpec::new::<u64>(DONE, &[(blueprint.unit_dimension, blueprint.units, 1)]);
         let fixed = || blueprint.fixed.iter().map(|fixed| &fixed.spec);
         let specs: Vec<_> = blueprint.arrays.iter().chain([&done]).chain(fixed()).collect();
@@ -73,18 +51,10 @@ impl Writer {
         let others = blueprint.attributes.clone();
         let header =
             Header { redatum: kind, format_version: FORMAT_VERSION, complete: false, settings, record, others };
-        if earlier.is_none() {
-            claim.began =
-                Some(Store { storage: storage.clone(), place: place.clone(), header: header.clone(), attempt: None });
-        }
+        let place = site.path().display().to_string();
+        let store = earlier.unwrap_or(Store { storage, place, header, attempt: None });
         let consolidated = specs.iter().map(|spec| (spec.name.clone(), spec.metadata.clone())).collect();
-        let (resumed, markers) = (earlier.is_some(), vec![None; blueprint.units]);
-        let mut writer = Self {
-            store: earlier.unwrap_or(Store { storage, place, header, attempt: None }),
-            consolidated,
-            markers,
-            claim,
-        };
+        let mut writer = Self { store, consolidated, markers: vec![None; blueprint.units], site: Some(site), resumed };
         if !resumed {
             writer.write_root()?;
         }
@@ -135,20 +105,19 @@ impl Writer {
     /// # Errors
     /// If a unit is not committed, or the storage fails.
     pub fn finish(mut self) -> Result<()> {
-        attempt::close_runs(self.site().path())?;
+        close_runs(self.site().path())?;
         if !self.store.header.complete {
             let markers: Option<Vec<_>> = self.store.markers()?.into_iter().collect();
             let markers = markers
                 .ok_or_else(|| bad_input!("{} lost a part while it was written; run again", self.store.place))?;
             let header = &mut self.store.header;
-            let settings = crate::digest(Value::from(header.settings.clone()).to_string().as_bytes());
-            let fingerprint = crate::digest(&[settings, crate::digest(&markers)]);
+            let settings = digest(Value::from(header.settings.clone()).to_string().as_bytes());
+            let fingerprint = digest(&[settings, digest(&markers)]);
             header.others.insert("fingerprint".into(), format!("{fingerprint:016x}").into());
             header.complete = true;
             self.write_root()?;
         }
-        let site = self.claim.site.take().expect("not finished");
-        self.claim.replaces.take().map_or(Ok(()), |old| site.replace(old))
+        self.site.take().expect("not finished").finish()
     }
 
     /// Changes an attribute of the group.
@@ -180,8 +149,8 @@ impl Writer {
         Ok(())
     }
 
-    fn site(&self) -> &Site {
-        self.claim.site.as_ref().expect("not finished")
+    fn site(&self) -> &dyn Site {
+        self.site.as_deref().expect("not finished")
     }
 
     fn write_root(&self) -> Result<()> {
@@ -195,96 +164,18 @@ impl Writer {
     }
 }
 
-impl Store {
-    /// Whether a unit is recorded as finished.
-    pub fn is_done(&self, unit: usize) -> bool {
-        self.array(DONE).and_then(|done| done.read::<u64>(&[unit])).is_ok()
-    }
-
-    /// Records a unit as finished. Its chunks must be on disk already.
-    pub(crate) fn commit(&self, unit: usize, marker: u64) -> Result<()> {
-        self.array(DONE)?.write(&[unit], &[marker.max(1)])
-    }
-}
-
-impl Claim {
-    /// Locks the place to write in, and returns the store in it that is to be resumed.
-    fn new(destination: &Destination, kind: Kind, settings: &Attributes) -> Result<(Self, Option<Store>)> {
-        let find = |site: &Site| {
-            let (storage, place) = (site.storage()?, site.path().display().to_string());
-            Ok(read_header(&*storage, &place)?.map(|header| Store { storage, place, header, attempt: None }))
-        };
-        let matching = |found: Result<Option<Store>>| {
-            found.ok().flatten().filter(|store| store.differences(kind, settings).is_empty())
-        };
-        let claim = |site, replaces| Self { site: Some(site), replaces, began: None };
-
-        let site = Site::claim(&destination.path)?;
-        let found: Result<_> = find(&site);
-        // A failure of the storage says nothing of what it holds.
-        if let Err(error) = &found
-            && error.kind() != ErrorKind::Input
-        {
-            return Err(error.clone());
-        }
-        if !destination.overwrite || matches!(found, Ok(None)) {
-            let Some(store) = found? else {
-                site.empty()?;
-                return Ok((claim(site, None), None));
-            };
-            let differences = store.differences(kind, settings).join("; ");
-            ensure!(
-                differences.is_empty(),
-                "{} was made with other inputs or settings: {differences}. Choose another output, or pass --overwrite to \
-                 replace it",
-                store.place
-            );
-            return Ok((claim(site, None), Some(store)));
-        }
-        // The same command, --overwrite and all, must still resume after a kill.
-        if let Some(store) = matching(found).filter(|store| !store.header.complete) {
-            return Ok((claim(site, None), Some(store)));
-        }
-        site.ensure_only_store()?;
-        let replacement = site.claim_replacement()?;
-        let earlier = matching(find(&replacement));
-        if earlier.is_none() {
-            replacement.empty()?;
-        }
-        Ok((claim(replacement, Some(site)), earlier))
-    }
-}
-
-impl Drop for Claim {
+impl Drop for Writer {
     fn drop(&mut self) {
+        let Some(site) = &self.site else { return };
         // The next writer tries again, and reports what fails.
-        let _ = self.site.as_ref().map(|site| attempt::close_runs(site.path()));
-        if let (Some(site), Some(store)) = (&self.site, &self.began)
-            && store
-                .markers()
-                .map_or_else(|error| error.kind() == ErrorKind::Input, |markers| markers.iter().all(Option::is_none))
-        {
+        let _ = close_runs(site.path());
+        let is_empty = || match self.store.markers() {
+            Ok(markers) => markers.iter().all(Option::is_none),
+            Err(error) => error.kind() == ErrorKind::Input,
+        };
+        if !self.resumed && is_empty() {
             // An empty store that stays is harmless, and the error that led here matters more.
             let _ = site.abandon();
         }
-    }
-}
-
-impl Store {
-    fn differences(&self, kind: Kind, settings: &Attributes) -> Vec<String> {
-        if self.kind() != kind {
-            return vec![format!("it holds {}, not {kind}", self.kind())];
-        }
-        // A setting that one side lacks is null there, so that later releases can add settings.
-        let (stored, mut differences) = (self.settings(), Vec::new());
-        for name in settings.keys().chain(stored.keys().filter(|name| !settings.contains_key(*name))) {
-            let [before, now] = [stored, settings].map(|side| side.get(name).unwrap_or(&Value::Null));
-            let show = |value: &Value| if value.is_null() { "not given".into() } else { value.to_string() };
-            differences.extend(
-                (before != now)
-                    .then(|| format!("{} was {} and is now {}", name.replace('_', "-"), show(before), show(now))),
-            );
-        }
-        differences
     }
 }

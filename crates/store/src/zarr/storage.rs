@@ -1,20 +1,39 @@
-//! A prefix of an object store as Zarr's storage, with a guard on every write.
+//! Zarr's storage: a folder, or a prefix of an object store with a guard on every write.
 
 use std::io;
+use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use redatum_error::{Error, Result};
+use redatum_error::{Error, ErrorKind, Result, bad_input};
 use redatum_storage::Object;
+use zarrs::filesystem::FilesystemStore;
 use zarrs::storage::byte_range::{ByteRangeIterator, InvalidByteRangeError};
 use zarrs::storage::{
-    MaybeBytes, MaybeBytesIterator, OffsetBytesIterator, ReadableStorageTraits, StorageError, StoreKey, StorePrefix,
-    WritableStorageTraits,
+    MaybeBytes, MaybeBytesIterator, OffsetBytesIterator, ReadableStorageTraits, ReadableWritableStorageTraits,
+    StorageError, StoreKey, StorePrefix, WritableStorageTraits,
 };
 
 /// How long a right to write is taken on trust: well below the time in which a lease expires.
 const TRUSTED: Duration = Duration::from_secs(2);
+
+pub(crate) type Storage = dyn ReadableWritableStorageTraits;
+
+/// The storage at `path`. In an object store it can only be read.
+pub(crate) fn storage(path: &Path) -> Result<Arc<Storage>> {
+    Ok(match Object::at(path)? {
+        Some(prefix) => Arc::new(Objects { prefix, guard: None }),
+        None => Arc::new(FilesystemStore::new(path).map_err(|cause| bad_input!("{}: {cause}", path.display()))?),
+    })
+}
+
+pub(crate) fn storage_error(place: &str, cause: &StorageError) -> Error {
+    match cause {
+        StorageError::IOError(cause) => Error::io(place, cause),
+        cause => Error::new(ErrorKind::Io, format!("{place}: {cause}")),
+    }
+}
 
 /// A right to write, which lasts while an object begins with the holder's name.
 pub(super) struct Guard {
@@ -49,7 +68,7 @@ impl Guard {
 
 pub(super) struct Objects {
     pub prefix: Object,
-    /// Readers have none.
+    /// The right to write, which a reader lacks.
     pub guard: Option<Arc<Guard>>,
 }
 
@@ -59,7 +78,7 @@ impl Objects {
     }
 }
 
-/// Carries our error through zarrs, to [`super::array::storage_error`].
+/// Carries our error through zarrs, to [`storage_error`].
 fn wrap(error: Error) -> StorageError {
     io::Error::other(error).into()
 }
@@ -74,7 +93,8 @@ impl ReadableStorageTraits for Objects {
         key: &StoreKey,
         ranges: ByteRangeIterator<'a>,
     ) -> Result<MaybeBytesIterator<'a>, StorageError> {
-        let (Some(size), object) = (self.size_key(key)?, self.prefix.join(key.as_str())) else { return Ok(None) };
+        let Some(size) = self.size_key(key)? else { return Ok(None) };
+        let object = self.prefix.join(key.as_str());
         Ok(Some(Box::new(ranges.map(move |range| {
             let within = (range.length(size) <= size && range.end(size) <= size).then(|| range.to_range(size));
             let bytes = within.map(|range| object.get_range(range).map_err(wrap)).transpose()?.flatten();
