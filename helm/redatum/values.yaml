@@ -2,7 +2,11 @@
 image: ""
 imagePullSecrets: []
 
-# The spec of an Inversion, which gets the release's name. See `kubectl explain inversion.spec`.
+# The spec of an Inversion, which gets the release's name. See `kubectl explain inversion.spec`. For example:
+#   steps:
+#     - {command: mdd, inputs: [greens.zarr], out: local.zarr, settings: {stabilise: true}}
+#     - {command: plot, out: local.png}
+#   workers: {replicas: 4, cpu: 15, memory: 100Gi}
 inversion: {}
 
 # A standing cluster for clients, such as {workers: {replicas: 4, cpu: 15, memory: 100Gi}}.

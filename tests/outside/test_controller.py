@@ -89,6 +89,37 @@ def test_one_install_runs_all_steps_and_an_upgrade_repeats_none(release):
     assert all(logs) and not any(token in log for log in logs)
 
 
+def test_a_list_runs_any_command_and_one_of_them_twice(release):
+    imaging = FOCUS | {"grid": "0:20:20,0,180:220:20"}
+    single = imaging | {"single-scattering": True}
+    steps = [
+        {"command": "prepare", **PREPARE},
+        {"command": "info"},
+        {"command": "image", "out": "image", "settings": imaging},
+        {"command": "export", "name": "array", "out": "image.npy"},
+        {"command": "image", "inputs": ["kernel"], "out": "single", "settings": single},
+    ]
+    release.deploy("install", inversion={"steps": steps, "workers": WORKERS})
+    release.apply("daemon", {"steps": [*steps, {"command": "worker"}], "workers": WORKERS})
+    release.apply("both", {"steps": steps, "prepare": PREPARE, "workers": WORKERS})
+    assert release.outcome("daemon")["message"].startswith("worker: worker is a daemon")
+    assert release.outcome("both")["message"].startswith("both steps and prepare")
+
+    status = release.outcome()
+    assert [status.get(key) for key in ("phase", "step", "done", "total")] == ["Succeeded", "image-2", 3, 3], status
+    names = [job["metadata"]["name"].removeprefix("survey-").rsplit("-", 1)[0] for job in release.objects("jobs")]
+    assert sorted(names) == ["array", "image", "image-2", "info", "prepare"]
+
+    survey = release.survey
+    own = ["image", *survey.solve[1:], f"--grid={imaging['grid']}"]
+    survey.ok(*own, "--out", "own-image")
+    survey.ok(*own, "--single-scattering", "--out", "own-single")
+    assert_same(survey.folder, "image", "own-image", ["image"])
+    assert_same(survey.folder, "single", "own-single", ["image"])
+    survey.ok("export", "image", "--out", "own.npy")
+    assert np.array_equal(np.load(survey.folder / "image.npy"), np.load(survey.folder / "own.npy"))
+
+
 def test_bad_input_fails_at_once_with_its_message_and_can_be_put_right(release):
     release.deploy("install")
     slip = {"out": "greens", "settings": FOCUS | {"velocty": 1}}
@@ -150,7 +181,7 @@ def test_the_aks_recipe_runs_on_blob_storage_with_a_master_evicted(release, tmp_
     env = {"PATH": f"{tmp_path}:{os.defpath}"}
     values = yaml.safe_load(subprocess.check_output([TOP / "deploy/aks/create", "tests", "nowhere"], env=env))
     values |= yaml.safe_load((TOP / "deploy/aks/inversion.yaml").read_text())
-    values["inversion"]["marchenko"]["settings"]["grid"] = FOCUS["grid"]
+    values["inversion"]["steps"][1]["settings"]["grid"] = FOCUS["grid"]
     values["storage"]["secret"] = "azurite"
     with closing(Azure(tmp_path)) as azure:
         secret = {"metadata": {"name": "azurite"}, "stringData": azure.variables}

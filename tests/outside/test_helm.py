@@ -20,6 +20,12 @@ EVERYTHING = {
     "cluster": {"workers": WORKERS},
     "storage": {"claim": "123", "azure": AZURE, "secret": "true"},
 }
+STEPS = [
+    {"command": "image", "inputs": ["kernel"], "out": "image", "settings": {"velocity": 2000}},
+    {"command": "plot", "out": "image.png"},
+    {"command": "plot", "name": "vector", "out": "image.svg"},
+    {"command": "info"},
+]
 SPOT = ["--values", CHART / "values-aks-spot.yaml"]
 
 
@@ -60,6 +66,12 @@ def test_the_definition_and_the_version_are_those_of_the_program():
     assert (CHART / "crds/inversion.json").read_text() == printed, "write it again with `redatum controller crd`"
 
 
+def test_a_list_of_steps_reaches_the_inversion_unchanged():
+    spec = {"steps": STEPS, "workers": WORKERS}
+    (inversion,) = (item for item in render({"inversion": spec}).values() if item["kind"] == "Inversion")
+    assert inversion["spec"] == spec
+
+
 def test_spot_workers_tolerate_the_taint_and_stop_within_the_notice():
     worker = pod_templates(render({}, *SPOT))["worker"]["spec"]
     taint = {"key": "kubernetes.azure.com/scalesetpriority", "value": "spot", "effect": "NoSchedule"}
@@ -96,6 +108,9 @@ def test_no_clients_means_nobody_and_not_everybody():
         ({"image": ""}, "set image"),
         ({"workers": WORKERS}, "workers"),
         ({"inversion": {"mdd": {"out": "local"}}}, "workers"),
+        ({"inversion": {"steps": STEPS}}, "workers"),
+        ({"inversion": {"steps": [{"out": "local"}], "workers": WORKERS}}, "command"),
+        ({"inversion": EVERYTHING["inversion"] | {"steps": STEPS}}, "both steps and"),
         ({"cluster": {"workers": WORKERS | {"memory": "4 GiB"}}}, "memory"),
         ({"storage": {"azure": {"account": "surveys"}}}, "clientId"),
     ],

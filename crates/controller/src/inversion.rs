@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use kube::{CustomResource, CustomResourceExt};
+use redatum_error::{Result, ensure};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-/// The steps to run, which are at least one of prepare, marchenko and mdd, and the workers that run them.
+/// The steps to run, as a list or else as the fields prepare, marchenko and mdd, and the workers that run them.
 #[derive(CustomResource, Clone, Debug, Deserialize, Serialize, JsonSchema)]
 #[kube(group = "redatum.dev", version = "v1", kind = "Inversion", namespaced, status = "Status")]
 #[kube(doc = "A redatuming job, with a scheduler and workers of its own")]
@@ -19,22 +20,46 @@ use serde_json::{Value, json};
 #[kube(printcolumn = r#"{"name": "Age", "type": "date", "jsonPath": ".metadata.creationTimestamp"}"#)]
 #[kube(printcolumn = r#"{"name": "Message", "type": "string", "jsonPath": ".status.message", "priority": 1}"#)]
 pub struct Spec {
+    /// The commands to run, in order. Leave out prepare, marchenko and mdd if you give this list.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 100))]
+    pub steps: Vec<Step>,
     /// Recorded traces to a kernel.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub prepare: Option<Step>,
+    pub prepare: Option<FixedStep>,
     /// A kernel to Green's functions.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub marchenko: Option<Step>,
+    pub marchenko: Option<FixedStep>,
     /// Green's functions to the local reflectivity.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub mdd: Option<Step>,
+    pub mdd: Option<FixedStep>,
     /// The pods that hold the kernel. They may change while a step runs.
     pub workers: Workers,
 }
 
-/// One run of the redatum command of this name.
+/// One run of a redatum command.
 #[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
 pub struct Step {
+    /// The command, such as marchenko, image or plot.
+    pub command: String,
+    /// The step's name in the status and in its Job. The default is the command, with -2 for its second run, and so on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// The paths or URLs to read. The default is the last store that an earlier step wrote.
+    #[serde(default)]
+    pub inputs: Vec<String>,
+    /// The path or URL to write, unless the command writes nothing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub out: Option<String>,
+    /// The command's flags, without their dashes. True is a switch, and a list repeats the flag.
+    #[serde(default)]
+    #[schemars(extend("additionalProperties" = {"x-kubernetes-preserve-unknown-fields": true}))]
+    pub settings: BTreeMap<String, Value>,
+}
+
+/// One run of the redatum command of this name.
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+pub struct FixedStep {
     /// The paths or URLs to read. The default is the output of the step before.
     #[serde(default)]
     pub inputs: Vec<String>,
@@ -44,6 +69,29 @@ pub struct Step {
     #[serde(default)]
     #[schemars(extend("additionalProperties" = {"x-kubernetes-preserve-unknown-fields": true}))]
     pub settings: BTreeMap<String, Value>,
+}
+
+impl Spec {
+    /// The steps in order, in whichever form they were given.
+    ///
+    /// A fixed field that is left out is a gap, across which no output is handed on: `mdd` cannot read a kernel.
+    pub fn sequence(&self) -> Result<Vec<Option<Step>>> {
+        let fields = [("prepare", &self.prepare), ("marchenko", &self.marchenko), ("mdd", &self.mdd)];
+        let Some((field, _)) = fields.iter().find(|(_, step)| step.is_some()) else {
+            // The API server drops a field that its definition of the resource lacks.
+            ensure!(
+                !self.steps.is_empty(),
+                "there is no step; give steps, or prepare, marchenko or mdd. If you gave steps, apply the chart's crds"
+            );
+            return Ok(self.steps.iter().cloned().map(Some).collect());
+        };
+        ensure!(self.steps.is_empty(), "both steps and {field} are given; move {field} into the list of steps");
+        let translate = |(command, step): (&str, &Option<FixedStep>)| {
+            let FixedStep { inputs, out, settings } = step.clone()?;
+            Some(Step { command: command.into(), name: None, inputs, out: Some(out), settings })
+        };
+        Ok(fields.map(translate).into())
+    }
 }
 
 /// How many workers, and of what size.
@@ -69,10 +117,10 @@ pub struct Status {
     /// The step that runs, or that ran last.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub step: Option<String>,
-    /// Its committed units: blocks of sources, points or virtual sources.
+    /// The step's committed units, such as blocks of sources, points or virtual sources.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub done: Option<i64>,
-    /// All its units.
+    /// The number of the step's units.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub total: Option<i64>,
     /// How often a worker, the scheduler or a master was lost.

@@ -8,10 +8,12 @@ mod inversion;
 mod objects;
 mod plan;
 mod pods;
+mod program;
 mod rounds;
 mod steps;
 
 pub use inversion::definition;
 pub use objects::Templates;
+pub use program::{Inputs, Output, Program, Usage};
 pub use rounds::{Settings, run};
-pub use steps::CheckFlags;
+pub use steps::step_words;

@@ -4,13 +4,14 @@ use k8s_openapi::api::apps::v1::Deployment;
 use k8s_openapi::api::batch::v1::{Job, JobCondition};
 use k8s_openapi::api::core::v1::{Pod, Service};
 use kube::ResourceExt;
-use redatum_proto::v1::ClusterStatus;
 use redatum_proto::v1::job_state::Phase as JobPhase;
+use redatum_proto::v1::{ClusterStatus, JobState};
 
 use crate::inversion::{Inversion, Phase, Status};
 use crate::objects::{self, DIGEST, Templates};
 use crate::pods;
-use crate::steps::{self, CheckFlags};
+use crate::program::Program;
+use crate::steps::{self, Command};
 
 /// The objects that an inversion owns.
 #[derive(Default)]
@@ -28,7 +29,7 @@ pub struct Seen {
 }
 
 /// All that the inversion should own, and its status.
-pub fn plan(inversion: &Inversion, seen: &Seen, templates: &Templates, check: CheckFlags) -> (Owned, Status) {
+pub fn plan(inversion: &Inversion, seen: &Seen, templates: &Templates, program: &dyn Program) -> (Owned, Status) {
     let before = inversion.status.clone().unwrap_or_default();
     let generation = inversion.metadata.generation.unwrap_or_default();
     let finished = || seen.owned.jobs.iter().filter(|job| condition(job, "Complete").is_some());
@@ -39,16 +40,19 @@ pub fn plan(inversion: &Inversion, seen: &Seen, templates: &Templates, check: Ch
     }
     let mut status = Status { observed_generation: generation, pods: Default::default(), ..before.clone() };
     let scheduler = objects::scheduler_address(inversion);
-    let commands = match steps::commands(&inversion.name_any(), &inversion.spec, &scheduler, check) {
+    let commands = steps::commands(&inversion.spec, &scheduler, program)
+        .and_then(|commands| steps::check_names(&inversion.name_any(), &commands).map(|()| commands));
+    let commands = match commands {
         Ok(commands) => commands,
         Err(error) => return (only_finished(), Status { phase: Phase::Failed, message: error.to_string(), ..status }),
     };
 
-    let (mut wanted, mut current) = (Owned::default(), None);
+    let mut wanted = Owned::default();
+    let mut current = None;
     for (command, job) in commands.iter().zip(objects::jobs(inversion, &commands, templates)) {
         let done = finished().find(|done| done.annotations().get(DIGEST) == job.annotations().get(DIGEST));
         let job = done.cloned().unwrap_or(job);
-        current = Some((command.step, job.name_any(), done.is_some()));
+        current = Some((command.step.as_str(), job.name_any(), done.is_some()));
         wanted.jobs.push(job);
         if done.is_none() {
             break;
@@ -58,8 +62,8 @@ pub fn plan(inversion: &Inversion, seen: &Seen, templates: &Templates, check: Ch
     if before.step.as_deref() != Some(step) {
         (status.step, status.done, status.total) = (Some(step.into()), None, None);
     }
-    let state = seen.cluster.iter().flat_map(|cluster| &cluster.jobs).filter(|state| state.name.starts_with(step));
-    let state = state.max_by_key(|state| state.id);
+    let begun = &commands[..wanted.jobs.len()];
+    let state = seen.cluster.as_ref().and_then(|cluster| progress(cluster, begun, has_succeeded));
     if let Some(state) = state {
         (status.done, status.total) = (Some(state.done.into()), Some(state.total.into()));
     }
@@ -92,6 +96,17 @@ pub fn plan(inversion: &Inversion, seen: &Seen, templates: &Templates, check: Ch
     (wanted, status)
 }
 
+/// The scheduler's job for the last of the steps that have `begun`. A job's name starts with its command.
+fn progress<'a>(cluster: &'a ClusterStatus, begun: &[Command], has_succeeded: bool) -> Option<&'a JobState> {
+    let (current, earlier) = begun.split_last()?;
+    let command = &current.words[0];
+    let latest = cluster.jobs.iter().filter(|job| job.name.starts_with(command)).max_by_key(|job| job.id)?;
+    // Until a command's second run has submitted its job, the latest is the finished job of its first run.
+    let is_repeated = earlier.iter().any(|earlier| earlier.words[0].starts_with(command));
+    let may_be_earlier = is_repeated && !has_succeeded && latest.phase() == JobPhase::Finished;
+    (!may_be_earlier).then_some(latest)
+}
+
 /// Why pods cannot even be created, such as a quota or a security policy.
 fn refusal(deployments: &[Deployment]) -> Option<String> {
     let mut conditions = deployments.iter().filter_map(|made| made.status.as_ref()?.conditions.as_ref()).flatten();
@@ -108,4 +123,25 @@ fn is_unfinished(job: &Job) -> bool {
 fn condition<'a>(job: &'a Job, kind: &str) -> Option<&'a JobCondition> {
     let conditions = job.status.as_ref()?.conditions.as_ref()?;
     conditions.iter().find(|condition| condition.type_ == kind && condition.status == "True")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_second_run_of_a_command_does_not_show_the_progress_of_the_first() {
+        let steps = ["image", "image-2"].map(|step| Command { step: step.into(), words: vec!["image".into()] });
+        let job =
+            |id, phase: JobPhase| JobState { id, name: "image to a".into(), phase: phase.into(), ..Default::default() };
+        let shown = |jobs, begun: usize, has_succeeded| {
+            let cluster = ClusterStatus { jobs, ..Default::default() };
+            progress(&cluster, &steps[..begun], has_succeeded).map(|job| job.id)
+        };
+        let first = || job(1, JobPhase::Finished);
+        assert_eq!(shown(vec![first()], 1, false), Some(1));
+        assert_eq!(shown(vec![first()], 2, false), None);
+        assert_eq!(shown(vec![first(), job(2, JobPhase::Waiting)], 2, false), Some(2));
+        assert_eq!(shown(vec![first(), job(2, JobPhase::Finished)], 2, true), Some(2));
+    }
 }

@@ -7,6 +7,9 @@ use kube::ResourceExt;
 
 use crate::objects::COMPONENT;
 
+/// Kubernetes keeps this many characters of a Job's name in the names of its pods.
+const LONGEST_POD_PREFIX: usize = 58;
+
 /// The pods that run, each with the restarts of its container. One that never ran is no loss.
 pub fn running(pods: &[Pod]) -> BTreeMap<String, i32> {
     let restarts = |pod| container(pod).map_or(0, |container| container.restart_count);
@@ -61,7 +64,8 @@ pub fn was_evicted(before: &BTreeMap<String, i32>, pods: &[Pod], job: &str) -> b
     let is_taken = |name: &String| {
         pods.iter().find(|pod| pod.name_any() == *name).is_none_or(|pod| is_disrupted(pod) && phase(pod) != "Succeeded")
     };
-    !of_job(pods, job).any(is_live) && before.keys().filter(|name| name.starts_with(job)).any(is_taken)
+    let prefix = job.get(..LONGEST_POD_PREFIX).unwrap_or(job);
+    !of_job(pods, job).any(is_live) && before.keys().filter(|name| name.starts_with(prefix)).any(is_taken)
 }
 
 /// What the latest master of a Job said as it ended.
@@ -121,6 +125,7 @@ mod tests {
         let before = [("job-a".to_owned(), 0)].into();
         let disrupted = json!({"phase": "Failed", "conditions": [{"type": "DisruptionTarget", "status": "True"}]});
         assert!(was_evicted(&before, &[], "job"));
+        assert!(was_evicted(&[("j".repeat(58) + "x7k2p", 0)].into(), &[], &"j".repeat(63)));
         assert!(was_evicted(&before, &[pod("job-a", "master", disrupted)], "job"));
         assert!(!was_evicted(&before, &[pod("job-a", "master", json!({"phase": "Failed"}))], "job"));
         let mut successor = pod("job-b", "master", json!({}));

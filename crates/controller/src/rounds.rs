@@ -16,7 +16,7 @@ use crate::api::{Kind, Namespace};
 use crate::inversion::Inversion;
 use crate::objects::{INVERSION, Templates, scheduler_address};
 use crate::plan::{Owned, Seen, plan};
-use crate::steps::CheckFlags;
+use crate::program::Program;
 
 const INTERVAL: Duration = Duration::from_secs(2);
 /// How long the API server may fail before the controller ends, for all to see in its pod's restarts.
@@ -30,8 +30,8 @@ pub struct Settings {
     pub templates: Templates,
     /// How to ask the schedulers for their progress.
     pub access: Access,
-    /// Checks a step before any pod starts.
-    pub check: CheckFlags,
+    /// The program whose commands are the steps. It checks them before any pod starts.
+    pub program: Box<dyn Program>,
     /// `HOST:PORT` that accepts connections once a round has succeeded.
     pub probe: Option<String>,
 }
@@ -89,7 +89,7 @@ async fn round(namespace: &Namespace, settings: &Settings) -> Result<()> {
 }
 
 async fn reconcile(namespace: &Namespace, inversion: &Inversion, seen: &Seen, settings: &Settings) -> Result<()> {
-    let (wanted, mut status) = plan(inversion, seen, &settings.templates, settings.check);
+    let (wanted, mut status) = plan(inversion, seen, &settings.templates, &*settings.program);
     let written = async {
         namespace.converge(&seen.owned.services, &wanted.services).await?;
         namespace.converge(&seen.owned.deployments, &wanted.deployments).await?;
