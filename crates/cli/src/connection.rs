@@ -3,11 +3,10 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use redatum::Cluster;
 use redatum_error::{Error, Result};
-use redatum_job::batches::Summary;
 use redatum_proto::{Access, Token};
-use redatum_remote::{Session, StoreJob};
-use redatum_store::{Progress, Writer};
+use redatum_remote::Session;
 use tokio::runtime::Runtime;
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7461";
@@ -69,14 +68,8 @@ impl Calling {
 }
 
 impl OnCluster {
-    pub fn connect(&self) -> Result<Option<Connection>> {
-        self.scheduler.as_ref().map(|address| self.calling.connect(address)).transpose()
-    }
-}
-
-impl Connection {
-    pub fn fill(&self, writer: &mut Writer, job: &StoreJob, progress: &dyn Progress) -> Result<Summary> {
-        self.runtime.block_on(self.session.fill(writer, job, progress))
+    pub fn cluster(&self) -> Result<Option<Cluster>> {
+        self.scheduler.as_ref().map(|address| Ok(Cluster::with_access(address, self.calling.access()?))).transpose()
     }
 }
 

@@ -14,6 +14,7 @@ use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::registry::LookupSpan;
 use tracing_subscriber::util::SubscriberInitExt;
 
+use crate::flag_names::with_flags;
 use crate::warnings::Warnings;
 
 /// The least time between two lines of progress in a log.
@@ -59,10 +60,10 @@ impl Console {
         match format {
             // Progress is a part of this log, and never draws a bar.
             Format { log_json: true, .. } => {
-                log.json().flatten_event(true).with_writer(io::stderr).finish().with(warnings).init()
+                log.json().flatten_event(true).with_writer(move || writer.clone()).finish().with(warnings).init()
             }
             Format { timestamps: true, .. } => {
-                log.with_target(false).with_writer(io::stderr).finish().with(warnings).init()
+                log.with_target(false).with_writer(move || writer.clone()).finish().with(warnings).init()
             }
             _ => log.event_format(Plain).with_writer(move || writer.clone()).finish().with(warnings).init(),
         }
@@ -155,7 +156,12 @@ impl Task {
 
 impl Write for Console {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        let write = || io::stderr().write_all(line).map(|()| line.len());
+        let write =
+            || io::stderr().write_all(with_flags(&String::from_utf8_lossy(line)).as_bytes()).map(|()| line.len());
+        // Progress that is logged as JSON holds the task's lock already, and has no bar.
+        if self.format.log_json {
+            return write();
+        }
         match self.task().as_ref().and_then(|task| task.bar.as_ref()) {
             Some(bar) => bar.suspend(write),
             None => write(),

@@ -8,6 +8,8 @@ use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::Layer;
 use tracing_subscriber::layer::Context;
 
+use crate::flag_names::with_flags;
+
 /// A daemon warns for as long as it lives, so only the first so many are kept.
 const MOST: usize = 100;
 
@@ -28,7 +30,7 @@ impl<S: Subscriber> Layer<S> for Warnings {
         event.record(&mut |field: &Field, value: &dyn fmt::Debug| {
             let mut warnings = self.0.lock().unwrap_or_else(PoisonError::into_inner);
             if field.name() == "message" && warnings.len() < MOST {
-                warnings.push(format!("{value:?}"));
+                warnings.push(with_flags(&format!("{value:?}")).into());
             }
         });
     }

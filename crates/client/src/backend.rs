@@ -1,176 +1,158 @@
-//! Where an engine's work runs. Its futures run on any executor, since they bring their own threads.
+//! Where an engine's work runs: in this process, or on a cluster. Every call here blocks.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::fmt;
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use futures::StreamExt;
-use futures::channel::mpsc;
-use redatum_error::{Error, ErrorKind, Result, bad_input};
-use redatum_job::Memory;
+use redatum_error::{Result, ensure, with_warnings};
 use redatum_job::build::{self, Rows, SMALLER_KERNEL};
 use redatum_job::call::{Answer, Call};
-use redatum_ops::{Evaluator, KernelId, KernelSpec, LocalKernels};
+use redatum_job::{Context, InMemory, Memory, Workers};
+use redatum_kernel::Slices;
+use redatum_ops::{Evaluator, KernelId, KernelSpec, LocalKernels, not_loaded};
 use redatum_proto::{describe_kernel, v1};
-use redatum_remote::Session;
-use redatum_store::Silent;
+use redatum_remote::Connection;
+use redatum_seismic::Survey;
 use redatum_store::kernel::KernelStore;
-use tokio::runtime::Runtime;
-use tokio_util::task::AbortOnDropHandle;
+use redatum_store::{Progress, Silent};
 
-use crate::{Cluster, Iteration, Kernel};
+use crate::kernel::Holder;
+use crate::{Cluster, Iteration, Job, Kernel, Outcome};
 
-pub(crate) type Observer<'a> = &'a mut (dyn FnMut(Iteration) + Send);
+/// Asking the system for its free memory costs more than a call of this size does.
+const UNCHECKED_BYTES: u64 = 64 << 20;
 
-#[derive(Clone, Debug)]
-pub(crate) enum Backend {
-    /// With `inline`, work runs in the caller's own thread and rayon pool, and borrows its input.
-    Local {
-        kernels: Arc<LocalKernels>,
-        inline: bool,
-    },
-    Remote(Arc<Remote>),
+#[derive(Clone)]
+pub(crate) struct Backend {
+    /// The kernels in this process, of which an engine on a cluster has none.
+    kernels: Arc<LocalKernels>,
+    remote: Option<Arc<Remote>>,
+    pub progress: Arc<dyn Progress>,
+}
+
+// A listener that panics leaves nothing of the engine half changed.
+impl std::panic::UnwindSafe for Backend {}
+impl std::panic::RefUnwindSafe for Backend {}
+
+impl fmt::Debug for Backend {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Backend").field("kernels", &self.kernels).field("remote", &self.remote).finish()
+    }
 }
 
 #[derive(Debug)]
 pub(crate) struct Remote {
-    session: Session,
-    /// Each call names its kernels' stores, so that a restarted scheduler can load them again.
-    kernels: Mutex<HashMap<KernelId, v1::Kernel>>,
+    pub connection: Connection,
+    /// Each kernel's store, with the number of loads that hold it. Each call names its kernels' stores, so that a
+    /// restarted scheduler can load them again.
+    kernels: Mutex<HashMap<KernelId, (v1::Kernel, usize)>>,
 }
 
 impl Remote {
-    fn kernels(&self) -> std::sync::MutexGuard<'_, HashMap<KernelId, v1::Kernel>> {
+    fn kernels(&self) -> MutexGuard<'_, HashMap<KernelId, (v1::Kernel, usize)>> {
         self.kernels.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Ends one load of a kernel, and returns whether that was the last.
+    pub fn let_go(&self, id: KernelId) -> bool {
+        let mut kernels = self.kernels();
+        kernels.entry(id).and_modify(|(_, loads)| *loads -= 1);
+        kernels.get(&id).is_some_and(|&(_, loads)| loads == 0) && kernels.remove(&id).is_some()
     }
 }
 
 impl Backend {
-    pub fn local(inline: bool) -> Self {
-        Self::Local { kernels: Arc::default(), inline }
+    pub fn local() -> Self {
+        Self { kernels: Arc::default(), remote: None, progress: Arc::new(Silent) }
     }
 
-    pub async fn connect(cluster: Cluster) -> Result<Self> {
-        let session = in_background(async move { Session::connect(&cluster.address, cluster.access()?).await }).await?;
-        Ok(Self::Remote(Arc::new(Remote { session, kernels: Mutex::default() })))
+    pub fn connect(cluster: &Cluster) -> Result<Self> {
+        let connection = Connection::new(&cluster.address, cluster.access()?)?;
+        Ok(Self { remote: Some(Arc::new(Remote { connection, kernels: Mutex::default() })), ..Self::local() })
     }
 
-    pub async fn load(&self, path: PathBuf) -> Result<Kernel> {
-        match self.clone() {
-            Self::Local { kernels, inline } => {
-                let load = move || {
-                    let store = KernelStore::open(&path)?;
-                    let (shape, survey) = (store.survey().shape(), Arc::new(store.survey().clone()));
-                    Memory::at_hand(None).ensure(store.bytes_in_memory(), "the kernel", SMALLER_KERNEL)?;
-                    Ok(Kernel {
-                        spec: kernels.insert(store.load(0..shape.frequencies, &Silent)?, survey.sampling.fft_length),
-                        survey,
-                    })
-                };
-                if inline { load() } else { on_thread(load).await }
-            }
-            Self::Remote(remote) => {
-                let describe = move || {
-                    KernelStore::open(&path)
-                        .and_then(|store| Ok((describe_kernel(&store, &path)?, store.survey().clone())))
-                };
-                let ((kernel, survey), session) = (on_thread(describe).await?, remote.session.clone());
-                let (spec, to_load) = (kernel.spec(), kernel.clone());
-                in_background(async move { session.load(to_load).await }).await?;
-                remote.kernels().insert(spec.id, kernel);
-                Ok(Kernel { spec, survey: Arc::new(survey) })
-            }
-        }
+    pub fn with_progress(&self, progress: Arc<dyn Progress>) -> Self {
+        Self { progress, ..self.clone() }
+    }
+
+    pub fn load(&self, path: &Path) -> Result<Kernel> {
+        let store = KernelStore::open(path)?;
+        let survey = store.survey().clone();
+        let Some(remote) = &self.remote else {
+            Memory::at_hand(None).ensure(store.bytes_in_memory(), "the kernel", SMALLER_KERNEL)?;
+            self.progress.begin("loading frequencies", survey.sampling.frequencies as u64, 0);
+            let slices = store.load(0..survey.sampling.frequencies, &*self.progress)?;
+            return Ok(self.hold(slices, survey, store.fingerprint().into()));
+        };
+        let kernel = describe_kernel(&store)?;
+        remote.connection.load(kernel.clone(), &*self.progress)?;
+        let spec = store.spec();
+        remote.kernels().entry(spec.id).or_insert((kernel, 0)).1 += 1;
+        Ok(Kernel::new(spec, survey, Holder::Cluster(remote.clone(), Arc::new(store))))
     }
 
     pub fn build(&self, rows: &dyn Rows) -> Result<Kernel> {
-        let Self::Local { kernels, .. } = self else {
-            return Err(bad_input!(
-                "workers load a kernel from a store: call save_kernel with a path that they see, and then load"
-            ));
-        };
-        let (slices, survey) =
-            (build::into_memory(rows, Memory::at_hand(None), &Silent)?, Arc::new(rows.survey().clone()));
-        Ok(Kernel { spec: kernels.insert(slices, survey.sampling.fft_length), survey })
+        ensure!(
+            self.remote.is_none(),
+            "workers load a kernel from a store: call save_kernel with a path that they see, and then load"
+        );
+        let slices = build::into_memory(rows, Memory::at_hand(None), &*self.progress)?;
+        Ok(self.hold(slices, rows.survey().clone(), any_fingerprint()))
     }
 
-    pub async fn release(&self, id: KernelId) -> Result<()> {
-        match self.clone() {
-            Self::Local { kernels, .. } => {
-                kernels.release(id);
-                Ok(())
+    pub fn run(&self, job: &Job<'_>) -> Result<Outcome> {
+        let workers = self.remote.as_ref().map(|remote| &remote.connection as &dyn Workers);
+        let context = Context { given: HashMap::new(), workers, loaded: &*self.kernels, progress: &*self.progress };
+        let (answer, warnings) = self.listening(|| job.run(context));
+        let redatum_job::Answer { json, text, result } = answer?;
+        let mut outcome = Outcome::new(json, text, warnings);
+        match result {
+            Some(InMemory::Arrays { outline, arrays, reports }) => {
+                outcome.take_arrays(&outline, arrays);
+                outcome.reports = reports;
             }
-            Self::Remote(remote) => {
-                remote.kernels().remove(&id);
-                in_background(async move { remote.session.release(id.0).await }).await
+            Some(InMemory::Kernel(slices, survey)) => {
+                outcome.kernel = Some(self.hold(slices, survey, any_fingerprint()))
             }
+            None => {}
         }
+        Ok(outcome)
     }
 
-    /// Calls that are worth having under way at once.
-    pub fn concurrency(&self) -> usize {
-        if let Self::Remote(_) = self { 8 } else { 1 }
-    }
-
-    pub async fn call(&self, call: Call<'_>, observer: Observer<'_>) -> Result<Answer> {
-        // It holds no more than a solve has iterations.
-        let (sender, iterations) = mpsc::unbounded();
-        let answer = match self.clone() {
-            Self::Local { kernels, inline: true } => {
-                return run_here(&kernels, call, &mut |iteration| {
-                    observer(iteration);
-                    Ok(())
-                });
-            }
-            Self::Local { kernels, .. } => {
-                let call = call.into_owned();
-                let forward = move |iteration| {
-                    sender.unbounded_send(iteration).map_err(|_| Error::new(ErrorKind::Cancelled, "dropped"))
-                };
-                futures::future::Either::Left(on_thread(move || run_here(&kernels, call, &mut { forward })))
-            }
-            Self::Remote(remote) => {
-                let call = call.into_owned();
-                futures::future::Either::Right(in_background(async move {
-                    let find =
-                        |spec: KernelSpec| remote.kernels().get(&spec.id).cloned().ok_or_else(redatum_ops::not_loaded);
-                    remote.session.call(call, find, &|iteration| drop(sender.unbounded_send(iteration))).await
-                }))
-            }
+    pub fn call(&self, call: Call<'_>, mut watch: impl FnMut(Iteration) + Send) -> Result<Answer> {
+        let progress = &*self.progress;
+        let mut observer = |iteration| {
+            watch(iteration);
+            redatum_job::observe(progress, iteration)
         };
-        let observing = iterations.for_each(|iteration| {
-            observer(iteration);
-            std::future::ready(())
-        });
-        futures::future::join(answer, observing).await.0
+        let Some(remote) = &self.remote else {
+            let bytes = call.bytes()?;
+            if bytes > UNCHECKED_BYTES {
+                Memory::at_hand(None).ensure(bytes, "the call", "Use fewer columns at a time")?;
+            }
+            return call.run(&mut Evaluator::new(&*self.kernels), &mut observer);
+        };
+        let find =
+            |spec: KernelSpec| remote.kernels().get(&spec.id).map(|(kernel, _)| kernel.clone()).ok_or_else(not_loaded);
+        let observer = Mutex::new(observer);
+        let observer = |iteration| drop(observer.lock().unwrap_or_else(PoisonError::into_inner)(iteration));
+        remote.connection.evaluate(call.into_owned(), find, &observer, progress)
+    }
+
+    fn hold(&self, slices: Slices, survey: Survey, fingerprint: String) -> Kernel {
+        let spec = self.kernels.insert(slices, survey.sampling.fft_length);
+        Kernel::new(spec, survey, Holder::Process(Arc::downgrade(&self.kernels), fingerprint))
+    }
+
+    /// The result of some work, and its warnings, each of which also goes to the progress as it is given.
+    pub fn listening<T>(&self, work: impl FnOnce() -> T) -> (T, Vec<String>) {
+        let progress = self.progress.clone();
+        with_warnings(Arc::new(move |warning| progress.warn(warning)), work)
     }
 }
 
-fn run_here(kernels: &LocalKernels, call: Call<'_>, observer: redatum_ops::solve::Observer<'_>) -> Result<Answer> {
-    // Asking the system costs more than a small call does.
-    const UNCHECKED_BYTES: u64 = 64 << 20;
-    let bytes = call.bytes()?;
-    if bytes > UNCHECKED_BYTES {
-        Memory::at_hand(None).ensure(bytes, "the call", "Use fewer columns at a time")?;
-    }
-    call.run(&mut Evaluator::new(kernels), observer)
-}
-
-/// Runs on the library's own runtime, and stops if this future is dropped.
-async fn in_background<T: Send + 'static>(work: impl Future<Output = Result<T>> + Send + 'static) -> Result<T> {
-    static RUNTIME: LazyLock<std::io::Result<Runtime>> =
-        LazyLock::new(|| tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build());
-    let runtime = RUNTIME.as_ref().map_err(|cause| Error::io("starting threads", cause))?;
-    AbortOnDropHandle::new(runtime.spawn(work))
-        .await
-        .unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()))
-}
-
-async fn on_thread<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    let blocking = async {
-        tokio::task::spawn_blocking(work)
-            .await
-            .unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()))
-    };
-    in_background(blocking).await
+/// For a kernel that has no store. No other kernel has it, so none can resume a result that this one began.
+fn any_fingerprint() -> String {
+    format!("{:016x} in memory", fastrand::u64(..))
 }

@@ -45,6 +45,12 @@ impl Cluster {
         Self { plaintext: true, ..self }
     }
 
+    /// With access that has been worked out already.
+    #[doc(hidden)]
+    pub fn with_access(address: &str, Access { token, tls_ca, tls_name, plaintext }: Access) -> Self {
+        Self { address: address.into(), token: Some(Ok(token)), tls_ca, tls_name, plaintext }
+    }
+
     pub(crate) fn access(&self) -> Result<Access> {
         let token = self.token.clone().unwrap_or_else(|| Token::find(None))?;
         Ok(Access { token, tls_ca: self.tls_ca.clone(), tls_name: self.tls_name.clone(), plaintext: self.plaintext })

@@ -16,6 +16,7 @@
 //! # Ok::<(), redatum::Error>(())
 //! ```
 //!
+//! A [`Job`] runs any command of the `redatum` binary that computes or writes a result, on files or on arrays.
 //! Other problems are written as an [`Operator`] and given to [`Engine::solve`]. With [`Engine::connect`] in place of
 //! [`Engine::local`] they run on a cluster, and [`AsyncEngine`] is the same for async programs.
 //!
@@ -26,25 +27,30 @@ mod async_engine;
 mod backend;
 mod cluster;
 mod engine;
+mod job;
 mod kernel;
 mod marchenko;
 mod mdd;
 mod model;
+mod outcome;
 mod traces;
 
 pub use async_engine::AsyncEngine;
 pub use cluster::Cluster;
 pub use engine::Engine;
+pub use job::{Job, Setting};
 pub use kernel::Kernel;
 pub use marchenko::{FocusingFunctions, Greens, Marchenko};
 pub use mdd::{LocalReflectivity, Mdd};
 pub use model::LayeredModel;
 pub use ndarray;
 pub use num_complex::Complex32;
+pub use outcome::{Outcome, read_gather};
 pub use redatum_error::{Error, ErrorKind, Result};
 pub use redatum_ops::solve::{Iteration, Report, Solution, Solver, SolverSettings, Stop};
 pub use redatum_ops::{Domain, Field, Operator, Space};
 pub use redatum_seismic::Wavelet;
+pub use redatum_store::Progress;
 pub use traces::Traces;
 
 /// Compiles the examples of the manual.

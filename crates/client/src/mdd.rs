@@ -1,17 +1,10 @@
 //! Multi-dimensional deconvolution of arrays in memory.
 
-use std::sync::Arc;
+use ndarray::{Array3, ArrayView3};
+use redatum_seismic::mdd::{Method, Settings};
 
-use futures::{StreamExt, stream};
-use ndarray::{Array3, ArrayView3, Axis, s};
-use redatum_error::{Result, ensure};
-use redatum_job::Memory;
-use redatum_job::batches::USUAL_BATCH;
-use redatum_job::call::{Action, Call};
-use redatum_seismic::mdd::{self, Method, Settings};
-
-use crate::backend::Backend;
-use crate::{Field, Kernel, Report};
+use crate::job::Value;
+use crate::{Job, Kernel, Outcome, Report, Setting};
 
 /// The settings of [`Engine::mdd`](crate::Engine::mdd). By default it is plain CGLS for every focal point, until the
 /// residual reaches 0.01 or stalls, in at most 30 iterations.
@@ -31,6 +24,8 @@ pub struct LocalReflectivity {
     pub point_spread: Option<Array3<f32>>,
     /// How each virtual source's iteration went.
     pub reports: Vec<Report>,
+    /// Reasons to doubt the result.
+    pub warnings: Vec<String>,
 }
 
 impl Mdd {
@@ -110,42 +105,26 @@ impl Mdd {
         self
     }
 
-    pub(crate) async fn run(
-        &self,
-        backend: &Backend,
-        down: &Kernel,
-        up: ArrayView3<'_, f32>,
-    ) -> Result<LocalReflectivity> {
-        let (points, nt, mdd) =
-            (down.receivers().nrows(), down.nt(), Arc::new(mdd::Mdd::new((*down.survey).clone(), self.settings)?));
-        let (given, wanted) = (up.dim(), (points, down.sources().nrows(), nt));
-        ensure!(
-            given == wanted,
-            "the up-going field has the shape {given:?}, but [point, station, time] is {wanted:?}"
-        );
-        let sources = self.virtual_sources.clone().unwrap_or_else(|| (0..points).collect());
-        mdd.check_sources(&sources)?;
-        let lengths = [nt, 2 * nt - 1].into_iter().take(1 + usize::from(self.settings.psf));
-        let bytes = 4 * (sources.len() * points) as u64 * lengths.clone().sum::<usize>() as u64;
-        Memory::at_hand(None).ensure(bytes, "holding the results", "Ask for fewer virtual sources at a time")?;
-        let (mut arrays, mut reports): (Vec<_>, _) =
-            (lengths.map(|nt| Array3::zeros((sources.len(), points, nt))).collect(), Vec::new());
+    pub(crate) fn job<'a>(&self, down: &Kernel, up: ArrayView3<'a, f32>) -> Job<'a> {
+        let Settings { method, iterations, tolerance, stabilise, damping, source_taper, causal, psf } = self.settings;
+        Job::new("mdd")
+            .set("down", down)
+            .set("up", up)
+            .set_some("sources_at", self.virtual_sources.clone().map(|points| Setting(Value::Indices(points))))
+            .set_some(&method.to_string(), (method != Method::Inverse).then_some(true))
+            .set_some("iterations", iterations)
+            .set_some("tolerance", tolerance)
+            .set_some("damping", damping)
+            .set_some("source_taper", source_taper)
+            .set("stabilise", stabilise)
+            .set("causal", causal)
+            .set("psf", psf)
+    }
+}
 
-        let (batch, sources, mdd) =
-            (if self.settings.method.is_whole() { sources.len() } else { USUAL_BATCH }, &sources, &mdd);
-        let solve = |first: usize| async move {
-            let virtual_sources = sources[first..sources.len().min(first + batch)].to_vec();
-            let fields = vec![up.select(Axis(0), &virtual_sources).into()].into();
-            let action = Action::Mdd { mdd: mdd.clone(), kernel: down.spec, virtual_sources };
-            backend.call(Call { action, fields }, &mut drop).await
-        };
-        let mut answers = stream::iter((0..sources.len()).step_by(batch)).map(solve).buffered(backend.concurrency());
-        while let Some(answer) = answers.next().await.transpose()? {
-            for (array, traces) in arrays.iter_mut().zip(answer.fields.iter().filter_map(Field::time)) {
-                array.slice_mut(s![reports.len()..reports.len() + answer.reports.len(), .., ..]).assign(&traces);
-            }
-            reports.extend(answer.reports);
-        }
-        Ok(LocalReflectivity { reflectivity: arrays.remove(0), point_spread: arrays.pop(), reports })
+impl LocalReflectivity {
+    pub(crate) fn of(mut outcome: Outcome) -> Self {
+        let reflectivity = outcome.take("reflectivity").expect("always given");
+        Self { reflectivity, point_spread: outcome.take("psf"), reports: outcome.reports, warnings: outcome.warnings }
     }
 }

@@ -47,7 +47,13 @@ impl<'a> Workload<'a> {
             Batching::AllAtOnce => (unit_noun, total),
         };
         ensure!(requested != Some(0), "a batch needs at least one {noun}");
-        Ok(Self { method, noun: noun.into(), total, least, requested: requested.map(|batch| batch.clamp(least, total)) })
+        Ok(Self {
+            method,
+            noun: noun.into(),
+            total,
+            least,
+            requested: requested.map(|batch| batch.clamp(least, total)),
+        })
     }
 
     /// The columns in a batch on a worker, whose memory the scheduler minds.

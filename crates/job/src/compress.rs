@@ -5,7 +5,7 @@ use std::path::Path;
 
 use ndarray::ArrayViewMut3;
 use num_complex::Complex32;
-use redatum_error::{Result, ensure};
+use redatum_error::{Result, ensure, warn};
 use redatum_kernel::Compression;
 use redatum_seismic::Survey;
 use redatum_seismic::units::check_share;
@@ -21,7 +21,7 @@ use crate::build::Rows;
 /// If the tolerance is out of range.
 pub fn reviewed(compression: Compression, flag: &str) -> Result<Compression> {
     if let Some(warning) = compression.tolerance.map_or(Ok(None), |tolerance| check_share(flag, tolerance))? {
-        tracing::warn!("{warning}");
+        warn!("{warning}");
     }
     compression.check()
 }

@@ -56,7 +56,11 @@ impl<'a> Context<'a> {
     /// # Errors
     /// If the file is no table of positions.
     pub fn positions(&mut self, name: &str, path: &Path) -> Result<Positions> {
-        if let Some(Given::Positions(positions)) = self.given.remove(name) { Ok(positions) } else { read_positions(path) }
+        if let Some(Given::Positions(positions)) = self.given.remove(name) {
+            Ok(positions)
+        } else {
+            read_positions(path)
+        }
     }
 
     /// The wavelet that the setting `wavelet` gives.

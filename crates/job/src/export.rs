@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use redatum_error::{Result, ensure};
+use redatum_error::{Result, ensure, warn};
 use redatum_segy::{Bin, Container, Domain, NewTrace, SampleAxis, SegyWriter};
 use redatum_seismic::geometry::GridRows;
 use redatum_storage::NewFile;
@@ -135,7 +135,7 @@ fn sample_axis(results: &Results, container: Container) -> Result<SampleAxis> {
     }
     let axis = SampleAxis { domain, count: samples.len(), first: samples[0], step };
     if domain == Domain::Time && axis.drift() > 0.0 && axis.drift() < 0.5 {
-        tracing::warn!(
+        warn!(
             "{container} states dt in whole microseconds, so {step:.9} s is rounded, which moves the last sample by {:.2} \
              of a sample",
             axis.drift()

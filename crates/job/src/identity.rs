@@ -6,7 +6,12 @@ use serde_json::Value;
 use crate::Inputs;
 
 /// Every field of a method's `settings`, with what its inputs and kernels are known by. `flags` are those fields' own.
-pub(crate) fn store_settings(command: &str, settings: &Value, flags: &clap::Command, inputs: &Inputs<'_>) -> Attributes {
+pub(crate) fn store_settings(
+    command: &str,
+    settings: &Value,
+    flags: &clap::Command,
+    inputs: &Inputs<'_>,
+) -> Attributes {
     let mut all = Attributes::from_iter([("command".into(), command.into())]);
     all.extend(settings.as_object().cloned().unwrap_or_default());
     all.extend(inputs.kernels.iter().map(|(name, kernel)| (name.clone(), kernel.fingerprint().into())));
@@ -34,7 +39,8 @@ fn is_spelled(value: &Value, text: &str) -> bool {
         Value::String(own) => own == text,
         Value::Array(items) if text.is_empty() => items.is_empty(),
         Value::Array(items) => {
-            items.len() == text.split(',').count() && items.iter().zip(text.split(',')).all(|(item, text)| is_spelled(item, text))
+            items.len() == text.split(',').count()
+                && items.iter().zip(text.split(',')).all(|(item, text)| is_spelled(item, text))
         }
         Value::Object(_) => false,
     }

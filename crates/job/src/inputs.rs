@@ -46,7 +46,16 @@ pub(crate) enum Side {
 impl<'a> Inputs<'a> {
     pub(crate) fn new(context: Context<'a>, target: Target, side: Side) -> Self {
         let identity = Attributes::new();
-        Self { context, target, kernels: Vec::new(), gathers: Vec::new(), files: Vec::new(), identity, shared: Vec::new(), side }
+        Self {
+            context,
+            target,
+            kernels: Vec::new(),
+            gathers: Vec::new(),
+            files: Vec::new(),
+            identity,
+            shared: Vec::new(),
+            side,
+        }
     }
 
     /// Runs `read` only where the job is started, and gives workers its result. So files are read and doubted once.

@@ -26,7 +26,7 @@ impl Memory {
         });
         let membership = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
         let limits = [
-            (granted, "that --memory grants"),
+            (granted, "that `memory` grants"),
             (container_room(&membership, Path::new("/sys/fs/cgroup")), "that the container's limit leaves"),
             // Zero where the system does not tell.
             (free.filter(|&bytes| bytes > 0), "that is free on this machine"),

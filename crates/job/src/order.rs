@@ -81,7 +81,12 @@ impl Order {
     /// # Errors
     /// If the order is damaged, or its files cannot be read here.
     pub fn plan(self, plan: Plan, kernels: Vec<Arc<KernelStore>>) -> Result<Planned<'static>> {
-        ensure!(kernels.len() == self.kernels.len(), "the order has {} kernel(s), not {}", self.kernels.len(), kernels.len());
+        ensure!(
+            kernels.len() == self.kernels.len(),
+            "the order has {} kernel(s), not {}",
+            self.kernels.len(),
+            kernels.len()
+        );
         let specs = kernels.iter().map(|store| store.spec()).collect();
         let loaded = LocalKernels::default();
         let context = Context { given: HashMap::new(), workers: None, loaded: &loaded, progress: &Silent };
@@ -218,7 +223,8 @@ impl Gathers for SomeGathers {
 
     fn read(&self, gathers: &[usize]) -> Result<Array3<f32>> {
         let place = |gather: &usize| {
-            let found = self.indices.iter().position(|index| index == gather).filter(|&place| place < self.traces.dim().0);
+            let found =
+                self.indices.iter().position(|index| index == gather).filter(|&place| place < self.traces.dim().0);
             found.ok_or_else(|| bad_input!("the call lacks gather {gather}"))
         };
         self.traces.view().read(&gathers.iter().map(place).collect::<Result<Vec<_>>>()?)

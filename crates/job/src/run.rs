@@ -17,8 +17,8 @@ use crate::order::to_value;
 use crate::sink::Sink;
 use crate::streaming::Resident;
 use crate::{
-    Answer, Batching, Context, Finished, Inputs, Kernel, KernelValues, Method, MethodCall, Order, Planned, Recipe, Reply,
-    StoreJob, Summary, Target, Workers, build, identity,
+    Answer, Batching, Context, Finished, Inputs, Kernel, KernelValues, Method, MethodCall, Order, Planned, Recipe,
+    Reply, StoreJob, Summary, Target, Workers, build, identity,
 };
 
 /// The attribute of a store that holds what its method's calibration found.
@@ -65,7 +65,8 @@ fn run_planned(
     };
     let order = inputs.context.workers.map(|_| Order::new(command, settings, &mut inputs)).transpose()?;
     let gathers = std::mem::take(&mut inputs.gathers);
-    let mut run = Run { pending: sink.pending(), planned, sink, inputs: &inputs, noun, batch, summary: Summary::default() };
+    let mut run =
+        Run { pending: sink.pending(), planned, sink, inputs: &inputs, noun, batch, summary: Summary::default() };
     run.planned.gathers = gathers;
 
     let calibration = run.resume_calibration()?;
@@ -92,7 +93,8 @@ fn store_derived_kernels(work: &Workload<'_>, inputs: &mut Inputs<'_>) -> Result
             work.beside(0, memory)?;
         }
         let destination = Destination { path, overwrite: true };
-        let written = build::write("prepare", &*rows, Some(*recipe), compression, &destination, memory, &inputs.context);
+        let written =
+            build::write("prepare", &*rows, Some(*recipe), compression, &destination, memory, &inputs.context);
         written.map_err(|error| error.within(task))?;
         inputs.add_kernel(&name, Arc::new(KernelStore::open(&destination.path)?).into());
     }
@@ -152,7 +154,9 @@ impl Run<'_, '_> {
         let stores = stores.collect::<Result<Vec<_>>>()?;
         let in_memory = self.planned.gathers.iter().zip(files).find(|(_, file)| file.is_none());
         if let (Sink::Store(_), Some(((name, _), _))) = (&self.sink, in_memory) {
-            return Err(bad_input!("workers that fill a store read `{name}` from a file; save it first, or give no `out`"));
+            return Err(bad_input!(
+                "workers that fill a store read `{name}` from a file; save it first, or give no `out`"
+            ));
         }
         self.planned.columns = self.workload()?.on_workers();
         order.columns = self.planned.columns;
@@ -291,8 +295,13 @@ impl Run<'_, '_> {
         });
         let mut answer = Answer::new(json, text);
         let kernels: Vec<_> = inputs.kernels.iter().map(|(_, kernel)| kernel.store()).collect();
-        let finished =
-            Finished { endings: &endings, above_tolerance: &above, kernels: &kernels, gathers: &planned.gathers, sink: &sink };
+        let finished = Finished {
+            endings: &endings,
+            above_tolerance: &above,
+            kernels: &kernels,
+            gathers: &planned.gathers,
+            sink: &sink,
+        };
         planned.method.report(&finished, &mut answer)?;
         answer.result = sink.finish()?;
         Ok(answer)

@@ -19,7 +19,11 @@ impl Sink {
         let units = outline.units.length();
         let shapes: Vec<_> = outline.outputs.iter().map(|output| outline.unit_shape(output)).collect();
         let floats = shapes.iter().map(|&[traces, samples]| (traces * samples) as u64).sum::<u64>();
-        memory.ensure(floats.saturating_mul(4 * units as u64), "holding the results", "Ask for fewer at a time, or give `out`")?;
+        memory.ensure(
+            floats.saturating_mul(4 * units as u64),
+            "holding the results",
+            "Ask for fewer at a time, or give `out`",
+        )?;
         Ok(Self::Memory {
             outline: Box::new(outline.clone()),
             arrays: shapes.into_iter().map(|[traces, samples]| Array3::zeros((units, traces, samples))).collect(),
@@ -48,9 +52,12 @@ impl Sink {
             Self::Memory { arrays, reports, .. } => (arrays, reports),
             Self::Store(writer) => return Solved::new(writer.store())?.commit(outline, units, &batch),
         };
-        let fits = |(array, given): (&Array3<f32>, &Array3<f32>)| given.dim() == (units.len(), array.dim().1, array.dim().2);
+        let fits =
+            |(array, given): (&Array3<f32>, &Array3<f32>)| given.dim() == (units.len(), array.dim().1, array.dim().2);
         ensure!(
-            batch.arrays.len() == arrays.len() && arrays.iter().zip(&batch.arrays).all(fits) && batch.reports.len() == units.len(),
+            batch.arrays.len() == arrays.len()
+                && arrays.iter().zip(&batch.arrays).all(fits)
+                && batch.reports.len() == units.len(),
             "a batch does not have the arrays that its method announced"
         );
         for (place, (&unit, report)) in units.iter().zip(batch.reports).enumerate() {
@@ -64,7 +71,10 @@ impl Sink {
 
     /// How each unit ended, whichever run solved it.
     pub fn endings(&self) -> Result<Vec<Ending>> {
-        let ending = |residuals: &[f32]| Ending { residual: residuals.last().copied().unwrap_or(0.0), iterations: residuals.len() };
+        let ending = |residuals: &[f32]| Ending {
+            residual: residuals.last().copied().unwrap_or(0.0),
+            iterations: residuals.len(),
+        };
         match self {
             Self::Memory { reports, .. } => Ok(reports.iter().map(|report| ending(&report.residuals)).collect()),
             Self::Store(writer) => {
@@ -89,7 +99,9 @@ impl Sink {
     /// Marks a store complete, or hands the arrays over.
     pub fn finish(self) -> Result<Option<InMemory>> {
         match self {
-            Self::Memory { outline, arrays, reports } => Ok(Some(InMemory::Arrays { outline: *outline, arrays, reports })),
+            Self::Memory { outline, arrays, reports } => {
+                Ok(Some(InMemory::Arrays { outline: *outline, arrays, reports }))
+            }
             Self::Store(writer) => writer.finish().map(|()| None),
         }
     }

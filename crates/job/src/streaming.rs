@@ -36,7 +36,13 @@ pub(crate) struct Resident<'a> {
 
 impl<'a> Resident<'a> {
     /// Loads as much of the kernels as fits beside `taken` bytes and a batch of the `work`.
-    pub fn load(kernels: &[&'a Kernel<'a>], work: &Workload<'_>, taken: u64, memory: Memory, context: &Context<'a>) -> Result<Self> {
+    pub fn load(
+        kernels: &[&'a Kernel<'a>],
+        work: &Workload<'_>,
+        taken: u64,
+        memory: Memory,
+        context: &Context<'a>,
+    ) -> Result<Self> {
         let progress = context.progress;
         let stores: Vec<_> = kernels.iter().filter_map(|kernel| kernel.store()).collect();
         let stored = stores.iter().map(|store| store.bytes_in_memory()).fold(0, u64::saturating_add);
@@ -69,7 +75,9 @@ impl<'a> Resident<'a> {
             let spec = match &kernel.values {
                 KernelValues::Loaded(spec, _) => *spec,
                 KernelValues::Rows(rows, _) => resident.hold(kernel, build::into_memory(*rows, memory, progress)?),
-                KernelValues::Derived { .. } => unreachable!("a derived kernel is stored before the job's own store is opened"),
+                KernelValues::Derived { .. } => {
+                    unreachable!("a derived kernel is stored before the job's own store is opened")
+                }
                 KernelValues::Stored(store) => {
                     progress.begin("loading frequencies", frequencies as u64, 0);
                     if fits {
@@ -150,7 +158,12 @@ struct Streamed<'a> {
 
 impl<'a> Streamed<'a> {
     /// Loads this `share` of the bands. They are spread evenly, so that there is always one to read meanwhile.
-    fn load(store: &'a KernelStore, bands: Vec<(Range<usize>, u64)>, share: f64, progress: &dyn Progress) -> Result<Self> {
+    fn load(
+        store: &'a KernelStore,
+        bands: Vec<(Range<usize>, u64)>,
+        share: f64,
+        progress: &dyn Progress,
+    ) -> Result<Self> {
         let mut credit = 0.0;
         let mut bytes = 0;
         let load = |(band, size): (Range<usize>, u64)| {

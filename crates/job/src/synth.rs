@@ -3,7 +3,7 @@
 use ndarray::{ArrayViewMut3, Axis};
 use num_complex::Complex32;
 use rayon::prelude::*;
-use redatum_error::Result;
+use redatum_error::{Result, warn};
 use redatum_seismic::Survey;
 use redatum_seismic::layered::{Model, Reflection};
 use redatum_store::{Attributes, attributes};
@@ -45,7 +45,7 @@ impl Synthesis {
     /// If a value is out of range, or is in the wrong unit and cannot be right.
     pub fn reviewed(model: Model) -> Result<Self> {
         let survey = model.survey()?;
-        model.check_units()?.iter().for_each(|warning| tracing::warn!("{warning}"));
+        model.check_units()?.iter().for_each(|warning| warn!("{warning}"));
         Self::of_survey(model, survey)
     }
 

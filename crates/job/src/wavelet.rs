@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use redatum_error::{Result, bad_input, ensure, ensure_positive};
+use redatum_error::{Result, bad_input, ensure, ensure_positive, warn};
 use redatum_segy::{Container, Overrides, SegyFile};
 use redatum_seismic::units::rounded;
 use redatum_seismic::{Pulse, Wavelet};
@@ -34,16 +34,19 @@ struct Recording {
 }
 
 /// The wavelet that a setting names: `ricker:HZ`, or a file in which the time `zero` is t = 0.
-pub(crate) fn named(setting: &Path, zero: Option<f64>, dt: f64, purpose: Purpose) -> Result<Wavelet> {
+///
+/// # Errors
+/// If the frequency is no number, the file holds no wavelet, or `zero` lies outside it.
+pub fn named(setting: &Path, zero: Option<f64>, dt: f64, purpose: Purpose) -> Result<Wavelet> {
     ensure_positive("dt", dt)?;
     let text = setting.to_string_lossy().to_lowercase();
     let Some(peak) = text.strip_prefix("ricker:") else { return read(setting, zero, dt, purpose) };
     ensure!(
         zero.is_none_or(|zero| zero == 0.0),
-        "--wavelet-zero is a time in a wavelet's file, but ricker:{peak} peaks at t = 0. Leave it out, or give the \
+        "`wavelet_zero` is a time in a wavelet's file, but ricker:{peak} peaks at t = 0. Leave it out, or give the \
          wavelet as a file"
     );
-    let unreadable = |_| bad_input!("--wavelet ricker:{peak} needs a frequency in hertz, such as ricker:20");
+    let unreadable = |_| bad_input!("`wavelet` ricker:{peak} needs a frequency in hertz, such as ricker:20");
     peak.parse().map(Wavelet::Ricker).map_err(unreadable)
 }
 
@@ -101,7 +104,7 @@ fn unstated_unit(path: &Path, times: TimeColumn, dt: f64) -> Result<f64> {
         "{found}. State their unit in the header, such as `time (ms),amplitude`, or remove them if they count samples"
     );
     if !is_dt_in_milliseconds {
-        tracing::warn!("{found}, so they are taken as milliseconds. State that in the header: `time (ms),amplitude`");
+        warn!("{found}, so they are taken as milliseconds. State that in the header: `time (ms),amplitude`");
     }
     Ok(1e-3)
 }
@@ -123,12 +126,12 @@ impl Recording {
             (Some(zero), _) => {
                 ensure!(
                     (start.min(0.0)..=end.max(0.0) + step / 2.0).contains(&zero),
-                    "--wavelet-zero is {zero} s, but the wavelet's times run from {} to {} s. Give it in seconds, not in \
+                    "`wavelet_zero` is {zero} s, but the wavelet's times run from {} to {} s. Give it in seconds, not in \
                      milliseconds",
                     rounded(start),
                     rounded(end)
                 );
-                (zero, "by --wavelet-zero")
+                (zero, "by `wavelet_zero`")
             }
             (None, Some(_)) => (0.0, "by its own time axis"),
             (None, None) => (peak_in_file, "its largest sample, since it has no time axis"),
@@ -145,16 +148,16 @@ impl Recording {
 
         if self.axis.is_none() {
             let doubts = self.doubts_without_axis(&pulse, zero, dt);
-            doubts.iter().for_each(|doubt| tracing::warn!("{name}: {doubt}"));
+            doubts.iter().for_each(|doubt| warn!("{name}: {doubt}"));
         }
-        let centring = format!("--wavelet-zero {}", rounded(peak_in_file));
+        let centring = format!("`wavelet_zero` {}", rounded(peak_in_file));
         match purpose {
-            Purpose::DirectWave if delay.abs() > pulse.period / 2.0 => tracing::warn!(
+            Purpose::DirectWave if delay.abs() > pulse.period / 2.0 => warn!(
                 "{name}: the wavelet peaks at t = {} s, so the direct waves miss their traveltimes by as much, and the \
                  window is wrong. Centre it with {centring}",
                 rounded(delay)
             ),
-            Purpose::Removal if delay < -pulse.period => tracing::warn!(
+            Purpose::Removal if delay < -pulse.period => warn!(
                 "{name}: the wavelet peaks {} s before t = 0, so its removal delays the data by as much. If that is not \
                  meant, centre it with {centring}",
                 rounded(-delay)
@@ -197,7 +200,7 @@ impl Recording {
         if zero.is_none() && (pulse.symmetry < 0.8 || is_early && !pulse.is_zero_phase()) {
             doubts.push(format!(
                 "the wavelet is not symmetric, and looks causal, but has no time axis. Its largest sample, {} s after its \
-                 first, is taken as t = 0, which shifts the result if it is not. Give --wavelet-zero 0 if it begins at \
+                 first, is taken as t = 0, which shifts the result if it is not. Give `wavelet_zero` 0 if it begins at \
                  t = 0, or add a time column",
                 rounded(pulse.peak as f64 * dt)
             ));

@@ -1,16 +1,19 @@
+//! The command `export`.
+
 use std::path::PathBuf;
 
 use clap::Args;
 use redatum_error::Result;
 use redatum_job::export::export;
+use redatum_job::{Answer, Context};
 use redatum_store::Results;
 use serde_json::json;
 
-use super::Answer;
-use crate::console::Console;
+use crate::registry::Task;
 
+/// Write a result as SEG-Y, SU or .npy
 #[derive(Args)]
-pub struct Flags {
+pub(crate) struct Export {
     /// Any finished store
     store: PathBuf,
     /// A name that ends in .sgy, .segy, .su or .npy
@@ -27,13 +30,19 @@ pub struct Flags {
     overwrite: bool,
 }
 
-pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
-    let results = Results::open(&flags.store, flags.field.as_deref())?;
-    let gathers = if flags.gathers.is_empty() { (0..results.count()).collect() } else { flags.gathers };
-    export(&results, &gathers, &flags.out, flags.overwrite, console)?;
-    let (field, traces, samples) = (&results.field, gathers.len() * results.traces.len(), results.samples.len());
-    Ok(Answer {
-        json: json!({"field": field, "gathers": gathers.len(), "traces": traces, "samples": samples}),
-        text: format!("{}: {traces} traces of {field}, each of {samples} samples", flags.out.display()),
-    })
+impl Task for Export {
+    const RUNS_ON_WORKERS: bool = false;
+
+    fn run(self, context: Context<'_>) -> Result<Answer> {
+        let results = Results::open(&self.store, self.field.as_deref())?;
+        let gathers = if self.gathers.is_empty() { (0..results.count()).collect() } else { self.gathers };
+        export(&results, &gathers, &self.out, self.overwrite, context.progress)?;
+        let field = &results.field;
+        let traces = gathers.len() * results.traces.len();
+        let samples = results.samples.len();
+        Ok(Answer::new(
+            json!({"field": field, "gathers": gathers.len(), "traces": traces, "samples": samples}),
+            format!("{}: {traces} traces of {field}, each of {samples} samples", self.out.display()),
+        ))
+    }
 }

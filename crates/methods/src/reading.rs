@@ -1,28 +1,28 @@
-//! The flags that say how recorded traces are read.
+//! The settings that say how recorded traces are read.
 
 use std::path::PathBuf;
 
 use clap::Args;
-use redatum_error::{Result, bad_input};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use redatum_error::{Result, bad_input, warn};
 use redatum_job::input::{Coverage, Files, Request};
 use redatum_segy::{ByteOrder, HeaderField, Overrides, SampleFormat, Selection, Units};
 use redatum_store::table::read_positions;
 use serde_json::{Value, json};
 
-use crate::flags::one_of;
-
+/// How files of traces are read.
 #[derive(Args)]
 #[command(next_help_heading = "Input")]
 pub struct Reading {
     /// Seconds between samples [default: from the headers]
     #[arg(long, value_name = "S")]
-    dt: Option<f64>,
+    pub(crate) dt: Option<f64>,
     /// A table of x,y,z, or of x,z for a 2D line [default: from the headers]
     #[arg(long, value_name = "FILE")]
-    sources: Option<PathBuf>,
+    pub(crate) sources: Option<PathBuf>,
     /// A table like that of the sources
     #[arg(long, value_name = "FILE")]
-    receivers: Option<PathBuf>,
+    pub(crate) receivers: Option<PathBuf>,
     /// The order of an array's axes [default: source,receiver,time, or frequency,source,receiver]
     #[arg(long, value_name = "LIST", value_parser = |list: &str| order_of_axes(list, ["source", "receiver", "time"]))]
     axes: Option<[usize; 3]>,
@@ -34,7 +34,7 @@ pub struct Reading {
     stations: Option<PathBuf>,
     /// Keep the first of every N sources and receivers
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
-    pub keep_every: u32,
+    pub(crate) keep_every: u32,
     /// Positions this close are one station [default: 0.1, and a quarter of the spacing from source to receiver]
     #[arg(long, value_name = "M")]
     match_tolerance: Option<f64>,
@@ -45,9 +45,9 @@ pub struct Reading {
     headers: Headers,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Where SEG-Y or SU headers lie")]
-pub struct Headers {
+pub(crate) struct Headers {
     /// Read only traces with this header value, such as trid=11. KEY is SU's name or a byte. May be repeated
     #[arg(long, value_name = "KEY=VALUE", value_delimiter = ',')]
     select: Vec<Selection>,
@@ -87,6 +87,10 @@ impl Headers {
 }
 
 impl Reading {
+    /// Opens the files, and says how their traces are to be read.
+    ///
+    /// # Errors
+    /// If a file or a table cannot be read.
     pub fn open(&self, paths: &[PathBuf]) -> Result<(Files, Request)> {
         let table = |file: &Option<PathBuf>| file.as_deref().map(read_positions).transpose();
         let overrides = self.headers.overrides(self.dt);
@@ -105,6 +109,14 @@ impl Reading {
         Ok((files, request))
     }
 
+    /// Whether it asks for more than the traces as they stand, with their dt and their stations.
+    pub(crate) fn rearranges(&self) -> bool {
+        let chooses = self.stations.is_some() || self.keep_every > 1 || self.array.is_some() || self.axes.is_some();
+        let mends = self.match_tolerance.is_some() || self.fill_reciprocal;
+        chooses || mends || self.headers.overrides(None) != Overrides::default()
+    }
+
+    /// Whether a table of sources or receivers is given.
     pub fn names_stations(&self) -> bool {
         self.sources.is_some() || self.receivers.is_some()
     }
@@ -115,7 +127,7 @@ fn scalar(text: &str) -> Result<i16> {
 }
 
 /// Where each of these axes stands in the list.
-pub fn order_of_axes(list: &str, axes: [&str; 3]) -> Result<[usize; 3]> {
+pub(crate) fn order_of_axes(list: &str, axes: [&str; 3]) -> Result<[usize; 3]> {
     let names: Vec<_> = list.split(',').map(|name| name.trim().to_lowercase().replace("frequency", "time")).collect();
     match axes.map(|axis| names.iter().position(|name| name == axis)) {
         [Some(source), Some(receiver), Some(time)] if names.len() == 3 => Ok([source, receiver, time]),
@@ -130,10 +142,14 @@ pub fn report(coverage: Coverage) -> Value {
         tracing::info!("{filled} missing or dead trace(s) are filled from reciprocity");
     }
     if missing > 0 {
-        let way_out = if filled == 0 { "; --fill-reciprocal may fill some" } else { "" };
-        tracing::warn!(
-            "the coverage is {percent}%: {missing} trace(s) are missing or dead, and count as zeros{way_out}"
-        );
+        let way_out = if filled == 0 { "; `fill_reciprocal` may fill some" } else { "" };
+        warn!("the coverage is {percent}%: {missing} trace(s) are missing or dead, and count as zeros{way_out}");
     }
     json!({"coverage": coverage.share(), "traces_missing": missing, "traces_reciprocal": filled})
+}
+
+/// Parses one of `choices` by its name, and lists them in the help.
+pub fn one_of<T: Copy + ToString + Send + Sync + 'static>(choices: &'static [T]) -> impl TypedValueParser<Value = T> {
+    let find = |name: String| *choices.iter().find(|choice| choice.to_string() == name).expect("a possible value");
+    PossibleValuesParser::new(choices.iter().map(T::to_string)).map(find)
 }

@@ -1,44 +1,90 @@
 //! Both steps on a layered model, judged against its exact answer. The demo is one trial, and the study is six.
 
+use std::ffi::OsString;
 use std::path::Path;
+use std::sync::Arc;
 
+use bytesize::ByteSize;
 use ndarray::{Array2, Axis, s};
 use redatum_error::Result;
+use redatum_job::build::{self, Rows};
+use redatum_job::synth::Synthesis;
+use redatum_job::{Answer, Context, Given, Kernel, KernelValues, Memory};
 use redatum_kernel::{Compression, Precision};
-use redatum_seismic::Wavelet;
+use redatum_ops::LocalKernels;
 use redatum_seismic::geometry::{Grid, Position, distance};
 use redatum_seismic::layered::{LocalScore, LocalTruth};
-use redatum_seismic::marchenko::{self, Marchenko, Wavefield};
-use redatum_seismic::mdd::{self, Mdd, Method};
+use redatum_seismic::marchenko::Wavefield;
+use redatum_seismic::mdd::Method;
+use redatum_seismic::{Survey, Wavelet};
 use redatum_store::kernel::KernelStore;
-use redatum_store::{Destination, Results, digest};
+use redatum_store::{Destination, Progress, Results, digest};
 
-use crate::batches::{Run, Summary, Supply};
-use crate::build::{self, Rows};
-use crate::marchenko::{Direct, Outcome, Redatuming};
-use crate::mdd::{Band, Deconvolution, Fields};
-use crate::synth::Synthesis;
+use crate::Command;
+use crate::mdd::fields::{Band, Fields};
 
 /// The focal points, of which the middle one is judged.
 const GRID: &str = "-225:225:45,-225:225:45,440";
 const COMPRESSION: Compression = Compression { precision: Precision::F16, tolerance: Some(0.01) };
 const PEAK: f64 = 20.0;
-const ITERATIONS: usize = 6;
+const FOCUSING: [(&str, &str); 6] = [
+    ("grid", GRID),
+    ("wavelet", "ricker:20"),
+    ("window_offset", "0.04"),
+    ("window_taper", "3"),
+    ("edge_taper", "300"),
+    ("iterations", "6"),
+];
 /// Errors are taken where the finite aperture leaves the events whole: Green's functions within these metres of the
 /// point and this many samples, and the reflectivity within these metres of the virtual source.
 pub const NEAR: (f64, usize, f64) = (150.0, 150, 120.0);
+
+/// The choices that do not change a trial's result.
+#[derive(Clone, Copy)]
+pub struct Resources<'a> {
+    /// The columns in a pass, if they are not to follow from the memory.
+    pub batch: Option<usize>,
+    /// The most memory to use, if not all that is free.
+    pub memory: Option<ByteSize>,
+    /// Who hears of the progress.
+    pub progress: &'a dyn Progress,
+}
+
+impl Resources<'_> {
+    /// The budget, as it is now.
+    pub fn memory(&self) -> Memory {
+        Memory::at_hand(self.memory.map(|size| size.0))
+    }
+
+    /// Runs a method into the store `out`, with these settings and with inputs that are in memory.
+    fn run(
+        &self,
+        method: &str,
+        out: &Path,
+        mut settings: Vec<(&str, OsString)>,
+        given: Vec<(&'static str, Given<'_>)>,
+    ) -> Result<Answer> {
+        settings.push(("out", out.into()));
+        settings.extend(self.batch.map(|batch| ("batch", batch.to_string().into())));
+        settings.extend(self.memory.map(|memory| ("memory", memory.0.to_string().into())));
+        settings.extend(given.iter().map(|&(name, _)| (name, name.into())));
+        let given = given.into_iter().map(|(name, value)| (name.into(), value)).collect();
+        let command = Command::named(method)?;
+        let context = Context { given, workers: None, loaded: &LocalKernels::default(), progress: self.progress };
+        command.run(&command.parse(&settings)?, context)
+    }
+}
 
 /// Green's functions that have been computed and stored.
 pub struct Trial<'a> {
     synthesis: &'a Synthesis,
     folder: &'a Path,
-    /// The solve.
-    pub job: Redatuming<'static>,
-    /// What it did.
-    pub summary: (Summary, Outcome),
+    resources: Resources<'a>,
+    /// The focal points.
+    pub points: Vec<Position>,
     /// The truth for the middle virtual source.
     pub truth: LocalTruth,
-    /// Whether the kernel was.
+    /// Whether the kernel had to be compressed to fit in memory.
     pub is_compressed: bool,
 }
 
@@ -64,7 +110,7 @@ pub struct Panel {
 
 impl<'a> Trial<'a> {
     /// Writes or resumes `folder/greens`. The kernel is built in RAM, or if it would take over half of that, is
-    /// compressed into `folder/kernel`.
+    /// compressed into `folder/kernel`. Returns the answer of `marchenko` too.
     ///
     /// # Errors
     /// If memory or disk is short, or the folder holds something else.
@@ -73,44 +119,42 @@ impl<'a> Trial<'a> {
         folder: &'a Path,
         save: &[Wavefield],
         overwrite: bool,
-        run: &Run<'_>,
-    ) -> Result<Self> {
-        let (model, survey, points) = (synthesis.model(), synthesis.survey(), GRID.parse::<Grid>()?.points());
-        let mut settings = marchenko::Settings::new(model.velocity);
-        (settings.window_offset, settings.window_taper, settings.edge_taper) = (0.04, 3, 300.0);
-        (settings.solver.iterations, settings.save) = (Some(ITERATIONS), save.into());
-        let (wavelet, middle) = (Wavelet::Ricker(PEAK), points.len() / 2);
-        let truth = model.local_truth(&points, (middle, NEAR.2), &wavelet, survey.sampling)?;
-        let job = Redatuming::new(
-            Marchenko::new(survey.clone(), settings)?,
-            points,
-            Direct::Analytic(wavelet),
-            run.progress,
-        )?;
+        resources: Resources<'a>,
+    ) -> Result<(Self, Answer)> {
+        let model = synthesis.model();
+        let survey = synthesis.survey();
+        let points = GRID.parse::<Grid>()?.points();
+        let truth = model.local_truth(&points, (points.len() / 2, NEAR.2), &Wavelet::Ricker(PEAK), survey.sampling)?;
         let fingerprint = format!("{:016x}", digest(format!("{model:?} {survey:?}").as_bytes()));
-        let mut writer =
-            job.open_store(&Destination { path: folder.join("greens"), overwrite }, &fingerprint, run.progress)?;
-        let is_compressed = survey.shape().bytes() > run.memory.usable() / 2;
-        let summary = if is_compressed && !writer.pending().is_empty() {
+        let is_compressed = survey.shape().bytes() > resources.memory().usable() / 2;
+        let values = if is_compressed {
             let kernel = Destination { path: folder.join("kernel"), overwrite: false };
-            build::into_store(synthesis, COMPRESSION, &kernel, run.memory, run.progress)?;
-            run.fill(&job, &mut writer, Supply::Store(&KernelStore::open(&kernel.path)?))?
+            build::into_store(synthesis, COMPRESSION, &kernel, resources.memory(), resources.progress)?;
+            KernelValues::Stored(Arc::new(KernelStore::open(&kernel.path)?.known_as(fingerprint)))
         } else {
-            run.fill(&job, &mut writer, Supply::Rows(synthesis))?
+            KernelValues::Rows(synthesis, fingerprint)
         };
-        let outcome = Outcome::of_store(writer.store(), &job.marchenko().settings().solver)?;
-        writer.finish()?;
-        Ok(Self { synthesis, folder, job, summary: (summary, outcome), truth, is_compressed })
+        let mut settings: Vec<_> = FOCUSING.into_iter().map(|(name, value)| (name, value.into())).collect();
+        settings.extend(save.iter().map(|field| ("save", field.name().into())));
+        settings.extend([("velocity", model.velocity.to_string().into()), ("overwrite", overwrite.to_string().into())]);
+        let kernel = Given::Kernel(Kernel { survey: Arc::new(survey.clone()), values });
+        let answer = resources.run("marchenko", &folder.join("greens"), settings, vec![("kernel", kernel)])?;
+        Ok((Self { synthesis, folder, resources, points, truth, is_compressed }, answer))
+    }
+
+    /// What the kernel was recorded with.
+    pub fn survey(&self) -> &Survey {
+        self.synthesis.survey()
     }
 
     /// The middle focal point.
     pub fn point(&self) -> Position {
-        self.job.points()[self.job.points().len() / 2]
+        self.points[self.points.len() / 2]
     }
 
     /// The indices of the focal points along x through the middle.
     pub fn line(&self) -> Vec<usize> {
-        (0..self.job.points().len()).filter(|&index| self.job.points()[index][1] == self.point()[1]).collect()
+        (0..self.points.len()).filter(|&index| self.points[index][1] == self.point()[1]).collect()
     }
 
     /// Compares g⁻, g⁺ or g₀⁻ with the exact field.
@@ -119,8 +163,7 @@ impl<'a> Trial<'a> {
     /// If the field was not saved.
     pub fn judge(&self, field: Wavefield) -> Result<Judged> {
         let (survey, point @ [x, y, _]) = (self.synthesis.survey(), self.point());
-        let found =
-            Results::open(&self.folder.join("greens"), Some(field.name()))?.read(self.job.points().len() / 2)?;
+        let found = Results::open(&self.folder.join("greens"), Some(field.name()))?.read(self.points.len() / 2)?;
         let [up, down] = self.synthesis.model().greens(&survey.receivers, point, PEAK, &survey.sampling)?;
         let exact = if field == Wavefield::GPlus { down } else { up };
         let is_near = |station: &usize| distance(survey.receivers[*station], [x, y, 0.0]) <= NEAR.0;
@@ -134,21 +177,22 @@ impl<'a> Trial<'a> {
     ///
     /// # Errors
     /// If the fields were not saved, or memory or disk is short.
-    pub fn deconvolve(&self, name: &str, single_scattering: bool, method: Method, run: &Run<'_>) -> Result<Panel> {
-        let fields = Fields::of_greens(&self.folder.join("greens"), single_scattering, run.memory, run.progress)?;
-        let ((down, up), line, path) = (fields.split(Band::default())?, self.line(), self.folder.join(name));
-        let mdd = Mdd::new(
-            down.rows.survey().clone(),
-            mdd::Settings { method, stabilise: true, ..mdd::Settings::default() },
-        )?;
-        let job = Deconvolution::new(mdd, line.clone(), up.gathers)?;
-        let mut writer = job.open_store(
-            &Destination { path: path.clone(), overwrite: true },
-            [&down.name, &up.label],
-            run.progress,
-        )?;
-        run.fill(&job, &mut writer, Supply::Rows(&down.rows))?;
-        writer.finish()?;
+    pub fn deconvolve(&self, name: &str, single_scattering: bool, method: Method) -> Result<Panel> {
+        let resources = self.resources;
+        let fields =
+            Fields::of_greens(&self.folder.join("greens"), single_scattering, resources.memory(), resources.progress)?;
+        let (down, up) = fields.split(Band::default())?;
+        let line = self.line();
+        let path = self.folder.join(name);
+        let kernel =
+            Kernel { survey: Arc::new(down.rows.survey().clone()), values: KernelValues::Rows(&down.rows, down.name) };
+        let given = vec![
+            ("down", Given::Kernel(kernel)),
+            ("up", Given::Gathers(up.gathers)),
+            ("sources_at", Given::Indices(line.clone())),
+        ];
+        let switches = [("stabilise", true), ("overwrite", true), ("adjoint", method == Method::Adjoint)];
+        resources.run("mdd", &path, switches.map(|(name, is_set)| (name, is_set.to_string().into())).into(), given)?;
         let read = |field, gather| Ok(self.truth.band_limit(Results::open(&path, Some(field))?.read(gather)?.view()));
         let gather: Array2<f32> = read("reflectivity", line.len() / 2)?;
         Ok(Panel { score: self.truth.score(gather.view()), gather, zero_offset: read("zero_offset", 0)? })

@@ -1,5 +1,7 @@
 //! The handle to a checked graph, and the operators that graphs are built from.
 
+use std::fmt::Debug;
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2};
@@ -37,6 +39,8 @@ struct Checked {
     dt: Option<f64>,
     nodes: usize,
     depth: usize,
+    /// Whatever must live for as long as this node does, such as the memory of its kernel.
+    owner: Option<Arc<dyn Debug + Send + Sync + RefUnwindSafe>>,
 }
 
 impl Checked {
@@ -61,7 +65,7 @@ impl Checked {
             ensure!(depth <= MAX_DEPTH, "the operator is nested more than {MAX_DEPTH} deep; apply it in parts");
         }
         let (domain, range) = expression.spaces()?;
-        Ok(Self { expression, domain, range, columns, mixes_columns, dt, nodes, depth })
+        Ok(Self { expression, domain, range, columns, mixes_columns, dt, nodes, depth, owner: None })
     }
 }
 
@@ -184,6 +188,16 @@ impl Operator {
                 Arc::make_mut(&mut checked).dt = dt;
             }
             Ok(checked)
+        }))
+    }
+
+    /// Keeps `owner` alive for as long as any graph has this node.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn holding(self, owner: Arc<dyn Debug + Send + Sync + RefUnwindSafe>) -> Self {
+        Self(self.0.map(|mut checked| {
+            Arc::make_mut(&mut checked).owner = Some(owner);
+            checked
         }))
     }
 

@@ -31,6 +31,17 @@ pub fn bytes_of<T: Send + Sync + 'static>(owner: Arc<T>, field: impl Fn(&T) -> &
     Bytes::from_owner(Borrowed(owner, field))
 }
 
+/// The arrays `[column, trace, time]` of some fields.
+///
+/// # Errors
+/// If one holds spectra.
+pub fn in_time(fields: Vec<Field>) -> Result<Vec<ndarray::Array3<f32>>> {
+    let traces = |field| {
+        if let Field::Time(traces) = field { Ok(traces) } else { Err(bad_input!("a field holds spectra, not traces")) }
+    };
+    fields.into_iter().map(traces).collect()
+}
+
 /// The data of a stream, read into arrays wherever it was cut.
 pub struct Inflow {
     pending: Bytes,

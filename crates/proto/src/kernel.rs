@@ -15,18 +15,13 @@ const CHUNK_BYTES: u64 = 64 << 20;
 /// A kernel is cut into no fewer chunks than the first, if it has the frequencies, and no more than the second.
 const CHUNKS: (u32, u32) = (64, 4096);
 
-/// The store at `path`, as workers will find it.
+/// A store as workers will find it.
 ///
 /// # Errors
-/// If the path has no absolute form in UTF-8.
-pub fn describe_kernel(store: &KernelStore, path: &Path) -> Result<Kernel> {
-    let spec = KernelSpec {
-        id: KernelId(store.id()),
-        shape: store.survey().shape(),
-        fft_length: store.survey().sampling.fft_length,
-    };
+/// If its path has no absolute form in UTF-8.
+pub fn describe_kernel(store: &KernelStore) -> Result<Kernel> {
     let slice_bytes = if store.error().is_some() { store.slice_bytes() } else { Vec::new() };
-    Ok(Kernel { path: absolute(path)?, slice_bytes, ..spec.into() })
+    Ok(Kernel { path: absolute(store.path())?, slice_bytes, ..store.spec().into() })
 }
 
 /// A path as workers will find it.

@@ -9,7 +9,6 @@ mod failure;
 mod graph;
 mod job_state;
 mod kernel;
-pub mod recipe;
 mod server;
 mod solver;
 mod token;

@@ -4,12 +4,10 @@ use std::time::Duration;
 
 use futures::{FutureExt, future, stream};
 use redatum_error::{ErrorKind, Result};
-use redatum_job::call::{Answer, Call};
-use redatum_ops::KernelSpec;
 use redatum_ops::solve::Iteration;
 use redatum_proto::arrays::{Inflow, pieces};
-use redatum_proto::call::{Encoded, decode_answer, encode, weight_bytes};
-use redatum_proto::v1::{EvaluateRequest, Job, Kernel, job};
+use redatum_proto::call::{Encoded, decode_answer};
+use redatum_proto::v1::{self, EvaluateRequest, Job, Kernel, job};
 use redatum_proto::{from_status, unavailable};
 use tokio::time::{sleep, timeout};
 
@@ -19,26 +17,23 @@ use crate::session::{RETRY, Watch};
 /// Tries at a worker that the scheduler still counts on, but that this client cannot reach.
 const TRIES: usize = 60;
 
+/// What a call gave, with the message that it came in.
+type Answer = (redatum_job::call::Answer, v1::Answer);
 type Observer<'a> = &'a (dyn Fn(Iteration) + Sync);
 
 impl Session {
     /// Runs a call in the cluster. If its worker or the scheduler is lost, it starts again, and so do its iterations.
-    ///
-    /// # Errors
-    /// As the call would fail in this process, or if it is cancelled, too large for any worker, or keeps failing.
-    pub async fn call(
+    pub(crate) async fn call(
         &self,
-        call: Call<'static>,
-        find: impl Fn(KernelSpec) -> Result<Kernel>,
+        name: &str,
+        kernels: Vec<Kernel>,
+        bytes: u64,
+        call: &Encoded,
         observer: Observer<'_>,
     ) -> Result<Answer> {
-        let (name, bytes) = (call.action.name().into(), call.bytes()?);
-        let encoded = encode(call)?;
-        let kernels = encoded.kernels.iter().copied().map(find).collect::<Result<_>>()?;
-        let job =
-            Job { name, kernels, work: Some(job::Work::CallBytes(bytes.saturating_add(weight_bytes(&encoded.call)?))) };
+        let job = Job { name: name.into(), kernels, work: Some(job::Work::CallBytes(bytes)) };
         loop {
-            if let Some(answer) = self.follow(self.submit(job.clone()).await?, &encoded, observer).await? {
+            if let Some(answer) = self.follow(self.submit(job.clone()).await?, call, observer).await? {
                 return Ok(answer);
             }
         }
@@ -100,8 +95,8 @@ impl Session {
         while let Some(reply) = replies.message().await.map_err(from_status)? {
             reply.iteration.into_iter().for_each(|iteration| observer(iteration.into()));
             if let Some(answer) = reply.answer {
-                let answer = decode_answer(answer, Inflow::new(reply.data, replies, |reply| reply.data)).await;
-                return answer.map_err(|error| unavailable(error.to_string()));
+                let decoded = decode_answer(answer.clone(), Inflow::new(reply.data, replies, |reply| reply.data)).await;
+                return decoded.map(|decoded| (decoded, answer)).map_err(|error| unavailable(error.to_string()));
             }
         }
         Err(unavailable("the worker ended the call with no answer"))

@@ -3,8 +3,9 @@
 //! This crate is internal: depend on `redatum`. Its futures need a tokio runtime.
 
 mod calls;
+mod connection;
 mod session;
 mod stores;
 
+pub use connection::{Connection, runtime};
 pub use session::Session;
-pub use stores::StoreJob;

@@ -4,44 +4,35 @@ use std::time::Instant;
 
 use prost::Message;
 use redatum_error::{Result, bad_input};
-use redatum_job::batches::Summary;
+use redatum_job::{StoreJob, Summary};
+use redatum_proto::describe_kernel;
 use redatum_proto::v1::job_state::Phase;
-use redatum_proto::v1::{Batches, Job, Kernel, Recipe, job};
+use redatum_proto::v1::{Batches, Job, Recipe, job, recipe};
 use redatum_store::{Progress, Writer};
 
 use crate::Session;
-
-/// The work of a store.
-pub struct StoreJob {
-    /// For the list of jobs.
-    pub name: String,
-    /// What the progress counts.
-    pub unit: String,
-    /// What the workers must hold.
-    pub kernels: Vec<Kernel>,
-    /// What they compute.
-    pub recipe: Recipe,
-    /// The memory that a unit takes.
-    pub bytes_per_unit: u64,
-    /// The least and the most units in a batch.
-    pub batch: (u32, u32),
-}
+use crate::connection::to_json;
 
 impl Session {
     /// Has the workers commit every unit that the store lacks.
-    ///
-    /// # Errors
-    /// If the job fails or is cancelled, or the scheduler stays away. Finished batches stay.
-    pub async fn fill(&self, writer: &mut Writer, job: &StoreJob, progress: &dyn Progress) -> Result<Summary> {
+    pub(crate) async fn fill(
+        &self,
+        writer: &mut Writer,
+        job: &StoreJob<'_>,
+        progress: &dyn Progress,
+    ) -> Result<Summary> {
         let (total, start, mut began) = (writer.markers().len() as u32, Instant::now(), None);
         let mut done = total - writer.pending().len() as u32;
-        let mut summary = Summary { resumed: done as usize, ..Summary::default() };
+        let mut summary = Summary::default();
         if done == total {
             return Ok(summary);
         }
-        progress.begin(&job.unit, total.into(), done.into());
+        let kernels = job.kernels.iter().copied().map(describe_kernel).collect::<Result<Vec<_>>>()?;
+        let recipe = Recipe { work: Some(recipe::Work::Json(to_json(&job.recipe)?)), kernels: kernels.clone() };
+        let name = format!("{} to {}", job.command, writer.store().place());
+        progress.begin(&job.units, total.into(), done.into());
         loop {
-            let run = writer.share(&job.recipe.encode_to_vec())?;
+            let run = writer.share(&recipe.encode_to_vec())?;
             let batches = Batches {
                 store: run
                     .store
@@ -52,11 +43,11 @@ impl Session {
                 units: writer.pending().into_iter().map(|unit| unit as u32).collect(),
                 total,
                 bytes_per_unit: job.bytes_per_unit,
-                least: job.batch.0,
-                most: job.batch.1,
+                least: *job.batch.start() as u32,
+                most: *job.batch.end() as u32,
             };
             let submitted =
-                Job { name: job.name.clone(), kernels: job.kernels.clone(), work: Some(job::Work::Batches(batches)) };
+                Job { name: name.clone(), kernels: kernels.clone(), work: Some(job::Work::Batches(batches)) };
             let (mut watch, earlier) = (self.submit(submitted).await?, summary.clone());
             while let Some(state) = watch.next().await? {
                 progress.advance(state.done.saturating_sub(done).into());

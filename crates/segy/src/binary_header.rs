@@ -23,7 +23,7 @@ pub(crate) fn guess(blob: &Blob, head: &[u8], overrides: &Overrides) -> Result<G
     let Some(format) = overrides.format.or(stated_format) else {
         return Err(bad_input!(
             "this is no SEG-Y, SU, .npy or .npz file that can be read: as SEG-Y, the format code at byte 3225 is {}. \
-             If only that is wrong, give --format, and --byte-order if need be",
+             If only that is wrong, give `format`, and `byte_order` if need be",
             orders(overrides).map(code).min().unwrap_or(0)
         ));
     };

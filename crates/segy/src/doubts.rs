@@ -89,7 +89,7 @@ impl SegyFile {
             Some(Verdict::Scrambled) => {
                 let message = format!(
                     "its samples make no sense as {}-endian {}. They may be in the other byte order than the headers; \
-                     write the file again, or give --format",
+                     write the file again, or give `format`",
                     layout.byte_order, layout.format
                 );
                 note(Subject::Format(None), Some(message));
@@ -114,12 +114,12 @@ impl SegyFile {
         let read_as = self.layout().format;
         let [seen_name, read_name] = [seen, read_as].map(SampleFormat::description);
         if self.overrides.format.is_none() {
-            return Some(format!("it claims {read_name}, but they look like {seen_name}; if so, give --format {seen}"));
+            return Some(format!("it claims {read_name}, but they look like {seen_name}; if so, give `format` {seen}"));
         }
         // The flag settles a doubt about the label, but not when both the label and the samples are against it.
         (self.layout().stated_format == Some(seen)).then(|| {
             format!(
-                "--format reads it as {read_name}, but its header and its samples both say {seen_name}. Leave the flag \
+                "`format` reads it as {read_name}, but its header and its samples both say {seen_name}. Leave the flag \
                  out; if other files need it, correct their headers"
             )
         })
@@ -130,16 +130,16 @@ impl SegyFile {
         if let Some(given) = self.overrides.dt {
             let stated = layout.stated_dt.filter(|stated| (FINEST_USUAL_DT..COARSEST_DT).contains(stated))?;
             return ((given / stated).max(stated / given) > 50.0).then(|| {
-                format!("--dt is {given} s, but the headers say {stated} s. The flag is in seconds: 4 ms is 0.004")
+                format!("`dt` is {given} s, but the headers say {stated} s. The flag is in seconds: 4 ms is 0.004")
             });
         }
         let used = layout.dt?;
         if let Some(stated) = layout.first_times.interval().filter(|stated| (used - stated).abs() > 1.001e-6) {
-            return Some(format!("the file's dt, {used} s, is used, but its traces say {stated} s; --dt decides"));
+            return Some(format!("the file's dt, {used} s, is used, but its traces say {stated} s; `dt` decides"));
         }
         fields.contradicting_d1().map(|d1| {
             let meaning = if d1 < COARSEST_DT { "" } else { ", as in depth or frequency, which is no time series" };
-            format!("its dt, {used} s, is used, but SU's d1 says {d1}{meaning}; --dt decides")
+            format!("its dt, {used} s, is used, but SU's d1 says {d1}{meaning}; `dt` decides")
         })
     }
 
@@ -148,8 +148,8 @@ impl SegyFile {
         let given = self.overrides.delay;
         let start = given.unwrap_or(fields.start());
         let (origin, way_out, longest) = match given {
-            Some(_) => ("--delay", "The flag is in seconds: 100 ms is 0.1", 2.0 * record),
-            None => ("its headers", "If they are wrong, give --delay", LONGEST_USUAL_DELAY.max(record)),
+            Some(_) => ("`delay`", "The flag is in seconds: 100 ms is 0.1", 2.0 * record),
+            None => ("its headers", "If they are wrong, give `delay`", LONGEST_USUAL_DELAY.max(record)),
         };
         if start > longest || -start > 0.75 * record {
             let effect = if start > 0.0 { "the record is mostly zeros" } else { "most are before t = 0, and are lost" };
@@ -161,11 +161,11 @@ impl SegyFile {
             return None;
         }
         if let Some(f1) = fields.contradicting_f1() {
-            return Some(format!("its delay, {start} s by delrt, is used, but SU's f1 says {f1}; --delay decides"));
+            return Some(format!("its delay, {start} s by delrt, is used, but SU's f1 says {f1}; `delay` decides"));
         }
         (fields.milliseconds != 0 && !fields.has_valid_scalar()).then(|| {
             format!(
-                "its delay is taken as {start} s, since the time scalar at byte 215, {}, is no power of ten; --delay \
+                "its delay is taken as {start} s, since the time scalar at byte 215, {}, is no power of ten; `delay` \
                  decides",
                 fields.scalar
             )
@@ -205,7 +205,7 @@ fn doubt_coordinates(offsets: &[OffsetRatio]) -> Option<String> {
     (is_one_factor && is_varied).then(|| {
         format!(
             "its coordinates put a receiver {:.3} m from its source, but the offset at byte 37 says {:.3} m, and \
-             others differ by the same factor. If the coordinates are wrong, give --coordinate-scalar or --units",
+             others differ by the same factor. If the coordinates are wrong, give `coordinate_scalar` or `units`",
             first.distance, first.stated
         )
     })

@@ -32,7 +32,7 @@ impl SegyFile {
         overrides.dt.map_or(Ok(()), |dt| ensure_positive("dt", dt))?;
         ensure!(overrides.delay.is_none_or(f64::is_finite), "the delay must be a finite number");
         let samples = overrides.samples.unwrap_or(1);
-        ensure!((1..=MOST_SAMPLES).contains(&samples), "--samples is {samples}; 1 to {MOST_SAMPLES} are allowed");
+        ensure!((1..=MOST_SAMPLES).contains(&samples), "`samples` is {samples}; 1 to {MOST_SAMPLES} are allowed");
         let blob = Blob::open(path)?;
         let layout = Layout::detect(&blob, overrides).map_err(|error| error.within(path.display()))?;
         Ok(Self { blob, layout, overrides: overrides.clone() })
@@ -90,7 +90,7 @@ impl SegyFile {
         ensure!(
             stated == first || stated.min(first) == 0 || self.overrides.samples.is_some(),
             "{} claims {stated} samples, and the first {first}. Traces of different lengths are not read; if only the \
-             header is wrong, give --samples",
+             header is wrong, give `samples`",
             self.name_of(index)
         );
         if self.overrides.dt.is_none()
@@ -99,7 +99,7 @@ impl SegyFile {
         {
             ensure!(
                 (dt - first).abs() < 0.999e-6,
-                "{} has a dt of {dt} s, and the first {first} s. Resample it; if only the header is wrong, give --dt",
+                "{} has a dt of {dt} s, and the first {first} s. Resample it; if only the header is wrong, give `dt`",
                 self.name_of(index)
             );
         }

@@ -73,13 +73,13 @@ impl Guess {
     }
 
     pub fn misfit(&self) -> Error {
-        const FLAGS: &str = "If its headers are wrong, give --samples, --format or --byte-order";
+        const FLAGS: &str = "If its headers are wrong, give `samples`, `format` or `byte_order`";
         let Layout { samples, format, traces, .. } = self.layout;
         let left = self.left_over;
         let claim = format!("{samples} samples of {format}, or {} bytes", self.layout.trace_bytes());
         match (samples, traces) {
             (_, 0) if left == 0 => bad_input!("it ends before trace 1. {FLAGS}"),
-            (0, _) => bad_input!("neither the file's header nor that of trace 1 gives the samples; give --samples"),
+            (0, _) => bad_input!("neither the file's header nor that of trace 1 gives the samples; give `samples`"),
             (_, 0) => {
                 bad_input!("trace 1 claims {claim}, but only {left} follow. {FLAGS}; if it is cut, copy it again")
             }

@@ -85,8 +85,8 @@ impl Layout {
             let stated = stated.layout.samples;
             ensure!(
                 given == stated || given < stated && guess.as_ref().is_ok_and(|guess| guess.fits() && guess.repeats),
-                "--samples is {given}, but its headers say {stated} samples in a trace, and its size agrees. Leave the \
-                 flag out; --tmax shortens the record"
+                "`samples` is {given}, but its headers say {stated} samples in a trace, and its size agrees. Leave the \
+                 flag out; `tmax` shortens the record"
             );
         }
         let refusal = match guess {

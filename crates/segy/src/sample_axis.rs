@@ -65,7 +65,7 @@ impl SampleAxis {
             ),
             Domain::Depth => bad_input!(
                 "{container} cannot state a depth step of {step} m: its header holds whole millimetres, up to 32.767 m. \
-                 Export to .npy, or make the image with such a step in --grid"
+                 Export to .npy, or make the image with such a step in `grid`"
             ),
         })
     }

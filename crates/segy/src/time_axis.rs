@@ -76,7 +76,7 @@ impl TimeFields {
     }
 }
 
-/// The decimal number that a single-precision time stands for, so that 0.004 is the same here as in `--dt`.
+/// The decimal number that a single-precision time stands for, so that 0.004 is the same here as in `dt`.
 fn without_rounding(value: f64) -> f64 {
     let mut decimals = [1e3, 1e6, 1e9].into_iter().map(|parts| (value * parts).round() / parts);
     decimals.find(|decimal| (decimal - value).abs() <= 3e-7 * value.abs()).unwrap_or(value)

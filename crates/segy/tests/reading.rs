@@ -148,7 +148,7 @@ proptest! {
     fn a_cut_trace_is_refused(draft in drafts(), lost in 1..241usize) {
         let (bytes, name) = (draft.bytes(), if draft.su { "a.su" } else { "a.sgy" });
         let error = read(&bytes[..bytes.len() - lost], name, &Overrides::default()).unwrap_err().to_string();
-        prop_assert!(error.contains(name) && error.contains("trace") && error.contains("--samples"), "{}", error);
+        prop_assert!(error.contains(name) && error.contains("trace") && error.contains("`samples`"), "{}", error);
     }
 
     #[test]
@@ -180,7 +180,7 @@ fn overrides_replace_headers_that_lie() {
     let mut bytes = draft.bytes();
     bytes[3220..3226].fill(0xee);
     (0..3).for_each(|trace| draft.set(&mut bytes, 3600 + 280 * trace + 181, &2.5_f32.to_be_bytes()));
-    assert!(plainly(&bytes).unwrap_err().to_string().contains("--format"));
+    assert!(plainly(&bytes).unwrap_err().to_string().contains("`format`"));
     let overrides = Overrides {
         format: Some(SampleFormat::Ieee),
         byte_order: Some(ByteOrder::Little),

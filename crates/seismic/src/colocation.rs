@@ -68,14 +68,14 @@ impl Survey {
         let paired = count(&self.sources, &self.receivers);
         let fewer = self.sources.len().min(self.receivers.len());
         if paired == self.sources.len().max(self.receivers.len()) {
-            return "They are the same stations in another order: prepare it with --stations FILE, which puts both in \
+            return "They are the same stations in another order: prepare it with `stations` FILE, which puts both in \
                     the order of that table"
                 .into();
         }
         if 2 * paired > fewer {
             return format!(
-                "Only {paired} station(s) have both: prepare it with those as --stations FILE. For SEG-Y and SU, \
-                 --fill-reciprocal keeps the others too, and --match-tolerance M pairs those that are M metres apart"
+                "Only {paired} station(s) have both: prepare it with those as `stations` FILE. For SEG-Y and SU, \
+                 `fill_reciprocal` keeps the others too, and `match_tolerance` M pairs those that are M metres apart"
             );
         }
         let in_plan = |stations: &[Position]| stations.iter().map(|&[x, y, _]| [x, y, 0.0]).collect::<Vec<_>>();
@@ -83,7 +83,7 @@ impl Survey {
         let gap = usual_gap(&self.sources, &self.receivers, 0.0);
         format!(
             "A source usually lies {} m {} the nearest receiver. If that is small beside a wavelength, prepare it with \
-             --match-tolerance {} (SEG-Y and SU), or with one table as --sources and --receivers (arrays). Otherwise \
+             `match_tolerance` {} (SEG-Y and SU), or with one table as `sources` and `receivers` (arrays). Otherwise \
              bring the survey to common stations and one depth first",
             rounded(gap),
             if is_in_depth { "above or below" } else { "from" },

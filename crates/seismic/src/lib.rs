@@ -6,6 +6,7 @@ mod colocation;
 mod direct;
 pub mod eikonal;
 pub mod geometry;
+pub mod imaging;
 pub mod layered;
 pub mod marchenko;
 pub mod mdd;

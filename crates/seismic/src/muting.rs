@@ -70,15 +70,15 @@ impl Spread<'_> {
         if cut > MOST_CUT * (cut + kept) {
             return Some(format!(
                 "the mute cuts reflections: {:.0}% of the energy that follows the direct wave, in a sample of gathers. \
-                 Marchenko then misses their multiples. Give --mute-velocity the direct wave's own velocity{measured}, \
-                 and shorten --mute-delay and --mute-taper to its length",
+                 Marchenko then misses their multiples. Give `mute_velocity` the direct wave's own velocity{measured}, \
+                 and shorten `mute_delay` and `mute_taper` to its length",
                 100.0 * cut / (cut + kept)
             ));
         }
         (is_direct_strongest && missed > MOST_MISSED * (missed + kept)).then(|| {
             format!(
-                "the mute misses the direct wave, which makes up {:.0}% of the energy that is left. Give --mute-velocity \
-                 its own velocity{measured}, or a longer --mute-delay",
+                "the mute misses the direct wave, which makes up {:.0}% of the energy that is left. Give `mute_velocity` \
+                 its own velocity{measured}, or a longer `mute_delay`",
                 100.0 * missed / (missed + kept)
             )
         })

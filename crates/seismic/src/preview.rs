@@ -87,7 +87,7 @@ impl Preview {
     fn low_cut_warning(&self, fmin: f64) -> Option<String> {
         (fmin > self.frequency()).then(|| {
             format!(
-                "--fmin is {fmin} Hz, but half of the data's energy lies below {} Hz. It is in hertz, not in rad/s",
+                "`fmin` is {fmin} Hz, but half of the data's energy lies below {} Hz. It is in hertz, not in rad/s",
                 rounded(self.frequency())
             )
         })
@@ -141,7 +141,7 @@ impl Preview {
         (share > TOO_EARLY).then(|| {
             format!(
                 "removing the wavelet moves {:.0}% of the data's energy to before t = 0, so the wavelet has a delay that \
-                 the data has not. Give the time in its file that is the data's t = 0 as --wavelet-zero",
+                 the data has not. Give the time in its file that is the data's t = 0 as `wavelet_zero`",
                 100.0 * share
             )
         })

@@ -38,7 +38,7 @@ pub fn check_spacing(spacing: f64, sampling: &Sampling) -> Result<Option<String>
     let way_out = if dt >= 0.1 {
         format!("dt is in seconds, so {dt} ms is {}; coordinates are metres, not km or degrees", rounded(dt / 1e3))
     } else {
-        "Coordinates are metres, not km or degrees, and dt is in seconds; in headers, check --coordinate-scalar".into()
+        "Coordinates are metres, not km or degrees, and dt is in seconds; in headers, check `coordinate_scalar`".into()
     };
     let too_slow =
         format!("{found}: only a wave of {} m/s would take a sample to go that far. {way_out}", rounded(speed));
@@ -52,7 +52,7 @@ pub fn check_spacing(spacing: f64, sampling: &Sampling) -> Result<Option<String>
     Ok((is_too_fast && dt > RADAR_DT).then(|| {
         format!(
             "{found}: the record of {} s is very short for waves between them. dt is in seconds, or in a header in \
-             microseconds, and coordinates are metres; check --dt, and in headers --coordinate-scalar",
+             microseconds, and coordinates are metres; check `dt`, and in headers `coordinate_scalar`",
             rounded(record)
         )
     }))
@@ -99,9 +99,9 @@ pub fn check_velocity(name: &str, velocity: f64) -> Result<()> {
 /// # Errors
 /// If its velocity is in km/s, or its times are longer than the record.
 pub fn check_mute(mute: &Mute, sampling: &Sampling) -> Result<()> {
-    check_velocity("--mute-velocity", mute.velocity)?;
+    check_velocity("`mute_velocity`", mute.velocity)?;
     let record = sampling.nt as f64 * sampling.dt;
-    for (flag, time) in [("--mute-delay", mute.delay), ("--mute-taper", mute.taper)] {
+    for (flag, time) in [("`mute_delay`", mute.delay), ("`mute_taper`", mute.taper)] {
         ensure!(
             time.abs() < record,
             "{flag} is {time} s, but the record lasts only {} s. Give it in seconds, not in milliseconds",

@@ -78,7 +78,7 @@ impl Wavelet {
                 ensure!(
                     peak_time.abs() <= record,
                     "the wavelet peaks at t = {} s, but the record lasts only {} s. Check the unit of its times, or \
-                     give the time that is t = 0 as --wavelet-zero, in seconds",
+                     give the time that is t = 0 as `wavelet_zero`, in seconds",
                     rounded(peak_time),
                     rounded(record)
                 );

@@ -104,7 +104,7 @@ fn crooked_lines_are_2d_and_narrow_swaths_are_3d() {
     }
     assert_weights(&lines[0], 20.0, 1e-3);
     let bent = line(|index| 20.0 * (index - 20.0).abs());
-    assert!(Dimensions::doubt(&bent).unwrap().contains("--dimensions 2"));
+    assert!(Dimensions::doubt(&bent).unwrap().contains("`dimensions` 2"));
 }
 
 #[test]

@@ -40,7 +40,7 @@ impl NewFile {
         let object = Object::at(path)?;
         let exists = object.as_ref().map_or(Ok(path.exists()), |object| object.size().map(|size| size.is_some()))?;
         ensure!(!path.is_dir(), "{} is a folder; name a file", path.display());
-        ensure!(overwrite || !exists, "{} exists. Choose another name, or pass --overwrite", path.display());
+        ensure!(overwrite || !exists, "{} exists. Choose another name, or pass `overwrite`", path.display());
         let draft = match object {
             Some(object) => Draft::Upload(Upload { object, pending: Vec::new(), id: None, parts: Vec::new() }),
             None => {

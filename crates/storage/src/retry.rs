@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use object_store::Error as Failure;
 use object_store::path::Path as Key;
-use redatum_error::{Error, ErrorKind, Result};
+use redatum_error::{Error, ErrorKind, Result, warn};
 use tokio::runtime::{Builder, Runtime};
 
 use crate::Object;
@@ -86,6 +86,6 @@ fn warn_of_retry(object: &Object, cause: &str) {
     let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
     if last.is_none_or(|last| last.elapsed() > WARNING_INTERVAL) {
         *last = Some(Instant::now());
-        tracing::warn!("{object}: the storage failed; trying again ({cause})");
+        warn!("{object}: the storage failed; trying again ({cause})");
     }
 }

@@ -60,7 +60,7 @@ mod tests {
 
     #[test]
     fn urls_with_secrets_are_refused_unspoken() {
-        for url in ["az://c/k?sig=hush", "s3://id:hush/more@bucket/k", "--out=https://a.example/c?sig=hush"] {
+        for url in ["az://c/k?sig=hush", "s3://id:hush/more@bucket/k", "`out`=https://a.example/c?sig=hush"] {
             assert!(!ensure_no_secret(url).unwrap_err().to_string().contains("hush"));
         }
         for path in ["az://c@a.dfs.core.windows.net/k", "s3://b/12:00@sea.sgy", "what?.sgy"] {

@@ -19,7 +19,7 @@ pub use digest::{digest, label, wavelet_label};
 pub use gathers::Gathers;
 pub use outline::{Axis, Coordinate, Outline, Output};
 pub use progress::{Progress, Silent};
-pub use results::Results;
+pub use results::{GreensStore, Results};
 pub use solved::{Batch, Solved};
 pub use text::{parse_model, read_model};
 pub use zarr::{Attributes, Destination, FORMAT_VERSION, Health, Kind, SharedRun, Store, Writer, attributes};

@@ -113,7 +113,12 @@ impl Outline {
     ///
     /// # Errors
     /// If the destination holds something else, is being written, or lacks the space.
-    pub fn open_store(&self, destination: &Destination, settings: Attributes, progress: &dyn Progress) -> Result<Writer> {
+    pub fn open_store(
+        &self,
+        destination: &Destination,
+        settings: Attributes,
+        progress: &dyn Progress,
+    ) -> Result<Writer> {
         let units = self.units.length();
         let unit_axis = (self.units.name, units, 1);
         let iterations = self.solver.max_iterations();

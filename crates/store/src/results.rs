@@ -75,7 +75,7 @@ impl Store {
             return Ok(found.clone());
         }
         let way_out = if wanted == Some(TOTAL) && self.kind() == Kind::Greens {
-            ". The total field is g_minus + g_plus; run marchenko again with both in --save"
+            ". The total field is g_minus + g_plus; run marchenko again with both in `save`"
         } else {
             ""
         };
@@ -87,6 +87,41 @@ fn means_total(name: &str) -> bool {
     let letters: String = name.to_lowercase().chars().filter(|letter| letter.is_alphanumeric()).collect();
     // A plain "g" is matched whole, because "g+" and "g-" are its parts.
     name.eq_ignore_ascii_case("g") || NAMES_OF_TOTAL.contains(&letters.as_str())
+}
+
+/// What a finished store of Green's functions says of its wavefields.
+pub struct GreensStore {
+    /// The focal points.
+    pub points: Vec<Position>,
+    /// The stations.
+    pub stations: Vec<Position>,
+    /// Seconds between samples.
+    pub dt: f64,
+    /// The highest frequency of the kernel that made it.
+    pub fmax: f64,
+    /// A digest of its inputs and settings.
+    pub fingerprint: String,
+}
+
+impl GreensStore {
+    /// Checks that the store has the fields of these names, and that none of its chunks is lost.
+    ///
+    /// # Errors
+    /// If it is of another kind, unfinished or damaged, or lacks a field.
+    pub fn open(path: &Path, needed: &[&str]) -> Result<Self> {
+        let store = Store::open(path)?.expect(Kind::Greens)?;
+        for field in needed {
+            ensure!(store.has(field), "{} has no {field}; run marchenko again with {field} in `save`", store.place());
+        }
+        store.health(false, &crate::Silent)?.damage.into_iter().next().map_or(Ok(()), Err)?;
+        Ok(Self {
+            points: store.positions("point")?,
+            stations: store.positions("station")?,
+            dt: store.attribute("dt")?,
+            fmax: store.attribute("fmax")?,
+            fingerprint: store.attribute("fingerprint")?,
+        })
+    }
 }
 
 impl Results {

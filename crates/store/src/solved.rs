@@ -67,7 +67,9 @@ impl<'a> Solved<'a> {
     /// # Errors
     /// If the storage fails.
     pub fn commit(&self, outline: &Outline, units: &[usize], batch: &Batch) -> Result<()> {
-        for (output, values) in outline.outputs.iter().zip(&batch.arrays).filter(|(output, _)| self.store.has(output.name)) {
+        for (output, values) in
+            outline.outputs.iter().zip(&batch.arrays).filter(|(output, _)| self.store.has(output.name))
+        {
             let array = self.store.array(output.name)?;
             let write = |(&unit, traces)| write_unit(&array, outline, output, unit, traces);
             self.store.in_parallel(|| units.par_iter().zip(values.outer_iter()).try_for_each(write))?;
@@ -87,11 +89,19 @@ impl<'a> Solved<'a> {
 }
 
 /// Writes one unit's `traces[trace, sample]`, which take several chunks only in an array of three axes.
-fn write_unit(array: &Chunked, outline: &Outline, output: &Output, unit: usize, traces: ArrayView2<'_, f32>) -> Result<()> {
+fn write_unit(
+    array: &Chunked,
+    outline: &Outline,
+    output: &Output,
+    unit: usize,
+    traces: ArrayView2<'_, f32>,
+) -> Result<()> {
     let is_unit = |name: &&str| *name == outline.units.name;
     let trace_axis = output.axes.iter().position(|name| !is_unit(name)).filter(|_| output.axes.len() == 3);
     let mut index: Vec<_> = output.axes.iter().map(|name| if is_unit(name) { unit } else { 0 }).collect();
-    for (part, chunk) in traces.axis_chunks_iter(Axis(0), trace_axis.map_or(1, |axis| array.chunk_shape[axis])).enumerate() {
+    for (part, chunk) in
+        traces.axis_chunks_iter(Axis(0), trace_axis.map_or(1, |axis| array.chunk_shape[axis])).enumerate()
+    {
         if let Some(axis) = trace_axis {
             index[axis] = part;
         }

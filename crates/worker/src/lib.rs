@@ -3,8 +3,10 @@
 //! This crate is internal: depend on `redatum`. A worker decides nothing: it does what its latest orders say.
 
 mod membership;
+mod methods;
 mod peers;
 mod products;
+mod released;
 mod service;
 mod shelf;
 mod task;

@@ -3,22 +3,30 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, stream};
 use redatum_error::{Error, ErrorKind, Result, bad_input, size};
-use redatum_ops::Evaluator;
-use redatum_proto::arrays::{Inflow, pieces};
+use redatum_job::Reply;
+use redatum_job::call::Answer;
+use redatum_ops::solve::{Iteration, Observer};
+use redatum_ops::{Evaluator, Field};
+use redatum_proto::arrays::{Inflow, in_time, pieces};
+use redatum_proto::v1::call::Action;
 use redatum_proto::v1::worker_server;
 use redatum_proto::v1::{self, EvaluateReply, EvaluateRequest, MultiplyReply, MultiplyRequest};
 use redatum_proto::{call, from_status, to_status, unavailable};
+use redatum_store::Batch;
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::Worker;
+use crate::methods::plan_order;
 use crate::peers::{Leader, as_bytes};
 use crate::products::{Extent, REQUEST_BYTES, zeros};
+use crate::released::{self, Translated};
 use crate::task::{Lease, lead};
 
 /// For a peer's columns to arrive once there is room for them, and for orders that a client has heard of first.
@@ -107,13 +115,56 @@ async fn evaluate(worker: Arc<Worker>, mut requests: Streaming<EvaluateRequest>)
 fn answer(leader: &Leader<'_>, call: v1::Call, data: Inflow, outbox: &Outbox) -> Result<()> {
     let send =
         |reply| leader.wait(async { outbox.send(Ok(reply)).await.map_err(|_| unavailable("the client has gone")) });
-    let survey_of = |kernel: &v1::Kernel| Ok(leader.worker.shelf.store(kernel)?.survey().clone());
-    let call = leader.wait(call::decode(call, data, leader.lease.task.bytes, survey_of))?;
-    let answer = call.run(&mut Evaluator::new(leader), &mut |iteration| {
+    let observer = &mut |iteration: Iteration| {
         leader.lease.observe(iteration)?;
         send(EvaluateReply { iteration: Some(iteration.into()), ..EvaluateReply::default() })
-    })?;
-    let (answer, data) = call::encode_answer(answer);
+    };
+    let (answer, data) = match call.action {
+        Some(Action::Method(_) | Action::Marchenko(_) | Action::Mdd(_)) => solve_method(leader, call, data, observer)?,
+        Some(Action::Apply(_) | Action::DotTest(_) | Action::Solve(_)) | None => {
+            let call = leader.wait(call::decode(call, data, leader.lease.task.bytes))?;
+            call::encode_answer(call.run(&mut Evaluator::new(leader), observer)?)
+        }
+    };
     send(EvaluateReply { answer: Some(answer), ..EvaluateReply::default() })?;
     data.into_iter().flat_map(pieces).try_for_each(|data| send(EvaluateReply { data, ..EvaluateReply::default() }))
+}
+
+/// Solves one batch of a method, and returns the first message of its answer with the arrays that follow.
+fn solve_method(
+    leader: &Leader<'_>,
+    call: v1::Call,
+    data: Inflow,
+    observer: Observer<'_>,
+) -> Result<(v1::Answer, Vec<Bytes>)> {
+    let granted = leader.lease.task.bytes;
+    let given = call::total_bytes(&call.fields)?;
+    call::ensure_granted(given, granted)?;
+    let fields = in_time(leader.wait(call::decode_fields(&call.fields, data))?)?;
+    let whole =
+        |Translated { planned, answered }| (Vec::from_iter(0..planned.outline.units.length()), planned, Some(answered));
+    let (units, planned, answered) = match call.action {
+        Some(Action::Method(method)) => {
+            let units: Vec<_> = method.units.iter().map(|&unit| unit as usize).collect();
+            let mut planned = plan_order(leader.worker, &method.order, &method.kernels)?;
+            planned.receive(&units, fields)?;
+            (units, planned, None)
+        }
+        Some(Action::Marchenko(call)) => whole(released::marchenko(leader, call, fields)?),
+        Some(Action::Mdd(call)) => whole(released::mdd(leader, call, fields)?),
+        Some(Action::Apply(_) | Action::DotTest(_) | Action::Solve(_)) | None => {
+            return Err(bad_input!("the call names no method"));
+        }
+    };
+    call::ensure_granted(planned.bytes(units.len()), granted)?;
+    let Reply { batch: Batch { mut arrays, reports }, calibration, passes } =
+        planned.solve(leader, &units, granted - given, observer)?;
+    if let Some(names) = answered {
+        let place = |name: &String| planned.outline.outputs.iter().position(|output| output.name == name);
+        let mut unsent: Vec<_> = arrays.into_iter().map(Some).collect();
+        arrays = names.iter().filter_map(|name| unsent[place(name)?].take()).collect();
+    }
+    let fields = arrays.into_iter().map(|array| Field::from(array).into_standard_order()).collect();
+    let (answer, data) = call::encode_answer(Answer { fields, reports, mismatch: 0.0 });
+    Ok((v1::Answer { calibration: calibration.to_string(), kernel_passes: passes, ..answer }, data))
 }

@@ -92,7 +92,7 @@ impl Shelf {
             return Ok(store);
         }
         let store = Arc::new(KernelStore::open(Path::new(&ordered.path))?.narrowed(ordered.frequencies as usize));
-        let found = redatum_proto::describe_kernel(&store, Path::new(&ordered.path))?;
+        let found = redatum_proto::describe_kernel(&store)?;
         ensure!(
             found.spec() == ordered.spec(),
             "{} is not the kernel that the job was made for; it may have been replaced",

@@ -3,20 +3,16 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 
-use prost::Message;
-use redatum_error::{Error, ErrorKind, Result, bad_input, ensure};
-use redatum_job::build::BlockFiller;
-use redatum_ops::Evaluator;
+use redatum_error::{Error, ErrorKind, Result};
 use redatum_ops::solve::Iteration;
-use redatum_proto::recipe::Work;
 use redatum_proto::unavailable;
-use redatum_proto::v1::{Recipe, Task, TaskReport};
+use redatum_proto::v1::{Task, TaskReport};
 use redatum_store::SharedRun;
-use redatum_store::kernel::KernelBlocks;
 use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
+use crate::methods::Work;
 use crate::peers::Leader;
 use crate::{Worker, lock};
 
@@ -46,6 +42,13 @@ impl Lease {
         residuals.push(iteration.residual as f32);
         residuals.drain(..residuals.len().saturating_sub(CURVE));
         self.check()
+    }
+
+    /// Notes what the task took, for its last report.
+    pub fn count(&self, kernel_passes: u64, write_seconds: f64) {
+        let mut report = lock(&self.report);
+        report.kernel_passes = kernel_passes;
+        report.write_seconds = write_seconds;
     }
 
     /// Reports the end. A task that was stopped has not failed, and gets no report.
@@ -115,42 +118,17 @@ pub(crate) fn lead<T>(worker: &Worker, lease: &Lease, work: impl FnOnce(&Leader<
 }
 
 fn run_batch(leader: &Leader<'_>, recipe: &mut Option<(SharedRun, Work)>) -> Result<()> {
-    let (Leader { worker, lease, .. }, task) = (leader, &leader.lease.task);
+    let task = &leader.lease.task;
     let run = SharedRun { store: task.store.clone().into(), name: task.run.clone() };
     let store = run.attempt(task.attempt, &task.supersedes)?;
     let work = match recipe {
         Some((known, work)) if *known == run => work,
         _ => {
-            let stated = Recipe::decode(&run.recipe()?[..])
-                .map_err(|cause| bad_input!("{}: the recipe is damaged: {cause}", task.store))?;
-            &recipe.insert((run, stated.open(|kernel| Ok(worker.shelf.store(kernel)?.survey().clone()))?)).1
+            let work = Work::open(leader.worker, &run.recipe()?)?;
+            &recipe.insert((run, work)).1
         }
     };
     // An earlier attempt may have committed some, and died before it could say so.
     let units: Vec<_> = task.units.iter().map(|&unit| unit as usize).filter(|&unit| !store.is_done(unit)).collect();
-    match work {
-        _ if units.is_empty() => Ok(()),
-        Work::Batched(job, kernel) => {
-            ensure!(
-                units.iter().all(|&unit| unit < job.units()),
-                "the batch names a {} that the job lacks",
-                job.unit()
-            );
-            let mut evaluator = Evaluator::new(leader);
-            let seconds =
-                job.commit(&mut evaluator, *kernel, &store, &units, &mut |iteration| lease.observe(iteration))?;
-            let mut report = lock(&lease.report);
-            (report.kernel_passes, report.write_seconds) = (evaluator.passes(), seconds);
-            Ok(())
-        }
-        Work::Blocks(rows) => {
-            let (blocks, mut filler) =
-                (KernelBlocks::new(&store, rows.survey().shape())?, BlockFiller::new(&**rows, task.bytes));
-            ensure!(
-                units.iter().all(|&unit| !blocks.sources(unit).is_empty()),
-                "the batch names a block that the kernel lacks"
-            );
-            units.into_iter().try_for_each(|unit| filler.commit(&blocks, unit))
-        }
-    }
+    if units.is_empty() { Ok(()) } else { work.commit(leader, &store, &units) }
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 use std::{fs, process, thread};
 
-use clap::{Arg, ArgGroup, ArgMatches, Args, CommandFactory, FromArgMatches, Subcommand};
+use clap::{Arg, ArgGroup, ArgMatches, Args, Subcommand};
 use redatum_controller::{Inputs, Output, Program, Settings, Templates, Usage};
 use redatum_error::{Error, ErrorKind, Result, bad_input, ensure};
 use redatum_storage::ensure_no_secret;
@@ -82,7 +82,7 @@ pub struct Steps(clap::Command);
 
 impl Steps {
     fn of_this_binary() -> Self {
-        Self::new(&crate::Arguments::command())
+        Self::new(&crate::flags())
     }
 
     /// Takes the commands of a whole program. Its global flags are left out, since they belong to the master.
@@ -186,8 +186,7 @@ fn patiently(words: &[String], console: &Console) -> Result<Answer> {
     let start = Instant::now();
     let mut pause = FIRST_PAUSE;
     loop {
-        let command = crate::Command::from_arg_matches(&matches).map_err(|refusal| in_one_line(&refusal))?;
-        match crate::run(command, console) {
+        match crate::run(&matches, console) {
             Err(error)
                 if matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::Busy) && start.elapsed() < PATIENCE =>
             {

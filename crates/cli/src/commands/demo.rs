@@ -3,11 +3,9 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use ndarray::{Array2, Axis, s};
 use redatum_error::Result;
-use redatum_job::Memory;
-use redatum_job::batches::Run;
 use redatum_job::build::Rows;
 use redatum_job::synth::Synthesis;
-use redatum_job::trial::{self, NEAR, Trial};
+use redatum_methods::trial::{self, NEAR, Resources, Trial};
 use redatum_plot::{Figure, Panel};
 use redatum_seismic::geometry::Position;
 use redatum_seismic::marchenko::Wavefield;
@@ -40,16 +38,16 @@ pub struct Flags {
 
 pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     let synthesis = Synthesis::new(parse_model(MODEL)?)?;
-    let run = Run { batch: Some(16), memory: Memory::at_hand(None), progress: console };
-    let trial = Trial::run(&synthesis, &flags.out, &Wavefield::ALL[..4], true, &run)?;
-    let mut answer = super::marchenko::answer_for(&trial.job, &trial.summary, &flags.out.join("greens"));
+    let resources = Resources { batch: Some(16), memory: None, progress: console };
+    let (trial, solved) = Trial::run(&synthesis, &flags.out, &Wavefield::ALL[..4], true, resources)?;
+    let mut answer = Answer { json: solved.json, text: solved.text };
     if let Ok(mut model) = NewFile::create(&flags.out.join("model.toml"), false) {
         model.write(MODEL.as_bytes())?;
         model.finish()?;
     }
     let pictures = ["gathers.png", "reflectivity.png"].map(|name| flags.out.join(name));
     compare_greens(&trial, &synthesis, &pictures[0], &mut answer)?;
-    compare_reflectivity(&trial, &run, &pictures[1], &mut answer)?;
+    compare_reflectivity(&trial, &pictures[1], &mut answer)?;
     answer.text += &format!("\nPictures: {} and {}", pictures[0].display(), pictures[1].display());
     answer.json["pictures"] = json!(pictures.map(|path| path.to_string_lossy().into_owned()));
     Ok(answer)
@@ -80,12 +78,12 @@ fn compare_greens(trial: &Trial<'_>, synthesis: &Synthesis, picture: &Path, answ
     figures::save(&Figure { title, columns: 3, panels }, picture)
 }
 
-fn compare_reflectivity(trial: &Trial<'_>, run: &Run<'_>, picture: &Path, answer: &mut Answer) -> Result<()> {
+fn compare_reflectivity(trial: &Trial<'_>, picture: &Path, answer: &mut Answer) -> Result<()> {
     answer.text +=
         &format!("\nReflectivity within {} m: relative error at the best scale, and strongest ghost", NEAR.2);
     let mut panels = vec![reflectivity(trial, "Exact".into(), &trial.truth.traces, 1.0)];
     for (name, title, single_scattering, method) in PANELS {
-        let panel = trial.deconvolve(name, single_scattering, method, run)?;
+        let panel = trial.deconvolve(name, single_scattering, method)?;
         let (error, ghost) = (panel.score.best_fit.1, panel.score.ghost);
         answer.json["reflectivity"][name] = score_of(&panel);
         answer.text += &format!("\n  {title:<28} {error:.3}  {ghost:.2}");
@@ -130,7 +128,7 @@ pub fn gather(title: String, positions: &[Position], traces: &Array2<f32>, dt: f
 
 /// `traces[point, time]`, or `[virtual source, time]`, times a factor and at the scale of the truth.
 pub fn reflectivity(trial: &Trial<'_>, title: String, traces: &Array2<f32>, factor: f64) -> Panel {
-    let (points, dt) = (trial.job.points(), trial.job.marchenko().survey().sampling.dt);
+    let (points, dt) = (&trial.points[..], trial.survey().sampling.dt);
     let positions = if traces.nrows() == points.len() {
         points.into()
     } else {

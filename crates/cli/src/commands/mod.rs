@@ -1,22 +1,15 @@
-//! One module for each command. Each turns its flags into typed settings, runs a job and words the answer.
+//! One module for each command that is not the library's own.
 
 pub mod bench;
 pub mod cluster;
-pub mod compress;
 pub mod controller;
 pub mod cost;
 pub mod daemons;
 pub mod demo;
-pub mod export;
-pub mod image;
 pub mod info;
-pub mod marchenko;
-pub mod mdd;
 pub mod plot;
-pub mod prepare;
 pub mod status;
 pub mod study;
-pub mod synth;
 
 use std::io::{self, Write};
 

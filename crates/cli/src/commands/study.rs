@@ -3,11 +3,9 @@ use std::path::PathBuf;
 use bytesize::ByteSize;
 use clap::Args;
 use redatum_error::Result;
-use redatum_job::Memory;
-use redatum_job::batches::Run;
 use redatum_job::build::Rows;
 use redatum_job::synth::{Synthesis, Thinning};
-use redatum_job::trial::Trial;
+use redatum_methods::trial::{Resources, Trial};
 use redatum_plot::Figure;
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::mdd::Method;
@@ -43,7 +41,7 @@ pub struct Flags {
 }
 
 pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
-    let run = Run { batch: None, memory: Memory::at_hand(flags.memory.map(|size| size.0)), progress: console };
+    let resources = Resources { batch: None, memory: flags.memory, progress: console };
     let demo = parse_model(MODEL)?;
     let with_side = |side: usize| {
         let mut model = demo.clone();
@@ -53,7 +51,8 @@ pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
     };
     // With an odd side, every second, fourth and eighth station make staggered grids, as in the paper.
     let frequencies = demo.survey()?.sampling.frequencies as u64;
-    let fits = |side: &usize| 8 * frequencies * (*side as u64).pow(4) <= run.memory.usable() / 2;
+    let room = resources.memory().usable() / 2;
+    let fits = |side: &usize| 8 * frequencies * (*side as u64).pow(4) <= room;
     let side = flags.side.map_or_else(|| (15..=201).rev().step_by(2).find(fits).unwrap_or(15), usize::from);
     let model = with_side(side);
 
@@ -68,10 +67,10 @@ pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
         let (synthesis, folder) = (Synthesis::thinned(model.clone(), thinning)?, flags.out.join(name));
         let survey = synthesis.survey();
         tracing::info!("{title}: {} stations", survey.receivers.len());
-        let trial = Trial::run(&synthesis, &folder, &Wavefield::ALL[..2], false, &run)?;
+        let (trial, _) = Trial::run(&synthesis, &folder, &Wavefield::ALL[..2], false, resources)?;
         let (up, down) = (trial.judge(Wavefield::GMinus)?, trial.judge(Wavefield::GPlus)?);
-        let adjoint = trial.deconvolve("adjoint", false, Method::Adjoint, &run)?;
-        let inverse = trial.deconvolve("inverse", false, Method::Inverse, &run)?;
+        let adjoint = trial.deconvolve("adjoint", false, Method::Adjoint)?;
+        let inverse = trial.deconvolve("inverse", false, Method::Inverse)?;
         let (stations, errors) =
             (survey.receivers.len(), [up.error, down.error, adjoint.score.best_fit.1, inverse.score.error]);
         let cells =

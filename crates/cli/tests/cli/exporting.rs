@@ -57,7 +57,10 @@ fn depths_that_a_header_cannot_hold_are_refused() {
 fn a_dt_that_a_header_cannot_hold_is_refused() {
     let workspace = Workspace::new();
     for dt in ["0.04", "0.0000333"] {
-        workspace.ok(&format!("{} --out kernel --overwrite", PREPARE.replace("0.004", dt).replace("60", &(0.48 / dt.parse::<f64>().unwrap()).to_string())));
+        workspace.ok(&format!(
+            "{} --out kernel --overwrite",
+            PREPARE.replace("0.004", dt).replace("60", &(0.48 / dt.parse::<f64>().unwrap()).to_string())
+        ));
         for file in ["kernel.sgy", "kernel.su"] {
             workspace.refused(&format!("export kernel --out {file}"), 2, &[&format!("a dt of {dt} s"), ".npy"]);
         }

@@ -59,7 +59,8 @@ fn surveys_of_any_size_are_quiet() {
         workspace.write("line.csv", table(|index| [spacing * index, 0.0, 0.0]));
         let band = format!("--fmax {} --wavelet ricker:{}", 60.0 * DT / dt, 20.0 * DT / dt);
         // The traces are those of the usual line, so the scale makes up for the cells.
-        let words = format!("shots.npy --sources line.csv --receivers line.csv --dt {dt} {band} --scale {}", SPACING / spacing);
+        let words =
+            format!("shots.npy --sources line.csv --receivers line.csv --dt {dt} {band} --scale {}", SPACING / spacing);
         assert_eq!(prepare(&workspace, &words), "", "{spacing} m");
     }
 }

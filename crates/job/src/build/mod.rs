@@ -102,7 +102,7 @@ fn open_store(
             ensure!(
                 digest_of(rows, &blocks, unit)?.max(1) == marker,
                 "{} was made from other traces: the input differs within sources {} to {}. Choose another output, or \
-                 pass --overwrite to replace it",
+                 pass `overwrite` to replace it",
                 writer.store().place(),
                 sources[0],
                 sources[sources.len() - 1]

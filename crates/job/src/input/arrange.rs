@@ -1,6 +1,6 @@
 //! Which stations a kernel gets, and in what order.
 
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Result, bad_input, ensure, warn};
 use redatum_seismic::geometry::{Position, colocation_tolerance, distance, match_stations, show};
 use redatum_store::table::Positions;
 
@@ -52,7 +52,7 @@ pub(super) fn pair(roles: &Roles, leader: usize, tolerance: Option<f64>, forced:
         paired[1].push(receiver);
     }
     if farthest > 0.0 {
-        tracing::warn!("sources are taken to stand at their receivers, from which they lie up to {farthest:.2} m");
+        warn!("sources are taken to stand at their receivers, from which they lie up to {farthest:.2} m");
     }
     Some(paired)
 }
@@ -84,12 +84,12 @@ pub(super) fn keep_listed(roles: &Roles, list: &Positions, tolerance: Option<f64
     let [sources, receivers] = roles.each_ref().map(|stations| find(list, stations, tolerance));
     if let Some(index) = sources.iter().zip(&receivers).position(|found| matches!(found, (None, None))) {
         return Err(bad_input!(
-            "station {index} of --stations, at {}, is listed twice, or is not within {tolerance:.2} m of a source or a \
-             receiver. Correct it, or raise --match-tolerance",
+            "station {index} of `stations`, at {}, is listed twice, or is not within {tolerance:.2} m of a source or a \
+             receiver. Correct it, or raise `match_tolerance`",
             show(list.positions[index])
         ));
     }
     let kept: Roles = [sources, receivers].map(|found| found.into_iter().flatten().collect());
-    ensure!(kept.iter().all(|role| !role.is_empty()), "--stations must keep at least one source and one receiver");
+    ensure!(kept.iter().all(|role| !role.is_empty()), "`stations` must keep at least one source and one receiver");
     Ok(kept)
 }

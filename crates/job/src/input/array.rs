@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use redatum_error::{ErrorKind, Result, bad_input, ensure};
+use redatum_error::{ErrorKind, Result, bad_input, ensure, warn};
 use redatum_segy::Overrides;
 use redatum_seismic::geometry::{Position, check_positions};
 use redatum_store::SavedArray;
@@ -22,17 +22,17 @@ struct End {
     flag: &'static str,
 }
 
-const SOURCES: End = End { kind: AxisKind::Source, flag: "--sources" };
-const RECEIVERS: End = End { kind: AxisKind::Receiver, flag: "--receivers" };
-const STATIONS: End = End { kind: AxisKind::Station, flag: "--stations" };
-const POINTS: End = End { kind: AxisKind::Point, flag: "--points" };
+const SOURCES: End = End { kind: AxisKind::Source, flag: "`sources`" };
+const RECEIVERS: End = End { kind: AxisKind::Receiver, flag: "`receivers`" };
+const STATIONS: End = End { kind: AxisKind::Station, flag: "`stations`" };
+const POINTS: End = End { kind: AxisKind::Point, flag: "`points`" };
 
 impl Request {
     pub(super) fn of_array(&self, array: SavedArray, path: PathBuf, memory: Memory) -> Result<Recorded> {
         let name = path.display().to_string();
         ensure!(
             !self.fill_reciprocal && self.overrides == Overrides { dt: self.overrides.dt, ..Overrides::default() },
-            "{name} is an array, but --fill-reciprocal and the flags for headers are for SEG-Y and SU"
+            "{name} is an array, but `fill_reciprocal` and the flags for headers are for SEG-Y and SU"
         );
         let is_spectrum = array.is_complex();
         let axes = self.axes_of(&array).map_err(|error| error.within(&name))?;
@@ -47,7 +47,7 @@ impl Request {
         let sources = gather_end.positions(&name, self.tables[0].as_ref(), array.gather_positions(gather_end.kind))?;
         let receivers = trace_end.positions(&name, self.tables[1].as_ref(), array.trace_positions(trace_end.kind))?;
         let needs =
-            [(dt.is_none(), "--dt"), (sources.is_none(), gather_end.flag), (receivers.is_none(), trace_end.flag)];
+            [(dt.is_none(), "`dt`"), (sources.is_none(), gather_end.flag), (receivers.is_none(), trace_end.flag)];
         let (Some(dt), Some(sources), Some(receivers)) = (dt, sources, receivers) else {
             let flags: Vec<_> = needs.into_iter().filter_map(|(is_needed, flag)| is_needed.then_some(flag)).collect();
             let step = time.bare_step.filter(|_| dt.is_none());
@@ -73,7 +73,7 @@ impl Request {
         (samples, self.overrides.dt.or_else(|| array.time_axis(axes?).ok()?.dt))
     }
 
-    /// Where gather, trace and time stand among an array's axes: by their names, by `--axes`, or by default.
+    /// Where gather, trace and time stand among an array's axes: by their names, by `axes`, or by default.
     fn axes_of(&self, array: &SavedArray) -> Result<[usize; 3]> {
         let labels = array.labels();
         let offset = labels.axis_names().iter().find(|name| name.to_lowercase().starts_with("offset"));
@@ -108,9 +108,9 @@ impl Request {
             && (labels.kind(point), labels.kind(station)) == (Some(AxisKind::Source), Some(AxisKind::Receiver))
             && array.shape()[point] == array.shape()[station]
         {
-            tracing::warn!(
+            warn!(
                 "the axis {:?} of the down-going field is taken as that of the focal points. If its sources are the \
-                 stations, say so with --axes; or name the axes point and station",
+                 stations, say so with `axes`; or name the axes point and station",
                 labels.axis_names()[point]
             );
         }
@@ -129,8 +129,8 @@ impl Request {
         };
         if !time.agrees_with(given) {
             let own = time.dt.map(|dt| format!("{dt} s")).or(time.bare_step.map(|step| step.to_string()));
-            tracing::warn!(
-                "--dt {given} is used, but the times of {name} step by {}. Leave out --dt, unless the file is wrong",
+            warn!(
+                "`dt` {given} is used, but the times of {name} step by {}. Leave out `dt`, unless the file is wrong",
                 own.unwrap_or_default()
             );
         }
@@ -161,7 +161,7 @@ impl End {
         match stated {
             Ok(Some(stated)) => {
                 if let Some(difference) = stated.contradiction(&table.positions, table.has_y) {
-                    tracing::warn!(
+                    warn!(
                         "the positions of {flag} are used, but they contradict the coordinates {} of {name}: \
                          {difference}. Leave out {flag}, unless the file is wrong",
                         stated.names.join(", ")
@@ -169,7 +169,7 @@ impl End {
                 }
             }
             Ok(None) => {}
-            Err(error) if error.kind() == ErrorKind::Input => tracing::warn!("{flag} is used, but {error}"),
+            Err(error) if error.kind() == ErrorKind::Input => warn!("{flag} is used, but {error}"),
             Err(error) => return Err(error),
         }
         Ok(Some(table.positions.clone()))

@@ -8,7 +8,7 @@ use super::SeismicFiles;
 /// Traces whose values are shown when a selection matches nothing, and the most values that are shown.
 const EXAMPLE_TRACES: u64 = 1000;
 const EXAMPLES: usize = 8;
-const WRONG_CODES: &str = "If only the codes at byte 29 are wrong, give --header trid=0";
+const WRONG_CODES: &str = "If only the codes at byte 29 are wrong, give `header` trid=0";
 
 /// The codes of the selected traces so far.
 pub(super) struct Codes<'a> {
@@ -31,7 +31,7 @@ impl<'a> Codes<'a> {
             Content::Dead | Content::Auxiliary => Ok(()),
             Content::Other => Err(bad_input!(
                 "{} has {code}, and so is no seismic time series. Give recorded traces in time, or leave these out \
-                 with --select. {WRONG_CODES}",
+                 with `select`. {WRONG_CODES}",
                 self.files.name_of(trace)
             )),
             Content::Wavefield => {
@@ -39,7 +39,7 @@ impl<'a> Codes<'a> {
                 ensure!(
                     code.is_same_component(component),
                     "the traces are of more than one component: {} has {component}, and {} has {code}. Choose one, as \
-                     with --select trid={}. {WRONG_CODES}",
+                     with `select` trid={}. {WRONG_CODES}",
                     self.files.name_of(earlier),
                     self.files.name_of(trace),
                     component.number
@@ -54,7 +54,7 @@ impl<'a> Codes<'a> {
         let name = self.files.name();
         let Some(first) = self.first else {
             return Err(bad_input!(
-                "no trace of {name} has {}, which --select asks for. Its first traces have {}",
+                "no trace of {name} has {}, which `select` asks for. Its first traces have {}",
                 listed(&self.files.overrides.select),
                 listed(&examples(&self.files.files()[0])?)
             ));

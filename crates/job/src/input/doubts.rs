@@ -1,7 +1,7 @@
 //! Warnings of input that can be read, but probably not as it was meant.
 
 use rayon::prelude::*;
-use redatum_error::Result;
+use redatum_error::{Result, warn};
 use redatum_segy::{Doubt, SegyFile, Subject};
 use redatum_seismic::geometry::Position;
 use redatum_storage::concurrently;
@@ -30,8 +30,8 @@ pub(super) fn warn_of_files(files: &SeismicFiles, uses_coordinates: bool) -> Res
     summary.retain(|(doubt, _)| uses_coordinates || doubt.subject != Subject::Coordinates);
     for (Doubt { message, .. }, count) in summary {
         match count {
-            1 => tracing::warn!("{message}"),
-            _ => tracing::warn!("{message}. The like holds for {count} of the {} files", files.files().len()),
+            1 => warn!("{message}"),
+            _ => warn!("{message}. The like holds for {count} of the {} files", files.files().len()),
         }
     }
     Ok(())
@@ -47,15 +47,15 @@ pub(super) fn warn_of_positions(files: &SeismicFiles, spread: &Spread) {
         && dt < COARSE_DT
         && (spacing >= WIDEST_SPACING || spacing < SLOWEST_SPEED * dt)
     {
-        tracing::warn!(
+        warn!(
             "{name}: the stations are {spacing} m apart, which is implausible at a dt of {dt} s. Check the unit of the \
-             coordinates: --coordinate-scalar -100 divides them by 100, and 100 multiplies them"
+             coordinates: `coordinate_scalar` -100 divides them by 100, and 100 multiplies them"
         );
     }
     if let Some([_, _, z]) = spread.sources.iter().chain(&spread.receivers).find(|at| at[2].abs() > FARTHEST_Z) {
-        tracing::warn!(
+        warn!(
             "{name}: a station is at a depth of {z} m, which is implausible. Check the unit of depths and elevations: \
-             --elevation-scalar -100 divides them by 100"
+             `elevation_scalar` -100 divides them by 100"
         );
     }
 }
@@ -63,8 +63,8 @@ pub(super) fn warn_of_positions(files: &SeismicFiles, spread: &Spread) {
 /// Warns of a tolerance within which one station may be taken for its neighbour.
 pub(super) fn warn_of_tolerance(tolerance: f64, receivers: &[Position]) {
     if let Some(spacing) = spacing_of(receivers).filter(|&spacing| tolerance > spacing) {
-        tracing::warn!(
-            "--match-tolerance is {tolerance} m, but the receivers are only {spacing} m apart, so different stations \
+        warn!(
+            "`match_tolerance` is {tolerance} m, but the receivers are only {spacing} m apart, so different stations \
              may be taken for one. The flag is in metres"
         );
     }

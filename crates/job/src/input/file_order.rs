@@ -1,12 +1,13 @@
 //! Telling when files are not in the order of the numbers in their names, as after a shell's `shot*`.
 
 use super::SeismicFiles;
+use redatum_error::warn;
 
 /// Warns if the files seem out of order. `decided` is what their order decides.
 pub(super) fn warn(files: &SeismicFiles, decided: &str) {
     let names: Vec<_> = files.files().iter().map(|file| file.blob().path().to_string_lossy().into_owned()).collect();
     if let Some(place) = out_of_order(&names) {
-        tracing::warn!(
+        warn!(
             "the files are not in the order of their numbers: {} comes before {}. Their order decides {decided}. Give \
              their folder, which is read as shot1, shot2, shot10, or list them in the order of the stations",
             names[place],

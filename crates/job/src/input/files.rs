@@ -111,11 +111,11 @@ impl SeismicFiles {
             if let Some(step) = file.step_outside_time() {
                 return Err(bad_input!(
                     "{} has no dt, and steps by d1 = {step}, so it is in depth or frequency and is no time series. \
-                     Give traces in time; if only the header is wrong, give --dt",
+                     Give traces in time; if only the header is wrong, give `dt`",
                     file.name_of(0)
                 ));
             }
-            file.layout().dt.ok_or_else(|| bad_input!("neither {} nor its file gives dt; give --dt", file.name_of(0)))
+            file.layout().dt.ok_or_else(|| bad_input!("neither {} nor its file gives dt; give `dt`", file.name_of(0)))
         };
         let dt = dt_of(&self.files[0])?;
         for file in &self.files {
@@ -123,7 +123,7 @@ impl SeismicFiles {
             ensure!(
                 (other / dt - 1.0).abs() < 1e-6,
                 "{here} has a dt of {other} s, but {there} has {dt} s. Resample them alike; if only a header is wrong, \
-                 give --dt"
+                 give `dt`"
             );
         }
         Ok(dt)

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use ndarray::{Array3, Axis};
-use redatum_error::{ErrorKind, Result, bad_input, ensure};
+use redatum_error::{ErrorKind, Result, bad_input, ensure, warn};
 use redatum_segy::Overrides;
 use redatum_seismic::geometry::{Position, colocation_tolerance, match_stations, show, show_extent};
 use redatum_seismic::{Resampler, Sampling, Survey};
@@ -12,8 +12,8 @@ use redatum_store::table::Positions;
 use redatum_store::{Gathers, Progress};
 use serde::{Deserialize, Serialize};
 
-use crate::Memory;
 use super::{Files, Input, Level, Request, Source};
+use crate::Memory;
 
 /// Metres within which a focal point is the one in a header.
 const SAME_POINT: f64 = 1.0;
@@ -49,7 +49,8 @@ impl Input {
         let recorded = match (request.resolve(Files::Seismic(files), memory, progress), &points) {
             // Headers with no positions still leave the order of the traces.
             (Err(refusal), Some(points)) if refusal.kind() == ErrorKind::Input => {
-                request.tables = [points, &survey.receivers].map(|at| Some(Positions { positions: at.clone(), has_y: true }));
+                request.tables =
+                    [points, &survey.receivers].map(|at| Some(Positions { positions: at.clone(), has_y: true }));
                 request.resolve(open()?, memory, progress)?
             }
             (recorded, _) => recorded?,
@@ -77,7 +78,9 @@ impl Input {
         let (gathers, points) = match (stated(array.gather_positions(AxisKind::Point)?), points) {
             (Some(own), points) => find_points(&name, own, points, survey)?,
             (None, Some(points)) => ((0..count).collect(), points),
-            (None, None) => return Err(bad_input!("{name} does not say where its focal points are; give --points or --grid")),
+            (None, None) => {
+                return Err(bad_input!("{name} does not say where its focal points are; give `points` or `grid`"));
+            }
         };
         // A longer array that does not state its dt more likely has another one. Its shape is refused as it stands.
         if array.dt().is_none() && (samples > survey.sampling.nt || traces.len() != survey.receivers.len()) {
@@ -91,7 +94,8 @@ impl Input {
 impl Fit {
     pub(super) fn apply(&self, file: Box<dyn Gathers>) -> Result<Box<dyn Gathers>> {
         let [gathers, traces, samples] = file.shape();
-        let is_whole = self.gathers.iter().all(|&at| at < gathers) && self.traces.iter().flatten().all(|&at| at < traces);
+        let is_whole =
+            self.gathers.iter().all(|&at| at < gathers) && self.traces.iter().flatten().all(|&at| at < traces);
         ensure!(is_whole, "{} has lost traces since the run began", file.name());
         let resampler = Resampler::new(samples, self.step, self.sampling.dt, self.sampling.nt);
         Ok(Box::new(Fitted { file, fit: self.clone(), resampler }))
@@ -117,7 +121,7 @@ fn find_stations(name: &str, own: &[Position], survey: &Survey) -> Result<Vec<Op
     // A gap between traces would alias the focusing function, and an end that is cut off only narrows the aperture.
     ensure!(4 * missing <= 3 * stations.len(), "{}. Model the direct wave at the kernel's stations", message());
     if missing > 0 {
-        tracing::warn!("{}. The direct wave is taken as zero there", message());
+        warn!("{}. The direct wave is taken as zero there", message());
     }
     Ok(traces)
 }
@@ -136,7 +140,7 @@ fn find_points(
             None => Ok(((0..own.len()).collect(), own)),
             Some(&point) => Err(bad_input!(
                 "{name} puts a focal point at {}, which is not below the stations. Write its depth into sdepth, or as a \
-                 negative selev, or give --points or --grid",
+                 negative selev, or give `points` or `grid`",
                 show(point)
             )),
         };
@@ -152,11 +156,11 @@ fn find_points(
     );
     ensure!(
         own.len() == given.len(),
-        "{message}. Leave out --points and --grid to take the file's {} point(s)",
+        "{message}. Leave out `points` and `grid` to take the file's {} point(s)",
         own.len()
     );
     if shallow.is_none() {
-        tracing::warn!("{message}. Its gathers are taken in their order");
+        warn!("{message}. Its gathers are taken in their order");
     }
     Ok(((0..own.len()).collect(), given))
 }

@@ -74,7 +74,7 @@ impl Request {
     /// # Errors
     /// If the files and the request disagree, or the headers describe no survey.
     pub fn resolve(&self, files: Files, memory: Memory, progress: &dyn Progress) -> Result<Recorded> {
-        self.tolerance.map_or(Ok(()), |tolerance| ensure_positive("--match-tolerance", tolerance))?;
+        self.tolerance.map_or(Ok(()), |tolerance| ensure_positive("`match_tolerance`", tolerance))?;
         for (table, role) in self.tables.iter().chain([&self.stations]).zip(["source", "receiver", "station"]) {
             table.as_ref().map_or(Ok(()), |table| check_positions(&table.positions, role))?;
         }
@@ -103,7 +103,7 @@ impl Request {
             let paired = arrange::pair(&roles, by_receivers.into(), self.tolerance, self.fill_reciprocal);
             ensure!(
                 paired.is_some() || !self.fill_reciprocal,
-                "--fill-reciprocal needs sources that stand at receivers, and none does; raise --match-tolerance"
+                "`fill_reciprocal` needs sources that stand at receivers, and none does; raise `match_tolerance`"
             );
             if let Some(paired) = paired {
                 roles = paired;
@@ -114,7 +114,7 @@ impl Request {
             && self.stations.is_none()
             && leaders.into_iter().any(|role| self.tables[role].is_none() && spread.spans_files(role, &files))
         {
-            file_order::warn(&files, "which stations --keep-every keeps");
+            file_order::warn(&files, "which stations `keep_every` keeps");
         }
         let roles = self.thin(roles)?;
         let [sources, receivers] =
@@ -123,7 +123,7 @@ impl Request {
         drop(spread);
         let mut coverage = Coverage { pairs: table.cells().len(), recorded: table.traces().count(), reciprocal: 0 };
         if self.fill_reciprocal {
-            ensure!(sources.len() == receivers.len(), "--stations parts sources from their receivers");
+            ensure!(sources.len() == receivers.len(), "`stations` parts sources from their receivers");
             table.fill_from_reciprocity();
             coverage.reciprocal = table.traces().count() - coverage.recorded;
         }
@@ -180,7 +180,7 @@ impl Request {
         file_order::warn(files, ROWS_OF_TABLES);
         let order = if by_source { "source" } else { "receiver" };
         tracing::info!(
-            "the headers' positions are not used: the traces are taken as sorted by {order}, which --axes sets"
+            "the headers' positions are not used: the traces are taken as sorted by {order}, which `axes` sets"
         );
         let roles = [numbered(&spread.sources), numbered(&spread.receivers)];
         Ok((spread, roles))

@@ -1,6 +1,6 @@
 //! One look at every header: which source and receiver each trace belongs to.
 
-use redatum_error::{Error, Result, bad_input, ensure};
+use redatum_error::{Error, Result, bad_input, ensure, warn};
 use redatum_segy::{Role, TraceCode, TraceHeader};
 use redatum_seismic::geometry::{Position, Stations, check_positions, show};
 use redatum_store::Progress;
@@ -13,8 +13,8 @@ use crate::Memory;
 
 /// Pairs of source and receiver for each trace, beyond which the stations cannot be those of one fixed spread.
 const SPARSEST: u64 = 200;
-const POSITIONS: &str = "If the coordinates lie elsewhere in the header, give --header, such as sx=181,sy=185; if \
-                         their unit is wrong, --coordinate-scalar; or give --sources and --receivers";
+const POSITIONS: &str = "If the coordinates lie elsewhere in the header, give `header`, such as sx=181,sy=185; if \
+                         their unit is wrong, `coordinate_scalar`; or give `sources` and `receivers`";
 
 /// The traces with their stations.
 pub(super) struct Spread {
@@ -54,7 +54,7 @@ pub(super) fn by_headers(
     let scattered = |sources: usize, receivers: usize, trace: u32| {
         bad_input!(
             "by {} there are {sources} sources and {receivers} receivers, which the traces come nowhere near filling. If \
-             a station's position varies from trace to trace, raise --match-tolerance from {tolerance} m. {POSITIONS}",
+             a station's position varies from trace to trace, raise `match_tolerance` from {tolerance} m. {POSITIONS}",
             files.name_of(trace)
         )
     };
@@ -67,7 +67,7 @@ pub(super) fn by_headers(
         }
         ensure!(
             !header.is_geographic,
-            "{} has longitude and latitude, by byte 89. Project them to metres; if they are lengths, give --units",
+            "{} has longitude and latitude, by byte 89. Project them to metres; if they are lengths, give `units`",
             files.name_of(trace)
         );
         check_positions(&[source, receiver], "position")
@@ -124,7 +124,7 @@ pub(super) fn by_order(
     })?;
     ensure!(
         selected == pairs,
-        "--select keeps {selected} traces of {}, not one for each pair of {} sources and {} receivers",
+        "`select` keeps {selected} traces of {}, not one for each pair of {} sources and {} receivers",
         files.name(),
         sources.len(),
         receivers.len()
@@ -186,10 +186,7 @@ fn each_header(
     )?;
     codes.ensure_some_wavefield()?;
     if let Some((dt, trace)) = first_stray {
-        tracing::warn!(
-            "{} says that its dt is {dt} s, but that of its file is used; --dt decides",
-            files.name_of(trace)
-        );
+        warn!("{} says that its dt is {dt} s, but that of its file is used; `dt` decides", files.name_of(trace));
     }
     timing
 }
@@ -201,8 +198,8 @@ fn duplicate(files: &SeismicFiles, traces: [u32; 2], source: Position, receiver:
     }
     bad_input!(
         "{first} and {second} are duplicates: both have the source at {} and the receiver at {}. Remove or stack one. \
-         If they are different components, choose one with --select; if they are of different stations, lower \
-         --match-tolerance, which is in metres. {POSITIONS}",
+         If they are different components, choose one with `select`; if they are of different stations, lower \
+         `match_tolerance`, which is in metres. {POSITIONS}",
         show(source),
         show(receiver)
     )

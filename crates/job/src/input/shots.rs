@@ -35,11 +35,11 @@ impl Timing {
         ensure!(
             (1.0..=most as f64).contains(&end),
             "with a delay of {delay} s, its {samples} samples end {end} samples after t = 0; 1 to {most} are allowed. \
-             If the header is wrong, give --delay or --dt, both in seconds, or --samples"
+             If the header is wrong, give `delay` or `dt`, both in seconds, or `samples`"
         );
         ensure!(
             delay <= LONGEST_DELAY.max(10.0 * self.dt * samples as f64),
-            "a delay of {delay} s before {samples} samples is no seismic record. Give --delay in seconds: 100 ms is 0.1"
+            "a delay of {delay} s before {samples} samples is no seismic record. Give `delay` in seconds: 100 ms is 0.1"
         );
         self.nt = self.nt.max(end as usize);
         Ok(())

@@ -27,7 +27,7 @@ fn arrange(values: ArrayD<f32>, labels: &Labels, grid: &ModelGrid) -> Result<Sta
     let values = values.permuted_axes(order.clone());
     ensure!(
         grid.shape.is_empty() || grid.shape == values.shape(),
-        "it has {} nodes, not the {} of --model-shape; leave that out, or check --model-axes",
+        "it has {} nodes, not the {} of `model_shape`; leave that out, or check `model_axes`",
         listed(values.shape()),
         listed(&grid.shape)
     );
@@ -96,7 +96,7 @@ fn order_of(labels: &Labels, grid: &ModelGrid, axes: usize) -> Result<Vec<usize>
     let own = |axis| super::direction_names(axes)[order.iter().position(|&other| other == axis).unwrap_or(0)];
     ensure!(
         grid.axes.is_empty() || order == given,
-        "by their names or coordinates its axes are {}, which --model-axes {} contradicts. Leave out the flag; if the \
+        "by their names or coordinates its axes are {}, which `model_axes` {} contradicts. Leave out the flag; if the \
          names are wrong, rename them",
         listed(&(0..axes).map(own).collect::<Vec<_>>()),
         listed(&grid.axes)

@@ -63,7 +63,7 @@ impl OverburdenFile {
         let usual = if self.grid.is_some() { velocities::NAMES } else { traveltimes::NAMES };
         let array = SavedArray::is_at(path)?.then(|| SavedArray::open_preferring(path, self.member.as_deref(), usual));
         let array = array.transpose()?;
-        ensure!(array.is_some() || self.member.is_none(), "--array is given, but {} holds no arrays", path.display());
+        ensure!(array.is_some() || self.member.is_none(), "`array` is given, but {} holds no arrays", path.display());
         let Some(grid) = &self.grid else { return traveltimes::read(path, array, &survey.receivers, points) };
         let stated = match array {
             Some(array) => array::read(path, &array, grid)?,
@@ -75,13 +75,13 @@ impl OverburdenFile {
 }
 
 impl ModelGrid {
-    /// Where x, y and z, or x and z, stand among this many axes, by `--model-axes` or by default.
+    /// Where x, y and z, or x and z, stand among this many axes, by `model_axes` or by default.
     fn order(&self, axes: usize) -> Result<Vec<usize>> {
         let names = direction_names(axes);
         let given: Vec<_> = self.axes.iter().map(char::to_ascii_lowercase).collect();
         let given = if given.is_empty() { names } else { &given };
         let order: Vec<_> = names.iter().filter_map(|name| given.iter().position(|axis| axis == name)).collect();
-        ensure!(order.len() == axes && given.len() == axes, "--model-axes must name {}, once each", listed(names));
+        ensure!(order.len() == axes && given.len() == axes, "`model_axes` must name {}, once each", listed(names));
         Ok(order)
     }
 }

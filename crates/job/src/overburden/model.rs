@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Result, bad_input, ensure, warn};
 use redatum_seismic::Survey;
 use redatum_seismic::eikonal::VelocityModel;
 use redatum_seismic::geometry::{Dimensions, Position};
@@ -25,7 +25,7 @@ pub(super) fn place(path: &Path, mut stated: StatedModel, grid: &ModelGrid, surv
     ensure!(
         ny > 1 || survey.dimensions == Dimensions::Two,
         "it is a section of {nx} by {nz} nodes, which is no model of a 3D survey. A cube in SEG-Y or SU needs \
-         coordinates, inline and crossline numbers, or --model-shape"
+         coordinates, inline and crossline numbers, or `model_shape`"
     );
     let (origin, spacing) = origin_and_spacing(&name, &stated, grid)?;
     let are_units_known = velocities::convert(&mut stated.values, &stated.units, &name)?;
@@ -61,7 +61,7 @@ pub(super) fn place(path: &Path, mut stated: StatedModel, grid: &ModelGrid, surv
                 Meaning::Doubtful => {
                     doubts.push(format!(
                         "the line does not run exactly along x, so the model's x is taken as the distance from the first \
-                         station. If it is the survey's x, subtract that station's {} m from --model-origin",
+                         station. If it is the survey's x, subtract that station's {} m from `model_origin`",
                         stations[0][0]
                     ));
                     None
@@ -73,7 +73,7 @@ pub(super) fn place(path: &Path, mut stated: StatedModel, grid: &ModelGrid, surv
         model = model.rotated([corner.x, corner.y], angle);
         text += &format!(", turned by {:.6} degrees about ({}, {})", angle.to_degrees(), corner.x, corner.y);
     }
-    doubts.iter().for_each(|doubt| tracing::warn!("{name}: {doubt}"));
+    doubts.iter().for_each(|doubt| warn!("{name}: {doubt}"));
     if grid.spacing.is_empty() || grid.origin.is_empty() {
         tracing::info!("the velocity model covers {}", model.extent());
     }
@@ -101,7 +101,7 @@ fn origin_and_spacing(name: &str, stated: &StatedModel, grid: &ModelGrid) -> Res
         let direction = AXES[axis];
         match (given_spacing, own) {
             (None, None) => {
-                return Err(bad_input!("it does not state its spacing along {direction}; give --model-spacing"));
+                return Err(bad_input!("it does not state its spacing along {direction}; give `model_spacing`"));
             }
             (None, Some(own)) => spacing[axis] = own,
             (Some(_), Some(own)) if (own - spacing[axis]).abs() * shape[axis] as f64 > ROUNDING * own => {
@@ -118,8 +118,8 @@ fn origin_and_spacing(name: &str, stated: &StatedModel, grid: &ModelGrid) -> Res
         }
     }
     if !contradictions.is_empty() {
-        tracing::warn!(
-            "{name} states {}. --model-spacing and --model-origin are used; leave them out, unless the file is wrong",
+        warn!(
+            "{name} states {}. `model_spacing` and `model_origin` are used; leave them out, unless the file is wrong",
             contradictions.join(", and ")
         );
     }

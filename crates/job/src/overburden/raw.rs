@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use ndarray::ArrayD;
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Result, bad_input, ensure, warn};
 use redatum_segy::Container;
 use redatum_storage::Blob;
 
@@ -61,7 +61,7 @@ fn floats(blob: &Blob, grid: &ModelGrid) -> Result<Vec<f32>> {
     let size = blob.size();
     ensure!(
         !grid.shape.is_empty(),
-        "it holds raw floats, {} of them if each has 4 bytes; give --model-shape NX,NZ or NX,NY,NZ",
+        "it holds raw floats, {} of them if each has 4 bytes; give `model_shape` NX,NZ or NX,NY,NZ",
         size / 4
     );
     let count = count_of(grid)? as u64;
@@ -70,7 +70,7 @@ fn floats(blob: &Blob, grid: &ModelGrid) -> Result<Vec<f32>> {
     let form = forms.into_iter().find(|&(bytes, marker)| count * bytes + 2 * marker == size);
     let (bytes, marker) = form.ok_or_else(|| {
         bad_input!(
-            "it has {size} bytes, or {} floats of 4 bytes, but --model-shape {} needs {count} floats; check the shape",
+            "it has {size} bytes, or {} floats of 4 bytes, but `model_shape` {} needs {count} floats; check the shape",
             size / 4,
             listed(&grid.shape)
         )
@@ -81,28 +81,28 @@ fn floats(blob: &Blob, grid: &ModelGrid) -> Result<Vec<f32>> {
     // Two floats of 4 bytes read as one of 8 give a huge number, where the shape is half of what it should be.
     ensure!(
         2 * float.count_sound(&stored) as u64 > count,
-        "as {count} floats of {bytes} bytes, in either byte order, it holds no velocities; check --model-shape"
+        "as {count} floats of {bytes} bytes, in either byte order, it holds no velocities; check `model_shape`"
     );
     Ok(float.decode(&stored).map(|value| value as f32).collect())
 }
 
-/// The nodes in `--model-shape`.
+/// The nodes in `model_shape`.
 pub(super) fn count_of(grid: &ModelGrid) -> Result<usize> {
     let count = grid.shape.iter().fold(1_usize, |count, &length| count.saturating_mul(length));
     ensure!(
         (2..=3).contains(&grid.shape.len()) && (1..=MOST_NODES).contains(&count),
-        "--model-shape is {}; it must be NX,NZ or NX,NY,NZ, with 1 to {MOST_NODES} nodes in all",
+        "`model_shape` is {}; it must be NX,NZ or NX,NY,NZ, with 1 to {MOST_NODES} nodes in all",
         listed(&grid.shape)
     );
     Ok(count)
 }
 
-/// Gives a list of values the shape of `--model-shape`. The last of `--model-axes` runs fastest.
+/// Gives a list of values the shape of `model_shape`. The last of `model_axes` runs fastest.
 pub(super) fn fold(values: Vec<f32>, grid: &ModelGrid) -> Result<StatedModel> {
     let count = count_of(grid)?;
     ensure!(
         values.len() == count,
-        "it has {} values, but --model-shape {} needs {count}",
+        "it has {} values, but `model_shape` {} needs {count}",
         values.len(),
         listed(&grid.shape)
     );
@@ -110,9 +110,9 @@ pub(super) fn fold(values: Vec<f32>, grid: &ModelGrid) -> Result<StatedModel> {
     let mut stored = grid.shape.clone();
     order.iter().zip(&grid.shape).for_each(|(&axis, &length)| stored[axis] = length);
     if let Some(length) = truer_run(&values, &stored) {
-        tracing::warn!(
-            "the velocity model's values repeat after {length} nodes, but its fastest axis is given {}. --model-shape \
-             lists x first and z last, and z runs fastest unless --model-axes ends in another",
+        warn!(
+            "the velocity model's values repeat after {length} nodes, but its fastest axis is given {}. `model_shape` \
+             lists x first and z last, and z runs fastest unless `model_axes` ends in another",
             stored[stored.len() - 1]
         );
     }

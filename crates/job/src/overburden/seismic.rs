@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use ndarray::{Array2, Axis};
-use redatum_error::{ErrorKind, Result, bad_input, ensure};
+use redatum_error::{ErrorKind, Result, bad_input, ensure, warn};
 use redatum_segy::{ColumnHeader, Container, Layout, ModelAxes, Overrides, SegyFile};
 use redatum_seismic::geometry::Dimensions;
 use redatum_store::labels::Steps;
@@ -20,7 +20,7 @@ pub(super) fn open(path: &Path) -> Result<SegyFile> {
 pub(super) fn read(path: &Path, grid: &ModelGrid, survey: Dimensions) -> Result<StatedModel> {
     let file = open(path).map_err(|error| match Container::of(path) {
         None if error.kind() == ErrorKind::Input => {
-            bad_input!("{error}. For a model of raw floats, give --model-shape")
+            bad_input!("{error}. For a model of raw floats, give `model_shape`")
         }
         _ => error,
     })?;
@@ -65,7 +65,7 @@ impl Columns {
                 return Err(error);
             }
             Some(Err(error)) => {
-                tracing::warn!("{}: its coordinates are not used, since {error}", self.name);
+                warn!("{}: its coordinates are not used, since {error}", self.name);
                 self.by_order(grid)?
             }
             None => self.by_order(grid)?,
@@ -74,7 +74,7 @@ impl Columns {
         let shape = if model.is_section { vec![nx, nz] } else { vec![nx, ny, nz] };
         ensure!(
             grid.shape.is_empty() || grid.shape == shape,
-            "by its headers it has {} nodes, not the {} of --model-shape; leave that out",
+            "by its headers it has {} nodes, not the {} of `model_shape`; leave that out",
             listed(&shape),
             listed(&grid.shape)
         );
@@ -111,14 +111,14 @@ impl Columns {
         sorted(&self.headers.iter().map(|header| header.lines.map(i64::from)).collect::<Vec<_>>())
     }
 
-    /// The model where coordinates do not tell: by line numbers, by `--model-shape`, or as one section.
+    /// The model where coordinates do not tell: by line numbers, by `model_shape`, or as one section.
     fn by_order(&self, grid: &ModelGrid) -> Result<StatedModel> {
         let Some(traces) = self.by_lines().filter(|traces| traces.ncols() > 1) else {
             if grid.shape.len() == 3 {
                 let samples = self.values.ncols();
                 ensure!(
                     grid.shape[2] == samples,
-                    "its traces have {samples} samples, so --model-shape must end in that"
+                    "its traces have {samples} samples, so `model_shape` must end in that"
                 );
                 return super::raw::fold(self.values.iter().copied().collect(), grid);
             }
@@ -134,9 +134,9 @@ impl Columns {
             return grid.order(2).map(|_| StatedModel::new(self.values.clone().into_dyn()));
         };
         if grid.axes.is_empty() {
-            tracing::warn!(
+            warn!(
                 "{}: it has no coordinates, so its inline numbers are taken to rise along x, and its crossline numbers \
-                 along y. Confirm that with --model-axes x,y,z, or give y,x,z",
+                 along y. Confirm that with `model_axes` x,y,z, or give y,x,z",
                 self.name
             );
         }
@@ -155,9 +155,9 @@ impl Columns {
         let is_moved =
             axes.first_trace.is_some_and(|own| (own.min(own + step * cells) - first).abs() > ROUNDING * spacing);
         if (step.abs() - spacing).abs() * cells > ROUNDING * spacing || is_moved && model.rotation.is_none() {
-            tracing::warn!(
+            warn!(
                 "{}: its coordinates are used, which run from {first} m every {spacing} m, but f2 and d2 say {} and {step}. \
-                 --model-origin and --model-spacing decide",
+                 `model_origin` and `model_spacing` decide",
                 self.name,
                 axes.first_trace.unwrap_or(0.0)
             );

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use ndarray::{Array1, ArrayD, Ix2};
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Result, bad_input, ensure, warn};
 use redatum_seismic::geometry::Position;
 use redatum_seismic::marchenko::Overburden;
 use redatum_store::labels::{AxisKind, Labels, seconds_in};
@@ -54,7 +54,7 @@ fn by_labels(
     }
     let stated = labels.positions(order[1], AxisKind::Station)?;
     if let Some(difference) = stated.and_then(|stated| stated.contradiction(stations, true)) {
-        tracing::warn!(
+        warn!(
             "{}: its coordinates contradict the kernel's stations, of which {difference}. The traveltimes are taken to \
              be in the kernel's order",
             path.display()

@@ -1,7 +1,7 @@
 //! The units of a velocity model's values.
 
 use ndarray::Array3;
-use redatum_error::{Result, bad_input};
+use redatum_error::{Result, bad_input, warn};
 use redatum_seismic::eikonal::FASTEST_ROCK;
 use redatum_store::labels::{metres_in, seconds_in};
 
@@ -36,7 +36,7 @@ pub(super) fn convert(values: &mut Array3<f32>, units: &Units, name: &str) -> Re
                 tracing::info!("{name} is in feet, so its velocities are taken as ft/s");
                 *values *= FOOT;
             } else {
-                tracing::warn!("{name} is in feet, but its velocities look like m/s, and are taken as that");
+                warn!("{name} is in feet, but its velocities look like m/s, and are taken as that");
             }
             Ok(false)
         }

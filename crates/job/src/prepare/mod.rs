@@ -72,12 +72,12 @@ impl Settings {
             return Sampling::new(self.dt, values.min(kept.unwrap_or(values)), self.fft_length, fmax);
         };
         let length =
-            self.fft_length.ok_or_else(|| bad_input!("spectra need --fft-length, the length that made them"))?;
+            self.fft_length.ok_or_else(|| bad_input!("spectra need `fft_length`, the length that made them"))?;
         let frequencies = values / 2;
         ensure!(zero < length, "the zero-time sample is {zero}, but an FFT of {length} ends before it");
         ensure!(
             frequencies <= length / 2 + 1,
-            "an FFT of {length} has no {frequencies} frequencies; check --fft-length and --axes"
+            "an FFT of {length} has no {frequencies} frequencies; check `fft_length` and `axes`"
         );
         let mut sampling =
             Sampling::new(self.dt, kept.unwrap_or(length.div_ceil(2)).min(length - zero), Some(length), fmax)?;
@@ -131,8 +131,8 @@ impl<'a> Preparation<'a> {
         if let Some(df) = gathers.df() {
             ensure!(
                 (df / sampling.frequency(1) - 1.0).abs() < 1e-4,
-                "the frequencies of {} are {df} Hz apart, but at this dt an FFT of {} has them {} Hz apart. Check --dt, \
-                 or give --fft-length {:.0}",
+                "the frequencies of {} are {df} Hz apart, but at this dt an FFT of {} has them {} Hz apart. Check `dt`, \
+                 or give `fft_length` {:.0}",
                 gathers.name(),
                 sampling.fft_length,
                 sampling.frequency(1),

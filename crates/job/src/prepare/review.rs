@@ -1,7 +1,7 @@
 //! What can be told about a user's traces and settings before the work begins.
 
 use ndarray::{Array2, Axis, s};
-use redatum_error::{Result, ensure};
+use redatum_error::{Result, ensure, warn};
 use redatum_seismic::geometry::{Dimensions, Footprint, Position, median};
 use redatum_seismic::units::{self, rounded};
 use redatum_seismic::{Conditioning, Preview, Sampling};
@@ -51,10 +51,10 @@ impl<'a> Preparation<'a> {
         let mut warnings = Vec::new();
         mute.as_ref().map_or(Ok(()), |mute| units::check_mute(mute, sampling))?;
         if let Some((_, stabilisation)) = wavelet {
-            warnings.extend(units::check_share("--stabilisation", *stabilisation)?);
+            warnings.extend(units::check_share("`stabilisation`", *stabilisation)?);
         }
         if let Some(fmin) = *fmin {
-            ensure!(fmin < fmax, "--fmin is {fmin} Hz, but the kernel ends at {fmax} Hz. Give it in hertz, below fmax");
+            ensure!(fmin < fmax, "`fmin` is {fmin} Hz, but the kernel ends at {fmax} Hz. Give it in hertz, below fmax");
         } else if let Some(fmin) = self.transform.fmin().filter(|&fmin| fmin > 0.0) {
             tracing::info!(
                 "no fmin was given: the band fades below {} Hz before the mute, since the wavelet is weak there",
@@ -63,12 +63,12 @@ impl<'a> Preparation<'a> {
         }
         if *band_taper > sampling.frequency(sampling.frequencies) * 1.05 {
             warnings.push(format!(
-                "--band-taper is {band_taper} Hz, but the kernel ends at {fmax} Hz, so its whole band is weakened. It is \
+                "`band_taper` is {band_taper} Hz, but the kernel ends at {fmax} Hz, so its whole band is weakened. It is \
                  in hertz, not in rad/s"
             ));
         }
         let step = sampling.frequency(1);
-        for (flag, hertz) in [("--fmin", fmin.unwrap_or(0.0)), ("--band-taper", *band_taper)] {
+        for (flag, hertz) in [("`fmin`", fmin.unwrap_or(0.0)), ("`band_taper`", *band_taper)] {
             if hertz > 0.0 && hertz < step / 2.0 {
                 warnings.push(format!(
                     "{flag} is {hertz} Hz, which does next to nothing to frequencies {} Hz apart. It is in hertz, not in kHz",
@@ -104,8 +104,8 @@ impl<'a> Preparation<'a> {
         };
         (weight.max(cell) > FAR_FROM_CELLS * weight.min(cell)).then(|| {
             format!(
-                "--weights gives a receiver about {}, but the {measure} that it stands for is about {}. Check the unit, \
-                 or leave the weights out; a factor on the data belongs in --scale",
+                "`weights` gives a receiver about {}, but the {measure} that it stands for is about {}. Check the unit, \
+                 or leave the weights out; a factor on the data belongs in `scale`",
                 rounded(weight),
                 rounded(cell)
             )
@@ -147,14 +147,14 @@ fn tmax_warning(tmax: f64, whole: &Sampling) -> Option<String> {
     let record = rounded(whole.duration());
     if tmax > 30.0 * record && tmax.is_finite() {
         return Some(format!(
-            "--tmax is {tmax} s, but the record ends at {record} s, and is kept whole. It is in seconds, not in \
+            "`tmax` is {tmax} s, but the record ends at {record} s, and is kept whole. It is in seconds, not in \
              milliseconds or samples"
         ));
     }
     (tmax > 0.0 && tmax < 4.0 * whole.dt)
-        .then(|| format!("--tmax is {tmax} s, which keeps next to nothing at a dt of {} s. It is in seconds", whole.dt))
+        .then(|| format!("`tmax` is {tmax} s, which keeps next to nothing at a dt of {} s. It is in seconds", whole.dt))
 }
 
 fn warn(warnings: impl IntoIterator<Item = String>) {
-    warnings.into_iter().for_each(|warning| tracing::warn!("{warning}"));
+    warnings.into_iter().for_each(|warning| warn!("{warning}"));
 }

@@ -62,11 +62,11 @@ pub fn gather(
     memory: Memory,
     progress: &dyn Progress,
 ) -> Result<Gather> {
-    request.overrides.dt.map_or(Ok(()), |dt| ensure_positive("--dt", dt))?;
+    request.overrides.dt.map_or(Ok(()), |dt| ensure_positive("`dt`", dt))?;
     if let Files::Array(array, path) = &files {
         let name = path.display();
         ensure!(!array.is_complex(), "{name} holds spectra. Run `redatum prepare` on it, and plot the kernel");
-        ensure!(request.overrides.select.is_empty(), "{name} is an array, but --select is for SEG-Y and SU");
+        ensure!(request.overrides.select.is_empty(), "{name} is an array, but `select` is for SEG-Y and SU");
     }
     if arranges_stations(request) {
         let recorded = request.resolve(files, memory, progress)?;
@@ -162,7 +162,7 @@ impl Gather {
 }
 
 fn ensure_gather_exists(name: &str, index: usize, count: usize) -> Result<()> {
-    ensure!(index < count, "{name} has no gather {index}; it has {count}, and --gather counts them from 0");
+    ensure!(index < count, "{name} has no gather {index}; it has {count}, and `gather` counts them from 0");
     Ok(())
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use ndarray::{Array2, s};
-use redatum_error::{Result, ensure};
+use redatum_error::{Result, ensure, warn};
 use redatum_segy::{Container, Content, Overrides, Role, SegyFile, Subject, TraceCode, TraceHeader, Units};
 use redatum_seismic::geometry::{Position, Stations, check_positions};
 use redatum_store::Progress;
@@ -90,8 +90,8 @@ pub(super) fn spread(files: &SeismicFiles, request: &Request, progress: &dyn Pro
     })?;
     ensure!(
         sources.positions().iter().chain(receivers.positions()).any(|position| position[..2] != [0.0; 2]),
-        "{} has no coordinates in metres to draw a map of. If they lie elsewhere in the header, give --header, such as \
-         sx=181,sy=185; or give --sources and --receivers",
+        "{} has no coordinates in metres to draw a map of. If they lie elsewhere in the header, give `header`, such as \
+         sx=181,sy=185; or give `sources` and `receivers`",
         files.name()
     );
     Ok(Spread { sources: sources.positions().into(), receivers: receivers.positions().into() })
@@ -102,7 +102,7 @@ impl Sorting {
         let by_source = Self::by_source(files, request, progress)?;
         ensure!(
             by_source.traces() > 0 || request.overrides.select.is_empty(),
-            "--select keeps no seismic trace of {}; check its keys and values",
+            "`select` keeps no seismic trace of {}; check its keys and values",
             files.name()
         );
         ensure!(by_source.traces() > 0, "{} holds only auxiliary traces, such as time breaks or sweeps", files.name());
@@ -183,7 +183,7 @@ fn warn_of_doubts(file: &SegyFile, code: TraceCode) -> Result<()> {
     let is_in_time = code.content != Content::Other && file.step_outside_time().is_none();
     for doubt in file.doubts()? {
         if is_in_time || ![Subject::Interval, Subject::Start].contains(&doubt.subject) {
-            tracing::warn!("{}", doubt.message);
+            warn!("{}", doubt.message);
         }
     }
     Ok(())
@@ -203,7 +203,7 @@ fn warn_of_components(files: &SeismicFiles, traces: &[Recorded]) {
     if let Some(first) = codes.next()
         && let Some(other) = codes.find(|code| !code.is_same_component(first))
     {
-        tracing::warn!("{} mixes components, such as {first} and {other}; --select draws one alone", files.name());
+        warn!("{} mixes components, such as {first} and {other}; `select` draws one alone", files.name());
     }
 }
 
@@ -221,7 +221,7 @@ fn depths(file: &SegyFile, code: TraceCode, overrides: &Overrides) -> Result<Opt
     Ok((step > 0.0 && depth(1).is_finite()).then(|| (0..file.layout().samples).map(depth).collect()))
 }
 
-/// What these traces hold at a `place` of their headers, written as for `--header`. It is read as the source's x.
+/// What these traces hold at a `place` of their headers, written as for `header`. It is read as the source's x.
 fn header_values(file: &SegyFile, overrides: &Overrides, place: &str, traces: Range<u64>) -> Result<Vec<f64>> {
     let overrides = Overrides {
         fields: vec![format!("sx={place}").parse()?],

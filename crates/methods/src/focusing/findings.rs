@@ -1,12 +1,26 @@
 //! How the solves of all points ended, and what they say of the data.
 
-use rayon::prelude::*;
-use redatum_error::Result;
-use redatum_ops::solve::{SolverSettings, Stop};
+use ndarray::Array3;
+use redatum_error::{Result, give_warning};
+use redatum_job::{Answer, Finished};
+use redatum_ops::solve::{Report, SolverSettings, Stop};
 use redatum_seismic::geometry::median;
-use redatum_seismic::marchenko::{Diagnosis, Settings};
-use redatum_store::{Ending, Solved, Store};
+use redatum_seismic::marchenko::{Diagnosis, ScaleEstimate};
+use redatum_store::{Axis, Coordinate, Output};
+use serde_json::json;
 
+use super::Focusing;
+
+/// Each stop with its key in the JSON and its words. A store holds a stop's place in this list, which never changes.
+const STOPS: [(Stop, &str, &str); 5] = [
+    (Stop::Converged, "tolerance", "at the tolerance"),
+    (Stop::IterationLimit, "iteration_limit", "at the last iteration"),
+    (Stop::Exhausted, "precision", "at the limit of single precision"),
+    (Stop::Diverged, "diverged", "diverging"),
+    (Stop::NoGain, "no_gain", "where more iterations stopped helping"),
+];
+/// A found scale that may be off by more than this share draws a warning.
+const UNSURE: f64 = 0.1;
 /// A solve that the default stop ends above this residual has left part of the data unexplained.
 const ALARMING_RESIDUAL: f32 = 0.05;
 /// An earth returns between these shares of a wave. The upper one allows for an FFT's leakage.
@@ -18,65 +32,103 @@ const GREATEST_FACTOR: f64 = 1.6;
 /// The first arrival of g⁺ may exceed the direct wave by this much through rounding and the aperture.
 const GREATEST_TRANSMISSION: f64 = 1.05;
 
-/// How the solves of a job ended.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Outcome {
-    /// The largest relative residual that a point ended at.
-    pub largest_residual: f32,
-    /// The most iterations that a point took.
-    pub most_iterations: usize,
-    /// The points that ended above the tolerance.
-    pub above_tolerance: Vec<usize>,
-    endings: Vec<Ending>,
+/// The axis of a unit's diagnostics: its stop, its gain, and its best factor.
+pub(crate) fn diagnostics_axis() -> Axis {
+    Axis { name: "diagnostic", coordinate: Coordinate::Count(3) }
 }
 
-impl Outcome {
-    /// Sums up one ending for each point.
-    pub fn new(endings: Vec<Ending>, solver: &SolverSettings) -> Self {
-        let tolerance = solver.target().unwrap_or(f64::INFINITY);
-        Self {
-            largest_residual: endings.iter().map(|ending| ending.residual).fold(0.0, f32::max),
-            most_iterations: endings.iter().map(|ending| ending.iterations).max().unwrap_or(0),
-            above_tolerance: (0..endings.len()).filter(|&at| f64::from(endings[at].residual) > tolerance).collect(),
-            endings,
+/// The array of the diagnostics of these units.
+pub(crate) fn diagnostics_output(units: &'static str) -> Output {
+    Output { name: "diagnostics", axes: vec![units, "diagnostic"] }
+}
+
+/// `[unit, 1, diagnostic]`
+pub(crate) fn diagnostics_of(reports: &[Report], diagnoses: &[Diagnosis]) -> Array3<f32> {
+    Array3::from_shape_fn((reports.len(), 1, 3), |(unit, _, column)| {
+        let stop = STOPS.iter().position(|&(stop, ..)| stop == reports[unit].stop).unwrap_or(STOPS.len());
+        [stop as f64, diagnoses[unit].gain, diagnoses[unit].best_factor.unwrap_or(f64::NAN)][column] as f32
+    })
+}
+
+impl Focusing {
+    /// Says why the solves stopped and what they found of the data, and warns of what is wrong with it.
+    pub fn report(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
+        let findings = Findings {
+            finished,
+            diagnostics: finished.rows("diagnostics")?,
+            transmissions: finished.rows("transmission")?.concat(),
+        };
+        let settings = self.marchenko.settings();
+        let count = |stop| (0..findings.diagnostics.len()).filter(|&unit| findings.stop(unit) == Some(stop)).count();
+        let reasons = STOPS.into_iter().filter(|&(stop, ..)| count(stop) > 0);
+        let reasons: Vec<_> = reasons.map(|(stop, _, words)| format!("{} {words}", count(stop))).collect();
+        if !reasons.is_empty() {
+            answer.text += &format!("\nStopped: {}", reasons.join(", "));
         }
+        if let Some(ScaleEstimate { scale, uncertainty, multiples }) = self.estimate {
+            answer.text += &format!(
+                "\nThe scale is {scale:.3e}, to within {:.1}%: it removes {:.0}% of the field at deep points as multiples",
+                100.0 * uncertainty,
+                100.0 * multiples
+            );
+        }
+        if let Some(gain) = findings.gain() {
+            answer.text += &format!("\nThe data returns {gain:.2e} of the direct wave");
+        }
+        let transmission = median_of(findings.transmissions.iter().copied());
+        if let Some(transmission) = transmission {
+            answer.text += &format!("\nThe overburden's transmission, {transmission:.3}, is divided out");
+        }
+        // A run in which a point diverges has no answer.
+        let stops = STOPS.into_iter().filter(|&(stop, ..)| stop != Stop::Diverged);
+        answer.json["stops"] = stops.map(|(stop, key, _)| (key, count(stop))).collect();
+        answer.json["gain"] = json!(findings.gain());
+        answer.json["scale"] = json!(settings.scale);
+        answer.json["scale_uncertainty"] = json!(self.estimate.map(|estimate| estimate.uncertainty));
+        answer.json["transmission"] = json!(transmission);
+
+        // Probes that found the scale know it better than the points do.
+        let scale = self.estimate.map_or_else(|| findings.doubt_scale(settings.scale), doubt_estimate);
+        let doubts = [
+            findings.doubt_gain().or(scale),
+            findings.doubt_residuals(&settings.solver),
+            findings.doubt_transmission(),
+        ];
+        doubts.into_iter().flatten().for_each(give_warning);
+        Ok(())
+    }
+}
+
+fn doubt_estimate(estimate: ScaleEstimate) -> Option<String> {
+    (estimate.uncertainty > UNSURE).then(|| {
+        format!(
+            "the scale is unsure: factors up to {:.0}% from it cancel the multiples nearly as well. Noise and weak \
+             multiples do this",
+            100.0 * estimate.uncertainty
+        )
+    })
+}
+
+/// The median of those values that are not NaN.
+fn median_of(values: impl Iterator<Item = f32>) -> Option<f64> {
+    let known: Vec<_> = values.filter(|value| !value.is_nan()).map(f64::from).collect();
+    (!known.is_empty()).then(|| median(known))
+}
+
+/// What a finished result holds of its solves. A list is empty if its store has no such array.
+struct Findings<'a> {
+    finished: &'a Finished<'a>,
+    diagnostics: Vec<Vec<f32>>,
+    transmissions: Vec<f32>,
+}
+
+impl Findings<'_> {
+    fn stop(&self, unit: usize) -> Option<Stop> {
+        STOPS.get(*self.diagnostics.get(unit)?.first()? as usize).map(|&(stop, ..)| stop)
     }
 
-    /// Of all the points of a store, whichever run solved them.
-    ///
-    /// # Errors
-    /// If a point is missing or damaged.
-    pub fn of_store(store: &Store, solver: &SolverSettings) -> Result<Self> {
-        let solved = Solved::new(store)?;
-        let read = || (0..solved.count()).into_par_iter().map(|unit| solved.ending(unit)).collect::<Result<_>>();
-        Ok(Self::new(store.in_parallel(read)?, solver))
-    }
-
-    /// How many points stopped for this reason.
-    pub fn count(&self, stop: Stop) -> usize {
-        self.endings.iter().filter(|ending| ending.stop == Some(stop)).count()
-    }
-
-    /// The median over the points of the share of the direct wave that the scaled kernel returns.
-    pub fn gain(&self) -> Option<f64> {
-        self.median_of(|diagnosis| Some(diagnosis.gain))
-    }
-
-    /// The median over the points of the overburden's transmission.
-    pub fn transmission(&self) -> Option<f64> {
-        self.median_of(|diagnosis| diagnosis.transmission)
-    }
-
-    fn median_of(&self, value: impl Fn(Diagnosis) -> Option<f64>) -> Option<f64> {
-        let values: Vec<_> = self.endings.iter().filter_map(|ending| value(ending.diagnosis?)).collect();
-        (!values.is_empty()).then(|| median(values))
-    }
-
-    /// Reasons to doubt Marchenko's result. Probes that found the scale know it better than the points do.
-    pub fn warnings(&self, settings: &Settings, is_scale_found: bool) -> Vec<String> {
-        let scale = self.doubt_gain().or_else(|| self.doubt_scale(settings.scale).filter(|_| !is_scale_found));
-        let transmission = settings.true_amplitude.and_then(|_| self.doubt_transmission());
-        [scale, self.doubt_residuals(&settings.solver), transmission].into_iter().flatten().collect()
+    fn gain(&self) -> Option<f64> {
+        median_of(self.diagnostics.iter().filter_map(|row| row.get(1).copied()))
     }
 
     fn doubt_gain(&self) -> Option<String> {
@@ -86,38 +138,37 @@ impl Outcome {
         } else if gain < LEAST_GAIN {
             Some(format!(
                 "the data is too weak for a reflection response: it returns {gain:.1e} of the direct wave, where an earth \
-                 returns 0.01 to 1. No multiple is removed, however small the residual. Give --scale auto"
+                 returns 0.01 to 1. No multiple is removed, however small the residual. Give `scale` auto"
             ))
         } else {
             (gain > GREATEST_GAIN).then(|| {
                 format!(
                     "the data is too strong for a reflection response: it returns {gain:.3e} times the direct wave, and \
-                     no earth returns more than 1. Give --scale auto; heavy noise or aliasing does this too"
+                     no earth returns more than 1. Give `scale` auto; heavy noise or aliasing does this too"
                 )
             })
         }
     }
 
     fn doubt_scale(&self, scale: f64) -> Option<String> {
-        let factor = self.median_of(|diagnosis| diagnosis.best_factor)?;
+        let factor = median_of(self.diagnostics.iter().filter_map(|row| row.get(2).copied()))?;
         let fault = if factor < 1.0 { "strong" } else { "weak" };
         (!(LEAST_FACTOR..=GREATEST_FACTOR).contains(&factor)).then(|| {
             format!(
                 "the data seems too {fault}: the multiples cancel best at a scale of about {:.1e}, not {scale}, so they \
-                 are not removed. Give --scale auto, which finds it more exactly",
+                 are not removed. Give `scale` auto, which finds it more exactly",
                 factor * scale
             )
         })
     }
 
     fn doubt_residuals(&self, solver: &SolverSettings) -> Option<String> {
-        let is_alarming = |&&point: &&usize| {
-            let Ending { stop, residual, .. } = self.endings[point];
-            stop != Some(Stop::NoGain) || residual > ALARMING_RESIDUAL
-        };
-        let alarming: Vec<_> = self.above_tolerance.iter().filter(is_alarming).collect();
-        let &&first = alarming.first()?;
-        let way_out = if self.endings[first].stop == Some(Stop::NoGain) {
+        let Finished { endings, above_tolerance, .. } = self.finished;
+        let is_alarming =
+            |&unit: &usize| self.stop(unit) != Some(Stop::NoGain) || endings[unit].residual > ALARMING_RESIDUAL;
+        let alarming: Vec<_> = above_tolerance.iter().copied().filter(is_alarming).collect();
+        let &first = alarming.first()?;
+        let way_out = if self.stop(first) == Some(Stop::NoGain) {
             ". More iterations would only fit those errors, so the best one is kept"
         } else {
             "; otherwise allow more iterations"
@@ -127,22 +178,20 @@ impl Outcome {
              {} iterations. They are kept. Likely causes are a wrong scale of the reflection response, dead traces, \
              noise, or stations too far apart{way_out}",
             alarming.len(),
-            self.endings.len(),
+            endings.len(),
             solver.target()?,
-            self.largest_residual,
-            self.most_iterations
+            endings.iter().map(|ending| ending.residual).fold(0.0, f32::max),
+            endings.iter().map(|ending| ending.iterations).max()?
         ))
     }
 
     fn doubt_transmission(&self) -> Option<String> {
-        let is_wrong = |ending: &Ending| {
-            ending.diagnosis.is_some_and(|found| found.transmission.is_none_or(|value| value > GREATEST_TRANSMISSION))
-        };
-        let first = self.endings.iter().position(is_wrong)?;
+        let is_wrong = |value: &f32| value.is_nan() || f64::from(*value) > GREATEST_TRANSMISSION;
+        let first = self.transmissions.iter().position(is_wrong)?;
         Some(format!(
             "for {} point(s), first point {first}, the first arrival of g+ gives no transmission between 0 and 1, so the \
              amplitudes are not true. Check the scale of the data, and the direct wave",
-            self.endings.iter().filter(|ending| is_wrong(ending)).count()
+            self.transmissions.iter().filter(|value| is_wrong(value)).count()
         ))
     }
 }

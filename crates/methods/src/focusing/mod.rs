@@ -1,329 +1,250 @@
-//! Marchenko redatuming of any number of focal points, in batches.
+//! The Marchenko solve for any number of focal points, on which `marchenko` and `image` both stand.
 
 mod direct;
-mod direct_file;
-mod outcome;
-mod overburden;
+mod findings;
+mod settings;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use ndarray::{Array2, Array3, Axis};
-use redatum_error::Result;
-use redatum_ops::solve::{Observer, Report, Solver, SolverSettings, ensure_stable};
-use redatum_ops::{Evaluator, KernelSpec};
+use redatum_error::{Result, bad_input, give_warning};
+use redatum_job::input::Input;
+use redatum_job::overburden::OverburdenFile;
+use redatum_job::wavelet::Purpose;
+use redatum_job::{Inputs, Solving};
+use redatum_ops::solve::{Solver, SolverSettings, ensure_stable};
 use redatum_seismic::geometry::{Position, distance, show};
-use redatum_seismic::marchenko::{Batch, Marchenko, Overburden, Probes, ScaleEstimate, Settings};
-use redatum_seismic::{Survey, Wavelet};
-use redatum_store::{Attributes, Destination, Gathers, Progress, Store, Writer, attributes, greens, label};
-use serde_json::json;
+use redatum_seismic::marchenko::{
+    Batch, Marchenko, Overburden, Probes, ScaleEstimate, Settings, TrueAmplitude, Wavefield,
+};
+use redatum_seismic::{DirectWave, Survey, Wavelet};
+use redatum_store::table::Positions;
+use redatum_store::{Attributes, Gathers, label, wavelet_label};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
-pub use direct::Direct;
-pub use direct_file::DirectFile;
-pub use outcome::Outcome;
-pub use overburden::{ModelGrid, OverburdenFile};
+pub(crate) use findings::{diagnostics_axis, diagnostics_of, diagnostics_output};
+pub(crate) use settings::FocusingSettings;
+use settings::Scale;
 
-use crate::batches::{Batched, Calibration, timed};
-use crate::call::{Action, Call};
-use direct::DirectWaves;
-
-/// The attribute of a store that holds the scale that was found.
-const FOUND_SCALE: &str = "scale_estimate";
-/// A found scale that may be off by more than this share draws a warning.
-const UNSURE: f64 = 0.1;
-
-/// Traveltimes picked from `waves[point, station, time]`.
-///
-/// # Errors
-/// If the waves do not fit the survey and the points, cannot be read, or hold no arrival.
-pub fn picked(
-    waves: &dyn Gathers,
-    survey: &Survey,
-    points: &[Position],
-    progress: &dyn Progress,
-) -> Result<Overburden> {
-    direct::ensure_fits(waves, survey, points.len())?;
-    // The waves have their own digest in a store's settings, and the picks' last bits depend on the processor.
-    Ok(Overburden::Traveltimes(Arc::new(direct_file::pick(waves, survey, points, progress)?), "picked".into()))
-}
-
-/// Whether a store was begun when the default stop was a residual of 0.01 or 30 iterations, and so must go on with that.
-pub fn has_fixed_stop(destination: &Destination) -> bool {
-    let stop = SolverSettings::default();
-    Store::open(&destination.path).is_ok_and(|store| {
-        let settings = store.settings();
-        !(destination.overwrite && store.is_complete())
-            && settings.get("stop").is_none()
-            && settings.get("iterations") == Some(&json!(stop.max_iterations()))
-            && settings.get("tolerance") == Some(&json!(stop.target()))
-    })
-}
+/// The velocity that stands in for another source of traveltimes until that is read.
+const ANY_VELOCITY: f64 = 1500.0;
 
 /// Focal points with their direct waves, all checked against the survey.
-pub struct Redatuming<'a> {
-    marchenko: Arc<Marchenko>,
-    points: Vec<Position>,
-    direct: DirectWaves<'a>,
-    bytes_per_point: u64,
-    warnings: Vec<String>,
-    /// Set if the scale is to be found, and then the estimate with the method that applies it.
-    probes: Option<Probes>,
-    found: OnceLock<(ScaleEstimate, Arc<Marchenko>)>,
+pub(crate) struct Focusing {
+    pub marchenko: Marchenko,
+    pub points: Vec<Position>,
+    /// Draws the direct waves, unless they are the input `direct`.
+    analytic: Option<DirectWave>,
+    /// The most memory that a point of a batch takes.
+    pub bytes_per_point: u64,
+    /// Set while the scale is yet to be found, with the memory of one probe.
+    probes: Option<(Probes, u64)>,
+    estimate: Option<ScaleEstimate>,
 }
 
-impl<'a> Redatuming<'a> {
-    /// Checks everything that can be checked without the kernel's values.
-    ///
-    /// # Errors
-    /// If a point is out of the record's reach, or the direct waves do not fit.
-    pub fn new(
-        marchenko: Marchenko,
-        points: Vec<Position>,
-        direct: Direct<'a>,
-        progress: &dyn Progress,
+/// What is read where the job is started.
+#[derive(Serialize, Deserialize)]
+struct Read {
+    points: Vec<Position>,
+    wavelet: Option<Wavelet>,
+    traveltimes: Traveltimes,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Traveltimes {
+    OfVelocity,
+    /// A model may be large, so each worker reads it for itself.
+    InFile(OverburdenFile),
+    /// The seconds of each point to each station in turn.
+    Picked(Vec<f64>),
+}
+
+impl Focusing {
+    /// Plans the solve that gives the fields `save`. With no `points`, they are those of the direct waves' file.
+    pub fn plan(
+        settings: &FocusingSettings,
+        points: impl FnOnce(&mut Inputs<'_>) -> Result<Option<Positions>>,
+        save: Vec<Wavefield>,
+        true_amplitude: bool,
+        inputs: &mut Inputs<'_>,
     ) -> Result<Self> {
-        let arrivals = marchenko.check_points(&points)?;
-        let mut warnings = arrivals.warnings;
-        let direct = DirectWaves::new(direct, &marchenko, &points, &mut warnings, progress)?;
-        let bytes_per_point = marchenko.bytes_per_point(arrivals.latest)?;
-        let mut job = Self {
-            marchenko: Arc::new(marchenko),
-            points,
-            direct,
-            bytes_per_point,
-            warnings,
-            probes: None,
-            found: OnceLock::new(),
+        let survey = inputs.kernel("kernel", &settings.files.kernel, settings.files.fmax)?;
+        let has_fixed_stop =
+            inputs.shared(|inputs| Ok(inputs.earlier_settings().is_some_and(|earlier| has_fixed_stop(&earlier))))?;
+        let solver = if has_fixed_stop && settings.solver().has_default_stop() {
+            settings.solver().with_explicit_stop()
+        } else {
+            settings.solver()
         };
-        let (_, first) = job.direct_waves(&[0])?;
-        job.warnings.extend(job.marchenko.check_band(job.points[0], first.index_axis(Axis(0), 0)));
-        Ok(job)
-    }
-
-    /// For a worker: the job that its client has checked and made a store for.
-    ///
-    /// # Errors
-    /// If the points or the direct waves do not fit the survey.
-    pub fn checked_elsewhere(marchenko: Marchenko, points: Vec<Position>, direct: Direct<'a>) -> Result<Self> {
-        marchenko.check_points(&points)?;
-        let direct = DirectWaves::unread(direct, &marchenko, points.len())?;
-        Ok(Self {
-            marchenko: Arc::new(marchenko),
-            points,
-            direct,
-            bytes_per_point: 0,
-            warnings: Vec::new(),
-            probes: None,
-            found: OnceLock::new(),
-        })
-    }
-
-    /// Has the scale found before the first batch, in the place of that of the settings.
-    ///
-    /// # Errors
-    /// If the direct waves cannot be read.
-    pub fn with_auto_scale(self) -> Result<Self> {
-        let (_, first) = self.direct_waves(&[0])?;
-        Ok(Self { probes: Some(self.marchenko.probes(self.points[0], first.index_axis(Axis(0), 0))), ..self })
-    }
-
-    /// The survey and the settings, with the scale that was found.
-    pub fn marchenko(&self) -> &Arc<Marchenko> {
-        self.found.get().map_or(&self.marchenko, |(_, marchenko)| marchenko)
-    }
-
-    /// The scale that was found, if any.
-    pub fn scale_estimate(&self) -> Option<ScaleEstimate> {
-        self.found.get().map(|&(estimate, _)| estimate)
-    }
-
-    /// The call that finds the scale in `room` bytes, if that is asked for and not yet done.
-    ///
-    /// # Errors
-    /// If the survey is unfit for the probes.
-    pub fn scale_call(&self, kernel: KernelSpec, room: u64) -> Result<Option<Call<'static>>> {
-        let Some(probes) = self.probes.filter(|_| self.found.get().is_none()) else { return Ok(None) };
-        let survey = Arc::new(self.survey().clone());
-        let batch = (room / probes.bytes_per_probe(&survey)?).clamp(1, Probes::COUNT as u64) as usize;
-        Ok(Some(Call {
-            action: Action::FindScale { survey, kernel, probes: Probes { batch, ..probes } },
-            fields: Vec::new().into(),
-        }))
-    }
-
-    /// Solves with this scale from now on.
-    ///
-    /// # Errors
-    /// If it is out of range.
-    pub fn set_scale(&self, estimate: ScaleEstimate) -> Result<()> {
-        let settings = Settings { scale: estimate.scale, ..self.marchenko.settings().clone() };
-        let marchenko = Marchenko::new(self.survey().clone(), settings)?;
-        self.found.get_or_init(|| (estimate, Arc::new(marchenko)));
-        Ok(())
-    }
-
-    /// Reasons to doubt the result that only the solves could show.
-    pub fn late_warnings(&self, outcome: &Outcome) -> Vec<String> {
-        let estimate = self.scale_estimate();
-        let unsure = estimate.filter(|estimate| estimate.uncertainty > UNSURE).map(|estimate| {
-            format!(
-                "the scale is unsure: factors up to {:.0}% from it cancel the multiples nearly as well. Noise and weak \
-                 multiples do this",
-                100.0 * estimate.uncertainty
-            )
-        });
-        unsure.into_iter().chain(outcome.warnings(self.marchenko().settings(), estimate.is_some())).collect()
-    }
-
-    /// Takes the scale that an earlier run found and left in the store.
-    pub(crate) fn resume_scale(&self, writer: Writer) -> Result<Writer> {
-        if let (Some(_), Ok(estimate)) = (self.probes, writer.store().attribute(FOUND_SCALE)) {
-            self.set_scale(estimate)?;
+        let waves = inputs.shared(|_| Ok(settings.files.direct.is_some()))?;
+        let waves = if waves { TrueAmplitude::OfFirstArrivals } else { TrueAmplitude::OfAnalyticWaves };
+        let physics = Settings {
+            overburden: Overburden::Constant(settings.velocity.unwrap_or(ANY_VELOCITY)),
+            window_offset: settings.window_offset,
+            window_taper: settings.window_taper,
+            edge_taper: settings.edge_taper,
+            solver,
+            save,
+            scale: if let Scale::Given(scale) = settings.scale { scale } else { 1.0 },
+            true_amplitude: true_amplitude.then_some(waves),
+        };
+        let mut marchenko = Marchenko::new(Survey::clone(&survey), physics)?;
+        let Read { points, wavelet, traveltimes } =
+            inputs.shared(|inputs| read(settings, points(inputs)?, &marchenko, inputs))?;
+        match traveltimes {
+            Traveltimes::OfVelocity => {}
+            Traveltimes::InFile(file) => marchenko = marchenko.with_overburden(file.read(&survey, points.len())?),
+            Traveltimes::Picked(times) => {
+                let times = Array2::from_shape_vec((points.len(), survey.receivers.len()), times);
+                let times = times.map_err(|_| bad_input!("the picked traveltimes do not fit the points"))?;
+                // The waves have their own digest in a store's settings, and the picks' last bits depend on the processor.
+                marchenko = marchenko.with_overburden(Overburden::Traveltimes(Arc::new(times), "picked".into()));
+            }
         }
-        Ok(writer)
+        let analytic =
+            wavelet.map(|wavelet| DirectWave::new(&wavelet, survey.dimensions, &survey.sampling)).transpose()?;
+        let mut focusing = Self { marchenko, points, analytic, bytes_per_point: 0, probes: None, estimate: None };
+        (focusing.bytes_per_point, focusing.probes) =
+            inputs.shared(|inputs| focusing.review(settings.scale, inputs))?;
+        focusing.identify(inputs);
+        Ok(focusing)
     }
 
-    /// That of the direct waves, unless they are the user's own.
-    pub fn wavelet(&self) -> Option<&Wavelet> {
-        if let DirectWaves::Analytic(_, wavelet) = &self.direct { Some(wavelet) } else { None }
+    /// Doubts all that can be doubted before the solve. Returns the memory of a point, and any probes with theirs.
+    fn review(&self, scale: Scale, inputs: &mut Inputs<'_>) -> Result<(u64, Option<(Probes, u64)>)> {
+        let Self { marchenko, points, .. } = self;
+        let arrivals = marchenko.check_points(points)?;
+        arrivals.warnings.into_iter().for_each(give_warning);
+        if self.analytic.is_none() {
+            let digests = direct::inspect(inputs.gathers("direct")?, marchenko, points, inputs.context.progress)?;
+            inputs.identify("direct", label(&digests, "gathers"));
+        }
+        let (_, first) = self.direct_waves(inputs.gathers("direct").ok(), &[0])?;
+        let first = first.index_axis(Axis(0), 0);
+        marchenko.check_band(points[0], first).into_iter().for_each(give_warning);
+        let probes = (scale == Scale::Auto).then(|| marchenko.probes(points[0], first));
+        let probes = probes.map(|probes| probes.bytes_per_probe(marchenko.survey()).map(|bytes| (probes, bytes)));
+        Ok((marchenko.bytes_per_point(arrivals.latest)?, probes.transpose()?))
     }
 
-    /// The focal points.
-    pub fn points(&self) -> &[Position] {
-        &self.points
+    /// States the points, the traveltimes and the stop as a store's settings have them.
+    fn identify(&self, inputs: &mut Inputs<'_>) {
+        let Settings { overburden, solver, .. } = self.marchenko.settings();
+        inputs.identify("points", label(&self.points, "points"));
+        inputs.identify("iterations", solver.max_iterations());
+        inputs.identify("tolerance", solver.target());
+        if solver.has_default_stop() && solver.solver != Solver::Neumann {
+            inputs.identify("stop", "auto");
+        }
+        match overburden {
+            Overburden::Constant(_) => {}
+            Overburden::Traveltimes(_, text) => inputs.identify("traveltimes", text.as_str()),
+            Overburden::Model(_, text) => inputs.identify("velocity_model", text.as_str()),
+        }
     }
 
-    /// What the user should know before trusting the result.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
+    pub fn survey(&self) -> &Survey {
+        self.marchenko.survey()
     }
 
     /// Solves for the points with these indices.
-    ///
-    /// # Errors
-    /// If a point diverges, a product fails, or the observer stops the solve.
-    pub fn solve(
-        &self,
-        evaluator: &mut Evaluator<'_>,
-        kernel: KernelSpec,
-        points: &[usize],
-        observer: Observer<'_>,
-    ) -> Result<Batch> {
-        let (traveltimes, direct) = self.direct_waves(points)?;
-        let batch = self.marchenko().solve(evaluator, kernel, traveltimes.view(), direct, observer)?;
-        self.ensure_stable(points, &batch.reports)?;
+    pub fn solve(&self, solving: &mut Solving<'_, '_>, points: &[usize]) -> Result<Batch> {
+        let (traveltimes, direct) = self.direct_waves(solving.gathers("direct").ok(), points)?;
+        let batch = self.marchenko.solve(
+            solving.evaluator,
+            solving.kernels[0],
+            traveltimes.view(),
+            direct,
+            solving.observer,
+        )?;
+        let name = |column: usize| format!("focal point {} at {}", points[column], show(self.points[points[column]]));
+        ensure_stable(self.marchenko.settings().solver.solver, &batch.reports, name)?;
         Ok(batch)
     }
 
-    /// [`Redatuming::solve`] as a call, whose reports must then go to [`Redatuming::ensure_stable`].
-    ///
-    /// # Errors
-    /// If the direct waves cannot be read.
-    pub fn call(&self, kernel: KernelSpec, points: &[usize]) -> Result<Call<'static>> {
-        let (_, direct) = self.direct_waves(points)?;
-        let points = points.iter().map(|&point| self.points[point]).collect();
-        Ok(Call {
-            action: Action::Marchenko { marchenko: self.marchenko().clone(), kernel, points },
-            fields: vec![direct.into()].into(),
-        })
+    /// The memory that finding the scale takes, while that is yet to be done.
+    pub fn calibration_bytes(&self) -> Option<u64> {
+        self.probes.map(|(probes, bytes)| bytes.saturating_mul(probes.batch as u64))
     }
 
-    /// Names the first of these points that diverged.
-    ///
-    /// # Errors
-    /// If one did.
-    pub fn ensure_stable(&self, points: &[usize], reports: &[Report]) -> Result<()> {
-        let name = |column: usize| format!("focal point {} at {}", points[column], show(self.points[points[column]]));
-        ensure_stable(self.marchenko.settings().solver.solver, reports, name)
+    /// Finds the scale.
+    pub fn calibrate(&self, solving: Solving<'_, '_>) -> Result<Value> {
+        let (probes, bytes) = self.probes.ok_or_else(|| bad_input!("the scale is given"))?;
+        let probes = Probes { batch: (solving.room / bytes).clamp(1, Probes::COUNT as u64) as usize, ..probes };
+        Ok(json!(probes.find_scale(self.survey(), solving.evaluator, solving.kernels[0], solving.observer)?))
     }
 
-    /// Begins or resumes the store of the results, for the kernel with this fingerprint.
-    ///
-    /// # Errors
-    /// If the destination holds something else, is being written, or lacks the space.
-    pub fn open_store(&self, destination: &Destination, kernel: &str, progress: &dyn Progress) -> Result<Writer> {
-        self.resume_scale(greens::create(destination, &self.marchenko, &self.points, self.settings(kernel), progress)?)
-    }
-
-    /// All that decides the result.
-    pub(crate) fn settings(&self, kernel: &str) -> Attributes {
-        let settings = self.marchenko.settings();
-        let mut recipe = attributes(json!({
-            "command": "marchenko",
-            "kernel": kernel,
-            "points": label(&self.points, "points"),
-            "velocity": settings.overburden.velocity(),
-            "solver": settings.solver.solver.to_string(),
-            "iterations": settings.solver.max_iterations(),
-            "tolerance": settings.solver.target(),
-            "damping": settings.solver.damping,
-            "window_offset": settings.window_offset,
-            "window_taper": settings.window_taper,
-            "edge_taper": settings.edge_taper,
-            "save": settings.save.iter().map(|field| field.name()).collect::<Vec<_>>(),
-        }));
-        // A setting at its default is left out, so that stores from before it existed still resume.
-        let is_monitored = settings.solver.has_default_stop() && settings.solver.solver != Solver::Neumann;
-        recipe.extend(is_monitored.then(|| ("stop".into(), "auto".into())));
-        let scale = if self.probes.is_some() { json!("auto") } else { json!(settings.scale) };
-        recipe.extend((scale != json!(1.0)).then(|| ("scale".into(), scale)));
-        recipe.extend(settings.true_amplitude.map(|_| ("true_amplitude".into(), true.into())));
-        recipe.extend([self.direct.setting()]);
-        recipe.extend(match &settings.overburden {
-            Overburden::Constant(_) => None,
-            Overburden::Traveltimes(_, text) => Some(("traveltimes".into(), text.as_str().into())),
-            Overburden::Model(_, text) => Some(("velocity_model".into(), text.as_str().into())),
-        });
-        recipe
+    /// Solves with the scale that was found from now on.
+    pub fn set_calibration(&mut self, found: Value) -> Result<()> {
+        let estimate: ScaleEstimate =
+            serde_json::from_value(found).map_err(|_| bad_input!("the stored scale is damaged"))?;
+        self.probes = None;
+        self.estimate = Some(estimate);
+        self.marchenko.set_scale(estimate.scale)
     }
 
     /// The `traveltimes[point, station]` and the `waves[point, station, time]` of the points with these indices.
-    fn direct_waves(&self, indices: &[usize]) -> Result<(Array2<f64>, Array3<f32>)> {
-        let (survey, traveltimes) = (self.marchenko.survey(), self.marchenko.traveltimes_of(&self.points, indices));
+    fn direct_waves(&self, given: Option<&dyn Gathers>, indices: &[usize]) -> Result<(Array2<f64>, Array3<f32>)> {
+        let survey = self.survey();
+        let traveltimes = self.marchenko.traveltimes_of(&self.points, indices);
+        let Some(analytic) = &self.analytic else {
+            let given = given.ok_or_else(|| bad_input!("the direct waves are missing"))?;
+            direct::ensure_fits(given, survey, self.points.len())?;
+            return Ok((traveltimes, given.read(indices)?));
+        };
         let mut waves = Array3::zeros((indices.len(), survey.receivers.len(), survey.sampling.nt));
         for ((traces, times), &index) in waves.outer_iter_mut().zip(traveltimes.rows()).zip(indices) {
             let lengths = survey.receivers.iter().map(|&station| distance(station, self.points[index]));
-            self.direct.draw(index, &times.iter().copied().zip(lengths).collect::<Vec<_>>(), traces)?;
+            analytic.add(1.0, &times.iter().copied().zip(lengths).collect::<Vec<_>>(), traces);
         }
         Ok((traveltimes, waves))
     }
 }
 
-impl Batched for Redatuming<'_> {
-    fn unit(&self) -> &'static str {
-        "point"
+/// Reads the wavelet or opens the direct waves, and finds the points and where their traveltimes come from.
+fn read(
+    settings: &FocusingSettings,
+    points: Option<Positions>,
+    marchenko: &Marchenko,
+    inputs: &mut Inputs<'_>,
+) -> Result<Read> {
+    let files = &settings.files;
+    let survey = marchenko.survey();
+    let progress = inputs.context.progress;
+    let place = |Positions { mut positions, has_y }| {
+        if has_y { Ok(positions) } else { marchenko.place_under_line(&mut positions).map(|()| positions) }
+    };
+    let mut points = points.map(place).transpose()?;
+    if let Some(waves) = inputs.context.gathers("direct") {
+        inputs.add_gathers("direct", waves, None);
+    } else if let Some(path) = &files.direct {
+        let (file, found) = Input::first_arrivals(path, survey, points, inputs.target.memory(), progress)?;
+        inputs.add_gathers("direct", file.open()?, Some(file));
+        points = Some(found);
     }
+    let points = points.ok_or_else(|| bad_input!("the focal points are missing; give `points` or `grid`"))?;
+    let read_wavelet =
+        |setting| inputs.context.wavelet(setting, files.wavelet_zero, survey.sampling.dt, Purpose::DirectWave);
+    let wavelet = files.wavelet.as_deref().map(read_wavelet).transpose()?;
+    match &wavelet {
+        Some(wavelet) => inputs.identify("wavelet", wavelet_label(wavelet)),
+        None => direct::ensure_fits(inputs.gathers("direct")?, survey, points.len())?,
+    }
+    let traveltimes = match (files.overburden(), settings.velocity) {
+        (Some(file), _) if inputs.context.workers.is_some() => Traveltimes::InFile(file.absolute()?),
+        (Some(file), _) => Traveltimes::InFile(file),
+        (None, Some(_)) => Traveltimes::OfVelocity,
+        (None, None) => Traveltimes::Picked(direct::pick(inputs.gathers("direct")?, survey, &points, progress)?),
+    };
+    Ok(Read { points, wavelet, traveltimes })
+}
 
-    fn units(&self) -> usize {
-        self.points.len()
-    }
-
-    fn survey(&self) -> &Survey {
-        self.marchenko.survey()
-    }
-
-    /// With the Krylov basis at its largest.
-    fn bytes(&self, points: usize) -> u64 {
-        self.bytes_per_point.saturating_mul(points as u64)
-    }
-
-    fn calibrate(&self, writer: &mut Writer, calibration: Calibration<'_>) -> Result<()> {
-        let Some(call) = self.scale_call(calibration.kernel, calibration.room)? else { return Ok(()) };
-        calibration.progress.begin("finding the scale", 1, 0);
-        let estimate = (calibration.run)(call)?.scale_estimate()?;
-        calibration.progress.advance(1);
-        self.set_scale(estimate)?;
-        writer.set_attribute(FOUND_SCALE, json!(estimate))
-    }
-
-    fn commit(
-        &self,
-        evaluator: &mut Evaluator<'_>,
-        kernel: KernelSpec,
-        store: &Store,
-        points: &[usize],
-        observer: Observer<'_>,
-    ) -> Result<f64> {
-        let batch = self.solve(evaluator, kernel, points, observer)?;
-        Ok(timed(|| greens::commit(store, points, &batch))?.1)
-    }
+/// Whether a store was begun with nothing to stop it but a residual of 0.01 or 30 iterations, as the first release's
+/// default did. It must go on so.
+fn has_fixed_stop(earlier: &Attributes) -> bool {
+    let stop = SolverSettings::default();
+    !earlier.contains_key("stop")
+        && earlier.get("iterations") == Some(&json!(stop.max_iterations()))
+        && earlier.get("tolerance") == Some(&json!(stop.target()))
 }

@@ -1,15 +1,60 @@
-//! The flags that say how long waves take through the overburden.
+//! The settings of a Marchenko solve, which `marchenko` and `image` share.
 
 use std::path::PathBuf;
 
-use clap::Args;
-use redatum_job::marchenko::{ModelGrid, OverburdenFile};
+use clap::{ArgGroup, Args};
+use redatum_error::{Result, bad_input};
+use redatum_job::overburden::{ModelGrid, OverburdenFile};
+use redatum_ops::solve::{Solver, SolverSettings};
+use redatum_seismic::marchenko::Settings;
+use serde::{Deserialize, Serialize};
 
-#[derive(Args)]
-pub struct Medium {
+use crate::one_of;
+
+#[derive(Args, Serialize, Deserialize)]
+#[command(group = ArgGroup::new("overburden"), group = ArgGroup::new("waves").required(true))]
+pub(crate) struct FocusingSettings {
     /// Traveltimes in a constant velocity
     #[arg(long, value_name = "C", group = "overburden")]
     pub velocity: Option<f64>,
+    #[command(flatten)]
+    #[serde(skip)]
+    pub files: FocusingFiles,
+    /// A factor on the kernel. `auto` finds the one at which the multiples cancel
+    #[arg(long, value_name = "X|auto", default_value = "1", value_parser = parse_scale)]
+    pub scale: Scale,
+    /// The iterative method
+    #[arg(long, default_value_t = Solver::default(), value_parser = one_of(&Solver::ALL))]
+    #[serde(with = "by_name")]
+    pub solver: Solver,
+    /// Alone: run exactly N. With --tolerance: at most N [default: until more stop helping, at most 30]
+    #[arg(long, value_name = "N")]
+    pub iterations: Option<usize>,
+    /// The relative residual at which a point stops [default: 0.01]
+    #[arg(long, value_name = "E")]
+    pub tolerance: Option<f64>,
+    /// For cgls and lsqr: adds this factor squared, times the unknown's squared norm, to the misfit
+    #[arg(long, value_name = "X", default_value_t = 0.0)]
+    pub damping: f64,
+    /// Seconds by which the window ends before the traveltime
+    #[arg(long, value_name = "S", default_value_t = Settings::WINDOW_OFFSET)]
+    pub window_offset: f64,
+    /// The half-width of the window's edge, in samples
+    #[arg(long, value_name = "N", default_value_t = Settings::WINDOW_TAPER)]
+    pub window_taper: usize,
+    /// Fade the direct wave over M metres at the survey's edge
+    #[arg(long, value_name = "M", default_value_t = 0.0)]
+    pub edge_taper: f64,
+}
+
+/// The files, and how they are read. A store knows each by a digest of what was read.
+#[derive(Args, Default)]
+pub(crate) struct FocusingFiles {
+    /// The store that `prepare` or `synth` wrote
+    pub kernel: PathBuf,
+    /// Load and use the kernel only up to this frequency [default: all of it]
+    #[arg(long, value_name = "HZ")]
+    pub fmax: Option<f64>,
     /// Your own traveltimes: an array of [point, station] in seconds, or a table of one column
     #[arg(long, value_name = "FILE", group = "overburden")]
     traveltimes: Option<PathBuf>,
@@ -31,10 +76,65 @@ pub struct Medium {
     /// The array of traveltimes or velocities to take from an .npz file, a MATLAB file or a Zarr group
     #[arg(long, value_name = "NAME", conflicts_with = "velocity")]
     array: Option<String>,
+    /// For the analytic direct wave: a table, an array, SEG-Y or SU
+    #[arg(long, value_name = "ricker:HZ|FILE", group = "waves", requires = "overburden")]
+    pub wavelet: Option<PathBuf>,
+    /// The time in the wavelet's file that is t = 0 [default: by its own time axis, or else its largest sample]
+    #[arg(long, value_name = "S", requires = "wavelet")]
+    pub wavelet_zero: Option<f64>,
+    /// Your own first arrivals: SEG-Y, SU, or an array of [point, station, time]. With no velocity, traveltimes are
+    /// picked from them
+    #[arg(long, value_name = "FILE", group = "waves")]
+    pub direct: Option<PathBuf>,
 }
 
-impl Medium {
-    pub fn file(&self) -> Option<OverburdenFile> {
+/// The factor on the kernel.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Scale {
+    Auto,
+    #[serde(untagged)]
+    Given(f64),
+}
+
+fn parse_scale(text: &str) -> Result<Scale> {
+    if text.eq_ignore_ascii_case("auto") {
+        return Ok(Scale::Auto);
+    }
+    text.parse().map(Scale::Given).map_err(|_| bad_input!("it must be a number or auto"))
+}
+
+/// A solver as its name.
+mod by_name {
+    use redatum_ops::solve::Solver;
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(solver: &Solver, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(solver)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Solver, D::Error> {
+        let name = String::deserialize(deserializer)?;
+        Solver::ALL
+            .into_iter()
+            .find(|solver| solver.to_string() == name)
+            .ok_or_else(|| D::Error::custom("no such solver"))
+    }
+}
+
+impl FocusingSettings {
+    pub fn solver(&self) -> SolverSettings {
+        let mut solver = SolverSettings::new(self.solver).damping(self.damping);
+        solver.iterations = self.iterations;
+        solver.tolerance = self.tolerance;
+        solver
+    }
+}
+
+impl FocusingFiles {
+    /// The file of traveltimes or of velocities, if one is given.
+    pub fn overburden(&self) -> Option<OverburdenFile> {
         let grid = self.velocity_model.is_some().then(|| ModelGrid {
             origin: self.model_origin.clone(),
             spacing: self.model_spacing.clone(),

@@ -1,20 +1,20 @@
+//! The command `compress`.
+
 use std::path::PathBuf;
 
 use clap::Args;
 use redatum_error::{Result, ensure};
 use redatum_job::compress::{Original, reviewed};
+use redatum_job::{Answer, Context, Recipe, Target};
 use redatum_kernel::{Compression, Precision};
-use redatum_proto::v1::Recipe;
 
-use super::Answer;
-use crate::building::Building;
-use crate::connection::OnCluster;
-use crate::console::Console;
-use crate::flags::{Output, one_of};
+use super::Building;
+use crate::one_of;
+use crate::registry::Task;
 
+/// Make a kernel smaller, by half precision and tiles of low rank
 #[derive(Args)]
-#[command(allow_negative_numbers = true)]
-pub struct Flags {
+pub(crate) struct Compress {
     /// A dense kernel's store
     kernel: PathBuf,
     /// Of the stored numbers. Sums are always in f32
@@ -24,16 +24,19 @@ pub struct Flags {
     #[arg(long, value_name = "E")]
     tolerance: Option<f64>,
     #[command(flatten)]
-    output: Output,
-    #[command(flatten)]
-    cluster: OnCluster,
+    target: Target,
 }
 
-pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
-    let compression = reviewed(Compression { precision: flags.precision, tolerance: flags.tolerance }, "--tolerance")?;
-    ensure!(compression.is_tiled(), "give --precision f16, --tolerance E, or both");
-    let (original, connection) = (Original::open(&flags.kernel)?, flags.cluster.connect()?);
-    flags.output.ensure_apart_from(&flags.kernel)?;
-    let building = Building::new("compress", &original, compression, &flags.output, connection.as_ref(), console);
-    building.answer(|| Recipe::compression(&original, &flags.kernel))
+impl Task for Compress {
+    const RUNS_ON_WORKERS: bool = true;
+
+    fn run(self, context: Context<'_>) -> Result<Answer> {
+        let compression =
+            reviewed(Compression { precision: self.precision, tolerance: self.tolerance }, "`tolerance`")?;
+        ensure!(compression.is_tiled(), "give `precision` f16, `tolerance` E, or both");
+        let rows = Original::open(&self.kernel)?;
+        self.target.ensure_apart_from(&self.kernel)?;
+        let recipe = Some(Recipe::Compression(self.kernel, rows.store().id()));
+        Building { command: "compress", rows: &rows, recipe, compression }.run(&self.target, &context)
+    }
 }

@@ -1,120 +1,113 @@
-//! Writing a kernel here or on a cluster, and saying what it holds.
+//! The commands that build a kernel, into a store or into memory, and what they say of it.
+
+mod compress;
+mod prepare;
+mod synth;
 
 use std::time::Instant;
 
-use redatum_error::{Result, size};
-use redatum_job::Memory;
+use clap::Args;
+use redatum_error::{Result, ensure, size, warn};
 use redatum_job::build::{self, Rows};
 use redatum_job::gain::Gain;
-use redatum_kernel::Compression;
-use redatum_proto::v1::Recipe;
-use redatum_remote::StoreJob;
-use redatum_store::Destination;
-use redatum_store::kernel::{KernelBlocks, KernelStore};
+use redatum_job::{Answer, Context, InMemory, Recipe, Target};
+use redatum_kernel::{Compression, Precision};
+use redatum_store::kernel::KernelStore;
 use serde_json::json;
 
-use crate::commands::Answer;
-use crate::connection::Connection;
-use crate::console::Console;
-use crate::flags::Output;
+pub(crate) use compress::Compress;
+pub use prepare::Shaping;
+pub(crate) use prepare::{Prepare, read_weights};
+pub(crate) use synth::Synth;
 
-pub struct Building<'a> {
-    /// For the list of jobs.
-    command: &'static str,
-    rows: &'a dyn Rows,
-    compression: Compression,
-    pub destination: Destination,
-    memory: Memory,
-    connection: Option<&'a Connection>,
-    console: &'a Console,
+use crate::one_of;
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Compression")]
+pub(crate) struct Compressing {
+    /// Of the kernel's stored numbers. Sums are always in f32
+    #[arg(long, default_value_t = Precision::F32, value_parser = one_of(&Precision::ALL))]
+    precision: Precision,
+    /// Keep the kernel's tiles at low rank, within this relative error of each frequency slice, such as 0.01
+    #[arg(long, value_name = "E")]
+    compress: Option<f64>,
 }
 
-impl<'a> Building<'a> {
-    pub fn new(
-        command: &'static str,
-        rows: &'a dyn Rows,
-        compression: Compression,
-        output: &Output,
-        connection: Option<&'a Connection>,
-        console: &'a Console,
-    ) -> Self {
-        Self {
-            command,
-            rows,
-            compression,
-            destination: output.destination(),
-            memory: output.memory(),
-            connection,
-            console,
-        }
+impl Compressing {
+    /// Checks the settings, and warns of an unlikely tolerance.
+    pub fn compression(&self) -> Result<Compression> {
+        redatum_job::compress::reviewed(
+            Compression { precision: self.precision, tolerance: self.compress },
+            "`compress`",
+        )
     }
+}
 
-    /// Returns the number of sources that an earlier run had done.
-    pub fn write(&self, recipe: impl FnOnce() -> Result<Recipe>) -> Result<usize> {
-        let Self { rows, compression, ref destination, memory, console, .. } = *self;
-        let Some(connection) = self.connection else {
-            return build::into_store(rows, compression, destination, memory, console);
-        };
-        let (mut writer, shape) =
-            (build::open_store(rows, compression, destination, memory, console)?, rows.survey().shape());
-        let blocks = KernelBlocks::new(writer.store(), shape)?;
-        let resumed = shape.sources - blocks.sources_in(&writer.pending());
-        let work = StoreJob {
-            name: format!("{} to {}", self.command, destination.path.display()),
-            unit: "blocks of sources".into(),
-            kernels: Vec::new(),
-            recipe: recipe()?,
-            bytes_per_unit: build::unit_bytes(rows, &blocks, build::room_for_a_block(memory.usable())),
-            batch: (1, 1),
-        };
-        connection.fill(&mut writer, &work, console)?;
-        KernelBlocks::finish(writer, shape).map(|()| resumed)
-    }
+/// A kernel that is about to be built.
+struct Building<'a> {
+    command: &'static str,
+    rows: &'a dyn Rows,
+    /// The same rows for workers, unless they are in the caller's memory.
+    recipe: Option<Recipe>,
+    compression: Compression,
+}
 
-    pub fn answer(&self, recipe: impl FnOnce() -> Result<Recipe>) -> Result<Answer> {
+impl Building<'_> {
+    fn run(self, target: &Target, context: &Context<'_>) -> Result<Answer> {
+        let Self { command, rows, recipe, compression } = self;
         let start = Instant::now();
-        let resumed = self.write(recipe)?;
-        let (store, survey) = (KernelStore::open(&self.destination.path)?, self.rows.survey());
-        let (shape, bytes) = (survey.shape(), store.bytes());
+        let survey = rows.survey();
+        let shape = survey.shape();
         let mut text = format!(
-            "{}: a {}D kernel of {} sources, {} receivers and {} frequencies up to {:.1} Hz; {}",
-            self.destination.path.display(),
+            "a {}D kernel of {} sources, {} receivers and {} frequencies up to {:.1} Hz",
             survey.dimensions as u8,
             shape.sources,
             shape.receivers,
             shape.frequencies,
-            survey.sampling.fmax(),
-            size(bytes)
+            survey.sampling.fmax()
         );
-        if let Some(error) = store.error() {
-            text += &format!(" in place of {}, with an error of {error:.1e}", size(shape.bytes()));
-        }
-        let gain = Gain::of(&store)?;
-        text += &format!("; its gain is {:.2e}", gain.largest);
-        // The other commands start from a model or from a kernel that has been judged already.
-        if let Some(warning) = gain.warning.filter(|_| self.command == "prepare") {
-            tracing::warn!("{warning}");
-        }
-        let dense = shape.bytes() / 4 * self.compression.precision.bytes() as u64;
-        if self.compression.tolerance.is_some() && bytes > dense / 10 * 9 {
-            tracing::warn!(
-                "low rank saves under a tenth here. Noise and aliased data have full rank; try a larger tolerance"
-            );
-        }
-        let json = json!({
+        let mut json = json!({
             "frequencies": shape.frequencies,
             "sources": shape.sources,
             "receivers": shape.receivers,
             "dimensions": survey.dimensions as u8,
             "fmax": survey.sampling.fmax(),
             "fft_length": survey.sampling.fft_length,
-            "bytes": bytes,
+            "bytes": shape.bytes(),
             "dense_bytes": shape.bytes(),
-            "error": store.error().unwrap_or(0.0),
-            "gain": gain.largest,
-            "sources_resumed": resumed,
-            "seconds": start.elapsed().as_secs_f64(),
+            "error": 0.0,
         });
-        Ok(Answer { json, text })
+        let Some(destination) = target.destination() else {
+            ensure!(
+                context.workers.is_none(),
+                "workers load a kernel from a store: give `out` or call save_kernel, with a path that they see, and then load"
+            );
+            ensure!(!compression.is_tiled(), "a compressed kernel needs a store; give `out`");
+            let slices = build::into_memory(rows, target.memory(), context.progress)?;
+            return Ok(Answer { json, text, result: Some(InMemory::Kernel(slices, survey.clone())) });
+        };
+
+        json["sources_resumed"] =
+            build::write(command, rows, recipe, compression, &destination, target.memory(), context)?.into();
+        let store = KernelStore::open(&destination.path)?;
+        text = format!("{}: {text}; {}", destination.path.display(), size(store.bytes()));
+        json["bytes"] = store.bytes().into();
+        if let Some(error) = store.error() {
+            text += &format!(" in place of {}, with an error of {error:.1e}", size(shape.bytes()));
+            json["error"] = error.into();
+        }
+        let dense = shape.bytes() / 4 * compression.precision.bytes() as u64;
+        if compression.tolerance.is_some() && store.bytes() > dense / 10 * 9 {
+            warn!("low rank saves under a tenth here. Noise and aliased data have full rank; try a larger tolerance");
+        }
+        let gain = Gain::of(&store)?;
+        text += &format!("; its gain is {:.2e}", gain.largest);
+        json["gain"] = gain.largest.into();
+        // The other commands start from a model or from a kernel that has been judged already.
+        if let Some(warning) = gain.warning.filter(|_| command == "prepare") {
+            warn!("{warning}");
+        }
+        json["seconds"] = start.elapsed().as_secs_f64().into();
+        Ok(Answer::new(json, text))
     }
 }

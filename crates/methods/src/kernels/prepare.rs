@@ -1,43 +1,40 @@
+//! The command `prepare`.
+
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use redatum_error::{Result, ensure, ensure_positive};
+use redatum_error::{Result, bad_input, ensure, ensure_positive};
 use redatum_job::input::{Input, Recorded};
 use redatum_job::prepare::{Preparation, Settings};
-use redatum_proto::v1::Recipe;
+use redatum_job::wavelet::{self, Purpose};
+use redatum_job::{Answer, Context, Recipe, Target};
 use redatum_seismic::geometry::Dimensions;
-use redatum_seismic::{Conditioning, Mute};
-use redatum_store::attributes;
+use redatum_seismic::{Conditioning, Mute, Wavelet};
 use redatum_store::table::read_column;
+use redatum_store::{Gathers, attributes};
 
-use super::Answer;
-use crate::building::Building;
-use crate::connection::OnCluster;
-use crate::console::Console;
-use crate::flags::{Compressing, Output};
-use crate::reading::{Reading, report};
-use crate::wavelet;
+use super::{Building, Compressing};
+use crate::registry::Task;
+use crate::{Reading, report};
 
+/// Turn recorded traces into a kernel
 #[derive(Args)]
-#[command(allow_negative_numbers = true)]
-pub struct Flags {
+pub(crate) struct Prepare {
     /// SEG-Y or SU files or folders of them; or one .npy, .npz or Zarr array
     #[arg(required = true)]
     input: Vec<PathBuf>,
     #[command(flatten)]
-    output: Output,
+    target: Target,
     #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
     shaping: Shaping,
     #[command(flatten)]
     compressing: Compressing,
-    #[command(flatten)]
-    cluster: OnCluster,
 }
 
-/// The flags that decide a kernel's size and values.
+/// The settings that decide a kernel's size and values.
 #[derive(Args)]
 #[command(next_help_heading = "Kernel")]
 pub struct Shaping {
@@ -89,31 +86,85 @@ pub struct Shaping {
     mute_taper: f64,
 }
 
-pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
-    let (memory, compression, connection) =
-        (flags.output.memory(), flags.compressing.reviewed()?, flags.cluster.connect()?);
-    flags.input.iter().try_for_each(|input| flags.output.ensure_apart_from(input))?;
-    let (files, request) = flags.reading.open(&flags.input)?;
-    let recorded = request.resolve(files, memory, console)?;
-    let coverage = recorded.coverage.map(report);
-    let (rows, input) = flags.shaping.preparation(recorded, &flags.reading)?;
-    let building = Building::new("prepare", &rows, compression, &flags.output, connection.as_ref(), console);
-    let mut answer = building.answer(|| Recipe::preparation(&rows, input))?;
-    for (name, value) in coverage.into_iter().flat_map(attributes) {
-        answer.json[name] = value;
+impl Task for Prepare {
+    const RUNS_ON_WORKERS: bool = true;
+
+    fn run(self, mut context: Context<'_>) -> Result<Answer> {
+        let compression = self.compressing.compression()?;
+        let build = |rows: &Preparation<'_>, recipe, context: &Context<'_>| {
+            Building { command: "prepare", rows, recipe, compression }.run(&self.target, context)
+        };
+        if let Some(traces) = context.gathers("input") {
+            return build(&self.of_array(traces, &mut context)?, None, &context);
+        }
+        self.input.iter().try_for_each(|input| self.target.ensure_apart_from(input))?;
+        let (files, request) = self.reading.open(&self.input)?;
+        let recorded = request.resolve(files, self.target.memory(), context.progress)?;
+        let coverage = recorded.coverage.map(report);
+        let (rows, input) = self.shaping.of_files(recorded, &self.reading, |setting, zero, dt| {
+            context.wavelet(setting, zero, dt, Purpose::Removal)
+        })?;
+        let mut answer = build(&rows, Some(Recipe::preparation(&rows, input)), &context)?;
+        for (name, value) in coverage.into_iter().flat_map(attributes) {
+            answer.json[name] = value;
+        }
+        Ok(answer)
     }
-    Ok(answer)
+}
+
+impl Prepare {
+    /// From `traces[source, receiver, time]` in the caller's memory.
+    fn of_array<'a>(&self, traces: Box<dyn Gathers + 'a>, context: &mut Context<'a>) -> Result<Preparation<'a>> {
+        let Reading { dt: Some(dt), sources: Some(sources), receivers: Some(receivers), .. } = &self.reading else {
+            return Err(bad_input!("traces in memory need `dt`, `sources` and `receivers`"));
+        };
+        ensure!(
+            !self.reading.rearranges(),
+            "traces in memory are taken as they stand; choose and order them by slicing"
+        );
+        let sources = context.positions("sources", sources)?.positions;
+        let receivers = context.positions("receivers", receivers)?.positions;
+        let read_wavelet = |setting: &Path, zero, dt| context.wavelet(setting, zero, dt, Purpose::Removal);
+        let settings = self.shaping.settings(*dt, receivers.len(), &*traces, false, read_wavelet)?;
+        Preparation::reviewed(traces, sources, receivers, settings)
+    }
 }
 
 impl Shaping {
+    /// The rows of the kernel of some files.
+    ///
+    /// # Errors
+    /// If a setting is out of range, or does not fit the traces.
     pub fn preparation(&self, recorded: Recorded, reading: &Reading) -> Result<(Preparation<'static>, Input)> {
+        self.of_files(recorded, reading, |setting, zero, dt| wavelet::named(setting, zero, dt, Purpose::Removal))
+    }
+
+    fn of_files(
+        &self,
+        recorded: Recorded,
+        reading: &Reading,
+        read_wavelet: impl FnMut(&Path, Option<f64>, f64) -> Result<Wavelet>,
+    ) -> Result<(Preparation<'static>, Input)> {
         let Recorded { gathers, input, sources, receivers, dt, is_spectrum, .. } = recorded;
+        let settings = self.settings(dt, receivers.len(), &*gathers, is_spectrum, read_wavelet)?;
+        let settings = Settings { keep_every: reading.keep_every as usize, ..settings };
+        Ok((Preparation::reviewed(gathers, sources, receivers, settings)?, input))
+    }
+
+    fn settings(
+        &self,
+        dt: f64,
+        receivers: usize,
+        gathers: &dyn Gathers,
+        is_spectrum: bool,
+        mut read_wavelet: impl FnMut(&Path, Option<f64>, f64) -> Result<Wavelet>,
+    ) -> Result<Settings> {
         ensure!(
             is_spectrum || self.zero_time_sample.is_none(),
-            "--zero-time-sample is for complex spectra, but {} holds traces",
+            "`zero_time_sample` is for complex spectra, but {} holds traces",
             gathers.name()
         );
-        let wavelet = self.wavelet.as_ref().map(|flag| wavelet::to_remove(flag, self.wavelet_zero, dt)).transpose()?;
+        let wavelet = self.wavelet.as_ref().map(|setting| read_wavelet(setting, self.wavelet_zero, dt)).transpose()?;
         let conditioning = Conditioning {
             mute: self.mute_velocity.map(|velocity| Mute { velocity, delay: self.mute_delay, taper: self.mute_taper }),
             wavelet: wavelet.zip(Some(self.stabilisation)),
@@ -122,11 +173,19 @@ impl Shaping {
             spectra_from: is_spectrum.then_some(self.zero_time_sample.unwrap_or(0)),
         };
         let Self { fmax, fft_length, scale, dimensions, tmax, .. } = *self;
-        let weights = self.weights.as_ref().map(|weights| read_weights(weights, receivers.len())).transpose()?;
-        let keep_every = reading.keep_every as usize;
-        let settings =
-            Settings { dt, fmax, fft_length, scale, weights, dimensions, keep_every, tmax, conditioning, origin: None };
-        Ok((Preparation::reviewed(gathers, sources, receivers, settings)?, input))
+        let weights = self.weights.as_ref().map(|weights| read_weights(weights, receivers)).transpose()?;
+        Ok(Settings {
+            dt,
+            fmax,
+            fft_length,
+            scale,
+            weights,
+            dimensions,
+            keep_every: 1,
+            tmax,
+            conditioning,
+            origin: None,
+        })
     }
 }
 
@@ -135,9 +194,9 @@ fn dimensions_named(name: String) -> Dimensions {
 }
 
 /// One weight for each of a kernel's receivers.
-pub fn read_weights(flag: &Path, kept: usize) -> Result<Vec<f64>> {
+pub(crate) fn read_weights(flag: &Path, kept: usize) -> Result<Vec<f64>> {
     if let Some(weight) = flag.to_str().and_then(|text| text.parse().ok()) {
-        return ensure_positive("--weights", weight).map(|()| vec![weight; kept]);
+        return ensure_positive("`weights`", weight).map(|()| vec![weight; kept]);
     }
     let weights = read_column(flag, &["weight", "weights", "area"])?;
     let (file, count) = (flag.display(), weights.len());

@@ -2,22 +2,22 @@
 
 use std::path::{Path, PathBuf};
 
-use redatum_error::{Result, ensure};
+use redatum_error::{Result, ensure, warn};
+use redatum_job::Memory;
+use redatum_job::input::{Files, Input, Level, Recorded, Request};
+use redatum_job::prepare::{Preparation, Settings};
 use redatum_kernel::Compression;
 use redatum_seismic::Sampling;
 use redatum_seismic::geometry::Position;
+use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::mdd::focal_areas;
 use redatum_seismic::units::check_fmax;
-use redatum_store::greens::GreensStore;
 use redatum_store::kernel::compression_settings;
 use redatum_store::table::Positions;
-use redatum_store::{Gathers, Progress, digest, label};
+use redatum_store::{Gathers, GreensStore, Progress, digest, label};
 use serde_json::json;
 
 use super::wavefields;
-use crate::Memory;
-use crate::input::{Files, Input, Level, Recorded, Request};
-use crate::prepare::{Preparation, Settings};
 
 /// What decides G⁺ besides the field. Each has a default.
 #[derive(Clone, Debug, Default)]
@@ -71,7 +71,8 @@ impl Fields {
     /// If it is unfinished or damaged, or lacks a field.
     pub fn of_greens(path: &Path, single_scattering: bool, memory: Memory, progress: &dyn Progress) -> Result<Self> {
         let fields @ [up, down] = wavefields(single_scattering);
-        let GreensStore { points, stations, dt, fmax, fingerprint } = GreensStore::open(path, &fields)?;
+        let GreensStore { points, stations, dt, fmax, fingerprint } =
+            GreensStore::open(path, &fields.map(Wavefield::name))?;
         let tables = [stations, points].map(|positions| Some(Positions { positions, has_y: true }));
         let mut request = Request { axes: Some([1, 0, 2]), tables, ..Request::default() };
         request.overrides.dt = Some(dt);
@@ -116,13 +117,7 @@ impl Fields {
             up.dt,
             down.dt
         );
-        progress.begin("checking the up-going field", up.sources.len() as u64, 0);
-        let digest_of = |point: usize| {
-            progress.advance(1);
-            Ok(digest(up.gathers.read(&[point])?.as_slice().expect("standard order")))
-        };
-        let digests = (0..up.sources.len()).map(digest_of).collect::<Result<Vec<_>>>()?;
-        let up = UpGoing { gathers: up.gathers, input: up.input, label: label(&digests, "gathers") };
+        let up = UpGoing { label: label_of(&*up.gathers, progress)?, gathers: up.gathers, input: up.input };
         Ok(Self { origin: down.gathers.stamp(), down, up, fmax: None, name: "down".into() })
     }
 
@@ -139,7 +134,7 @@ impl Fields {
         let Recorded { gathers, input, sources, receivers, dt, .. } = self.down;
         if let Some(fmax) = band.fmax {
             let warning = check_fmax(fmax, &Sampling::new(dt, gathers.shape()[2], None, fmax)?)?;
-            warning.iter().for_each(|warning| tracing::warn!("{warning}"));
+            warning.iter().for_each(|warning| warn!("{warning}"));
         }
         let choices = json!([band.fmax, band.fft_length, band.weights, compression_settings(band.compression)]);
         let name = format!("{}-{:08x}", self.name, digest(choices.to_string().as_bytes()) as u32);
@@ -148,4 +143,16 @@ impl Fields {
         let settings = Settings { fmax, fft_length, weights, origin: self.origin, ..Settings::new(dt) };
         Ok((DownGoing { rows: Preparation::new(gathers, sources, receivers, settings)?, input, name }, self.up))
     }
+}
+
+/// What stands for an up-going field `[point, station, time]` in a store's settings.
+pub fn label_of(up: &dyn Gathers, progress: &dyn Progress) -> Result<String> {
+    let points = up.shape()[0];
+    progress.begin("checking the up-going field", points as u64, 0);
+    let digest_of = |point: usize| {
+        progress.advance(1);
+        progress.check()?;
+        Ok(digest(up.read(&[point])?.as_slice().expect("standard order")))
+    };
+    Ok(label(&(0..points).map(digest_of).collect::<Result<Vec<_>>>()?, "gathers"))
 }

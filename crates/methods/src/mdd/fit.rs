@@ -1,12 +1,12 @@
 //! Judging the residuals of a finished deconvolution.
 
-use std::path::Path;
-
 use ndarray::Axis;
-use redatum_error::Result;
+use redatum_error::{Result, warn};
+use redatum_job::{Answer, Finished};
 use redatum_seismic::geometry::{distance, middle};
-use redatum_seismic::mdd::{Fit, Method};
-use redatum_store::{Results, Solved, Store};
+use redatum_seismic::mdd::{Fit, Method, Verdict};
+use redatum_store::Results;
+use serde_json::json;
 
 use super::Deconvolution;
 
@@ -16,27 +16,45 @@ const JUDGED: usize = 16;
 const TRIED: usize = 16;
 
 impl Deconvolution {
-    /// Says whether the residuals in the store `local` are normal, given the store `kernel` of G⁺. The adjoint solves
-    /// nothing, and so has no residuals.
-    ///
-    /// # Errors
-    /// If a store is unfinished or damaged, or g⁻ cannot be read.
-    pub fn fit(&self, kernel: &Path, local: &Path) -> Result<Option<Fit>> {
-        if self.mdd.settings().method == Method::Adjoint {
+    /// Says whether the residuals are normal. The JSON has nulls where that cannot be told.
+    pub(super) fn tell_of_fit(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
+        let fit = self.fit(finished)?;
+        answer.json["residual_is_normal"] = json!(fit.map(|fit| fit.verdict == Verdict::Normal));
+        answer.json["typical_residual"] = json!(fit.map(|fit| fit.residual));
+        answer.json["largest_normal_residual"] = json!(fit.map(|fit| fit.normal_up_to));
+        answer.json["share_inside_grid"] = json!(fit.map(|fit| fit.inside));
+        let Some(fit) = fit else { return Ok(()) };
+        answer.text += &match fit.warning() {
+            None => format!(
+                "\nThe typical residual of {:.3} is normal: about {:.0}% of g- comes up through this focal grid, so up to \
+                 {:.3} is",
+                fit.residual,
+                100.0 * fit.inside,
+                fit.normal_up_to
+            ),
+            Some(warning) => {
+                warn!("{warning}");
+                format!("\nThe typical residual of {:.3} is not normal; see the warning", fit.residual)
+            }
+        };
+        Ok(())
+    }
+
+    /// The adjoint solves nothing, and so has no residuals. G⁺ is read from its store, so it must have one.
+    fn fit(&self, finished: &Finished<'_>) -> Result<Option<Fit>> {
+        let Some(kernel) = finished.kernels[0].filter(|_| self.mdd.settings().method != Method::Adjoint) else {
             return Ok(None);
-        }
-        let Some(velocity) = overburden_velocity(&Results::open(kernel, None)?)? else {
+        };
+        let Some(velocity) = overburden_velocity(&Results::open(kernel.path(), None)?)? else {
             return Ok(Some(Fit::NO_SIGNAL));
         };
-        let store = Store::open(local)?;
-        let solved = Solved::new(&store)?;
         let count = self.virtual_sources.len();
         let judged = JUDGED.min(count);
         let mut sources = Vec::new();
         for unit in (0..judged).map(|step| (2 * step + 1) * count / (2 * judged)) {
             let point = self.virtual_sources[unit];
-            let up = self.up.read(&[point])?.index_axis_move(Axis(0), 0);
-            let residual = solved.residuals(unit)?.last().copied().unwrap_or(1.0);
+            let up = finished.gathers("up")?.read(&[point])?.index_axis_move(Axis(0), 0);
+            let residual = if finished.endings[unit].iterations > 0 { finished.endings[unit].residual } else { 1.0 };
             sources.extend(self.mdd.shares(point, up.view(), velocity).map(|shares| (residual, shares)));
         }
         Ok(Some(Fit::new(&sources)))

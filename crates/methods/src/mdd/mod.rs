@@ -1,151 +1,248 @@
-//! Multi-dimensional deconvolution for any number of virtual sources, in batches.
+//! Multi-dimensional deconvolution: the reflectivity r below a level of focal points, from g⁻ = G⁺ r.
+//!
+//! It is the second step of Ravasi and Vasconcelos, *On the implementation of large-scale integral operators with
+//! modern HPC solutions*. The solves are in `redatum_seismic::mdd`.
 
-mod fields;
+pub(crate) mod fields;
 mod fit;
+mod settings;
 
-use ndarray::Axis;
-use redatum_error::{Result, ensure};
-use redatum_ops::solve::Observer;
-use redatum_ops::{Evaluator, KernelSpec};
+use std::sync::Arc;
+
+use ndarray::{Axis as ArrayAxis, s};
+use redatum_error::{Result, bad_input, ensure, give_warning, size, warn};
+use redatum_job::build::Rows;
+use redatum_job::input::Request;
+use redatum_job::{Answer, Batching, Finished, Given, Inputs, Kernel, KernelValues, Method, Recipe, Solving};
+use redatum_seismic::geometry::{Dimensions, Line, Position};
 use redatum_seismic::marchenko::Wavefield;
-use redatum_seismic::mdd::{Batch, Mdd, Method};
+use redatum_seismic::mdd::{self, Mdd, find_virtual_sources};
 use redatum_seismic::{Survey, ensure_finite};
-use redatum_store::{Destination, Gathers, Progress, Store, Writer, attributes, label, local};
+use redatum_storage::absolute;
+use redatum_store::kernel::{KernelStore, compression_settings};
+use redatum_store::{Axis, Batch, Kind, Outline, Output, attributes, label};
 use serde_json::json;
 
-pub use fields::{Band, DownGoing, Fields, UpGoing};
-
-use crate::batches::{Batched, USUAL_BATCH, timed};
+use crate::kernels::read_weights;
+use fields::{Band, Fields};
+use settings::{MddFiles, MddSettings};
 
 /// The up-going and the down-going field.
-pub fn wavefields(single_scattering: bool) -> [Wavefield; 2] {
+pub(crate) fn wavefields(single_scattering: bool) -> [Wavefield; 2] {
     if single_scattering { [Wavefield::G0Minus, Wavefield::Direct] } else { [Wavefield::GMinus, Wavefield::GPlus] }
 }
 
-/// Virtual sources with their up-going fields.
-pub struct Deconvolution {
+/// A unit is a virtual source.
+pub(crate) struct Deconvolution {
     mdd: Mdd,
+    /// Their indices among the focal points.
     virtual_sources: Vec<usize>,
-    up: Box<dyn Gathers>,
+    /// The memory that reading g⁻ takes.
+    reading_bytes: u64,
+    /// Whether an earlier run had stored G⁺.
+    is_kernel_reused: bool,
+}
+
+impl Method for Deconvolution {
+    type Settings = MddSettings;
+
+    fn plan(settings: &MddSettings, inputs: &mut Inputs<'_>) -> Result<Self> {
+        let is_kernel_reused = inputs.shared(|inputs| take_fields(&settings.files, inputs))?;
+        let mdd = Mdd::new(Survey::clone(&*inputs.survey("down")?), settings.physics())?;
+        let survey = mdd.survey();
+        let virtual_sources = inputs.shared(|inputs| virtual_sources(&settings.files, &survey.receivers, inputs))?;
+        mdd.check_sources(&virtual_sources)?;
+        mdd.bytes(1)?;
+        let positions: Vec<_> = virtual_sources.iter().map(|&point| survey.receivers[point]).collect();
+        inputs.identify("virtual_sources", label(&positions, "points"));
+        inputs.identify("fmax", survey.sampling.fmax());
+        inputs.identify("fft_length", survey.sampling.fft_length);
+        inputs.identify("damping", mdd.settings().relative_damping());
+        let mut deconvolution = Self { mdd, virtual_sources, reading_bytes: 0, is_kernel_reused };
+        deconvolution.reading_bytes = inputs.shared(|inputs| deconvolution.review(inputs))?;
+        Ok(deconvolution)
+    }
+
+    fn outline(&self) -> Outline {
+        const SOURCE: &str = "virtual_source";
+        let survey = self.mdd.survey();
+        let sampling = &survey.sampling;
+        let mut axes = vec![Axis::positions("point", &survey.receivers), Axis::time(sampling)];
+        let mut outputs = vec![
+            Output { name: "reflectivity", axes: vec![SOURCE, "point", "time"] },
+            Output { name: "zero_offset", axes: vec![SOURCE, "time"] },
+        ];
+        if self.mdd.settings().psf {
+            axes.push(Axis::two_sided_time(sampling));
+            outputs.push(Output { name: "psf", axes: vec![SOURCE, "point", "two_sided_time"] });
+        }
+        let described = json!({
+            "dt": sampling.dt,
+            "nt": sampling.nt,
+            "fmax": sampling.fmax(),
+            "fft_length": sampling.fft_length,
+            "dimensions": survey.dimensions as u8,
+        });
+        let positions: Vec<_> = self.virtual_sources.iter().map(|&point| survey.receivers[point]).collect();
+        let solver = self.mdd.settings().solver();
+        Outline {
+            kind: Kind::Local,
+            units: Axis::positions(SOURCE, &positions),
+            axes,
+            outputs,
+            solver,
+            attributes: attributes(described),
+        }
+    }
+
+    fn batching(&self) -> Batching {
+        if self.mdd.settings().method.is_whole() { Batching::AllAtOnce } else { Batching::ByUnit }
+    }
+
+    /// Reciprocity ties all virtual sources together, so those that an earlier run has written follow the rest.
+    fn gathers_of(&self, units: &[usize]) -> Vec<usize> {
+        let others = (0..self.virtual_sources.len()).filter(|unit| self.is_reciprocal() && !units.contains(unit));
+        units.iter().copied().chain(others).map(|unit| self.virtual_sources[unit]).collect()
+    }
+
+    fn bytes(&self, columns: usize) -> u64 {
+        let columns = if self.is_reciprocal() { self.virtual_sources.len() } else { columns };
+        self.mdd.bytes(columns).unwrap_or(u64::MAX).saturating_add(self.reading_bytes)
+    }
+
+    fn solve(&self, solving: Solving<'_, '_>, units: &[usize]) -> Result<Batch> {
+        let up = solving.gathers("up")?;
+        let points = self.gathers_of(units);
+        let read = |place: usize| {
+            let traces = up.read(&[points[place]])?.index_axis_move(ArrayAxis(0), 0);
+            let name = |station| format!("the up-going trace of point {}, station {station}", points[place]);
+            ensure_finite(traces.view(), name).map_err(|error| error.within(up.name())).map(|()| traces)
+        };
+        let mut solved = self.mdd.solve(solving.evaluator, solving.kernels[0], &points, &read, solving.observer)?;
+        let zero_offset = solved.zero_offset(&points).insert_axis(ArrayAxis(1));
+        let arrays = [solved.reflectivity, zero_offset].into_iter().chain(solved.psf);
+        solved.reports.truncate(units.len());
+        Ok(Batch {
+            arrays: arrays.map(|array| array.slice_move(s![..units.len(), .., ..])).collect(),
+            reports: solved.reports,
+        })
+    }
+
+    fn report(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
+        if let (Some(tolerance), [first, ..]) = (self.mdd.settings().tolerance, finished.above_tolerance) {
+            warn!(
+                "{} virtual source(s), first {first}, ended above the tolerance of {tolerance}. They are kept. What stations \
+                 see outside the focal grid cannot be fitted: widen the grid, or pass `stabilise`",
+                finished.above_tolerance.len()
+            );
+        }
+        answer.json["kernel"] = json!(finished.kernels[0].map(|store| store.path().to_string_lossy()));
+        answer.json["kernel_reused"] = self.is_kernel_reused.into();
+        self.tell_of_fit(finished, answer)
+    }
 }
 
 impl Deconvolution {
-    /// For the focal points with these indices, and `up[point, station, time]`.
-    ///
-    /// # Errors
-    /// If the field does not fit G⁺, or the virtual sources do not suit the method.
-    pub fn new(mdd: Mdd, virtual_sources: Vec<usize>, up: Box<dyn Gathers>) -> Result<Self> {
-        let survey = mdd.survey();
-        let (given, wanted) = (up.shape(), [survey.receivers.len(), survey.sources.len(), survey.sampling.nt]);
+    fn is_reciprocal(&self) -> bool {
+        self.mdd.settings().method == mdd::Method::Reciprocal
+    }
+
+    /// Checks g⁻ against G⁺ and doubts the settings. Returns the memory that reading g⁻ takes.
+    fn review(&self, inputs: &Inputs<'_>) -> Result<u64> {
+        let up = inputs.gathers("up")?;
+        let survey = self.mdd.survey();
+        let settings = self.mdd.settings();
+        let wanted = [survey.receivers.len(), survey.sources.len(), survey.sampling.nt];
         ensure!(
-            given == wanted,
-            "{} has {given:?} of [point, station, time], but the down-going field has {wanted:?}",
-            up.name()
+            up.shape() == wanted,
+            "{}: the up-going field has the shape {:?} of [point, station, time], but the down-going field has {wanted:?}",
+            up.name(),
+            up.shape()
         );
-        mdd.check_sources(&virtual_sources)?;
-        mdd.bytes(1)?;
-        Ok(Self { mdd, virtual_sources, up })
-    }
-
-    /// The survey of G⁺, and the settings.
-    pub fn mdd(&self) -> &Mdd {
-        &self.mdd
-    }
-
-    /// Their indices among the focal points.
-    pub fn virtual_sources(&self) -> &[usize] {
-        &self.virtual_sources
-    }
-
-    /// Begins or resumes the store of the results. The texts stand for G⁺ and for g⁻.
-    ///
-    /// # Errors
-    /// If the destination holds something else, is being written, or lacks the space.
-    pub fn open_store(
-        &self,
-        destination: &Destination,
-        [down, up]: [&str; 2],
-        progress: &dyn Progress,
-    ) -> Result<Writer> {
-        let (settings, survey) = (self.mdd.settings(), self.mdd.survey());
-        let positions: Vec<_> = self.virtual_sources.iter().map(|&point| survey.receivers[point]).collect();
-        let recipe = attributes(json!({
-            "command": "mdd",
-            "down": down,
-            "up": up,
-            "virtual_sources": label(&positions, "points"),
-            "fmax": survey.sampling.fmax(),
-            "fft_length": survey.sampling.fft_length,
-            "method": settings.method.to_string(),
-            "iterations": settings.iterations,
-            "tolerance": settings.tolerance,
-            "stabilise": settings.stabilise,
-            "damping": settings.relative_damping(),
-            "source_taper": settings.source_taper,
-            "causal": settings.causal,
-            "psf": settings.psf,
-        }));
-        local::create(destination, &self.mdd, &self.virtual_sources, recipe, progress)
-    }
-
-    fn solve(
-        &self,
-        evaluator: &mut Evaluator<'_>,
-        kernel: KernelSpec,
-        points: &[usize],
-        observer: Observer<'_>,
-    ) -> Result<Batch> {
-        let read = |place: usize| {
-            let traces = self.up.read(&[points[place]])?.index_axis_move(Axis(0), 0);
-            let name = |station| format!("the trace of point {}, station {station}", points[place]);
-            ensure_finite(traces.view(), name).map_err(|error| error.within(self.up.name())).map(|()| traces)
-        };
-        self.mdd.solve(evaluator, kernel, points, &read, observer)
+        self.mdd.doubts().into_iter().for_each(give_warning);
+        if settings.method.is_whole() {
+            let count = self.virtual_sources.len();
+            let needed = size(self.bytes(count));
+            let kernel = size(survey.shape().bytes_in_memory());
+            tracing::info!(
+                "solving for {count} virtual sources at once needs {needed} of memory, besides up to {kernel} for G+"
+            );
+        }
+        let is_plain = !settings.stabilise && settings.damping.is_none() && settings.source_taper.is_none();
+        if is_plain && matches!(settings.method, mdd::Method::Inverse | mdd::Method::Reciprocal) {
+            tracing::info!(
+                "this is plain CGLS, which also fits what lies outside the focal grid; `stabilise` avoids that"
+            );
+        }
+        let [always, each] = up.working_bytes();
+        Ok(always + each * rayon::current_num_threads() as u64)
     }
 }
 
-impl Batched for Deconvolution {
-    fn unit(&self) -> &'static str {
-        "virtual source"
-    }
-
-    fn units(&self) -> usize {
-        self.virtual_sources.len()
-    }
-
-    fn survey(&self) -> &Survey {
-        self.mdd.survey()
-    }
-
-    fn bytes(&self, units: usize) -> u64 {
-        let units = if self.mdd.settings().method == Method::Reciprocal { self.units() } else { units };
-        let [always, each] = self.up.working_bytes();
-        let reading = always + each * rayon::current_num_threads() as u64;
-        self.mdd.bytes(units).unwrap_or(u64::MAX).saturating_add(reading)
-    }
-
-    fn batch_range(&self) -> (usize, usize) {
-        if self.mdd.settings().method.is_whole() { (self.units(), self.units()) } else { (1, USUAL_BATCH) }
-    }
-
-    fn commit(
-        &self,
-        evaluator: &mut Evaluator<'_>,
-        kernel: KernelSpec,
-        store: &Store,
-        units: &[usize],
-        observer: Observer<'_>,
-    ) -> Result<f64> {
-        let mut points: Vec<_> = units.iter().map(|&unit| self.virtual_sources[unit]).collect();
-        if self.mdd.settings().method == Method::Reciprocal {
-            // Those that an earlier run has written take part again, behind the rest.
-            points.extend(
-                (0..self.units())
-                    .filter(|unit| units.binary_search(unit).is_err())
-                    .map(|unit| self.virtual_sources[unit]),
-            );
+/// Takes G⁺ as the kernel `down` and g⁻ as the gathers `up`. Returns whether an earlier run has stored G⁺.
+fn take_fields(files: &MddFiles, inputs: &mut Inputs<'_>) -> Result<bool> {
+    let progress = inputs.context.progress;
+    let memory = inputs.target.memory();
+    let compression = files.compressing.compression()?;
+    if inputs.take_given_kernel("down") {
+        let shapes_kernel = files.fmax.is_some() || files.fft_length.is_some() || files.weights.is_some();
+        ensure!(
+            !shapes_kernel && !compression.is_tiled(),
+            "a kernel that is given as `down` has its own band, weights and precision"
+        );
+        let up = inputs.context.gathers("up").ok_or_else(|| bad_input!("a kernel as `down` needs an array as `up`"))?;
+        if inputs.target.out.is_some() {
+            inputs.identify("up", fields::label_of(&*up, progress)?);
         }
-        let batch = self.solve(evaluator, kernel, &points, observer)?;
-        Ok(timed(|| local::commit(store, units, &points, &batch))?.1)
+        inputs.add_gathers("up", up, None);
+        return Ok(false);
     }
+    let own = &files.own;
+    let (fields, input) = if let Some(greens) = &files.greens {
+        (Fields::of_greens(greens, files.single_scattering, memory, progress)?, greens)
+    } else {
+        let stations = own.stations.as_ref().map(|path| inputs.context.positions("stations", path)).transpose()?;
+        let points = own.points.as_ref().map(|path| inputs.context.positions("points", path)).transpose()?;
+        let overrides = own.headers.overrides(own.dt);
+        let request = Request { axes: own.axes, overrides, tables: [stations, points], ..Request::default() };
+        (Fields::of_files([&own.up, &own.down], &request, memory, progress)?, &own.down[0])
+    };
+    inputs.target.ensure_apart_from(input)?;
+    let weights = files.weights.as_ref().map(|weights| read_weights(weights, fields.points().len())).transpose()?;
+    let (down, up) = fields.split(Band { fmax: files.fmax, fft_length: files.fft_length, weights, compression })?;
+    inputs.identify("up", up.label);
+    inputs.add_gathers("up", up.gathers, Some(up.input));
+
+    let mut beside = absolute(input)?.into_os_string();
+    beside.push(".kernels");
+    let path = files.kernels.clone().unwrap_or(beside.into()).join(&down.name);
+    let mut settings = down.rows.settings();
+    settings.extend(compression_settings(compression));
+    let is_current = |store: &KernelStore| !settings["origin"].is_null() && store.is_whole_with(&settings);
+    if let Some(store) = KernelStore::open(&path).ok().filter(is_current) {
+        inputs.add_kernel("down", Arc::new(store).into());
+        return Ok(true);
+    }
+    let survey = Arc::new(down.rows.survey().clone());
+    let recipe = Box::new(Recipe::preparation(&down.rows, down.input));
+    let task = "building G+, which `kernels` may put elsewhere";
+    let values = KernelValues::Derived { rows: Box::new(down.rows), recipe, compression, path, task };
+    inputs.add_kernel("down", Kernel { survey, values });
+    Ok(false)
+}
+
+/// The indices of the virtual sources among the focal `points`.
+fn virtual_sources(files: &MddFiles, points: &[Position], inputs: &mut Inputs<'_>) -> Result<Vec<usize>> {
+    let Some(path) = &files.sources_at else { return Ok((0..points.len()).collect()) };
+    if let Some(Given::Indices(indices)) = inputs.context.given.get("sources_at") {
+        return Ok(indices.clone());
+    }
+    let mut table = inputs.context.positions("sources_at", path)?;
+    if !table.has_y {
+        let line =
+            (Dimensions::of(points) == Dimensions::Two).then(|| Line::through(points)).filter(Line::runs_along_x);
+        let place = |[x, _, z]: Position| line.as_ref().map_or([x, points[0][1], z], |line| line.position_at(x, z));
+        table.positions.iter_mut().for_each(|position| *position = place(*position));
+    }
+    find_virtual_sources(&table.positions, points).map_err(|error| error.within(path.display()))
 }

@@ -42,7 +42,7 @@ impl VelocityModel {
     pub fn check_spacing(&self) -> Option<String> {
         let is_coarse = |axis: &usize| self.shape[*axis] > 10 && self.spacing[*axis] >= COARSEST;
         let step = self.spacing[(0..3).find(is_coarse)?];
-        Some(format!("its nodes are {step} m apart. If that is in mm or cm, give --model-spacing in metres"))
+        Some(format!("its nodes are {step} m apart. If that is in mm or cm, give `model_spacing` in metres"))
     }
 
     /// A warning if the velocity changes sideways and hardly with depth, as when the axes are in another order.
@@ -58,7 +58,7 @@ impl VelocityModel {
         (sideways > 3.0 * downwards && sideways > 0.1 * self.fastest).then(|| {
             format!(
                 "the mean velocity changes by {sideways:.0} m/s along {name}, but by {downwards:.0} m/s with depth, so \
-                 its axes may be in another order. State their order with --model-axes"
+                 its axes may be in another order. State their order with `model_axes`"
             )
         })
     }

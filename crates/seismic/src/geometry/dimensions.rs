@@ -55,7 +55,7 @@ impl Dimensions {
         (is_path && Self::of(stations) == Self::Three).then(|| {
             format!(
                 "the receivers follow each other like a line, but stray up to {:.0} m from a straight one of {:.0} m, so \
-                 the survey is taken as 3D. Give --dimensions 2 if it is a line, or --dimensions 3 if it is not",
+                 the survey is taken as 3D. Give `dimensions` 2 if it is a line, or `dimensions` 3 if it is not",
                 line.stray(),
                 line.length()
             )

@@ -38,7 +38,7 @@ impl Footprint {
             if (one[0] - other[0]).hypot(one[1] - other[1]) > (one[2] - other[2]).abs() {
                 return bad_input!(
                     "receivers {first} and {second} stand side by side across the 2D line, so they have no lengths \
-                     along it; give --dimensions 3, or keep one line with --stations"
+                     along it; give `dimensions` 3, or keep one line with `stations`"
                 );
             }
             bad_input!(

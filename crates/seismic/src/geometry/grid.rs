@@ -1,4 +1,4 @@
-//! A level grid of focal points, as `--grid` writes it.
+//! A level grid of focal points, as `grid` writes it.
 
 use std::str::FromStr;
 

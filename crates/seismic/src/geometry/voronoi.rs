@@ -72,7 +72,7 @@ impl Diagram {
         let vertices = sites.iter().map(insert).collect::<Result<_>>()?;
         ensure!(
             !triangulation.all_vertices_on_line(),
-            "the stations lie on one line, but the survey is said to be 3D; prepare it with --dimensions 2"
+            "the stations lie on one line, but the survey is said to be 3D; prepare it with `dimensions` 2"
         );
 
         let count = sites.len() as f64;

@@ -84,6 +84,15 @@ impl Marchenko {
         Self { settings: Settings { overburden, ..self.settings }, ..self }
     }
 
+    /// Changes the factor on the kernel.
+    ///
+    /// # Errors
+    /// If the factor is out of range.
+    pub fn set_scale(&mut self, scale: f64) -> Result<()> {
+        self.settings.scale = scale;
+        self.settings.check(&self.survey.sampling)
+    }
+
     /// Seconds to each station from the focal point with this index.
     pub fn traveltimes(&self, index: usize, point: Position) -> Vec<f64> {
         self.settings.overburden.traveltimes(&self.survey.receivers, index, point)

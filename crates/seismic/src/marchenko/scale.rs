@@ -45,7 +45,7 @@ pub struct ScaleEstimate {
 }
 
 /// Deep points under the middle of a survey, which serve only to find the scale.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Probes {
     /// The velocity that curves their direct waves. It need not be right, since their focus is not used.
     pub velocity: f64,

@@ -18,7 +18,7 @@ pub fn focal_areas(points: &[Position], stations: &[Position]) -> Result<Vec<f64
     let dimensions = Dimensions::of(points);
     ensure!(
         points.len() > 1 && dimensions as u8 >= Dimensions::of(stations) as u8,
-        "the {} focal point(s) span no surface, and MDD integrates over one. Run marchenko on a grid, or give --weights",
+        "the {} focal point(s) span no surface, and MDD integrates over one. Run marchenko on a grid, or give `weights`",
         points.len()
     );
     Footprint::new(points, dimensions)?.weights(points)

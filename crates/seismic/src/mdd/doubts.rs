@@ -33,7 +33,7 @@ impl Mdd {
         (are_points_tiny || are_stations_tiny).then(|| {
             format!(
                 "the stations span {of_stations:.2} m, but the focal points span {of_points:.2} m and lie {depth:.2} m \
-                 from their level. Both must be in metres, not kilometres; check --stations and --points"
+                 from their level. Both must be in metres, not kilometres; check `stations` and `points`"
             )
         })
     }
@@ -50,7 +50,7 @@ impl Mdd {
             return None;
         };
         Some(format!(
-            "at a dt of {dt} s the record lasts {} s, {trouble}. --dt is in seconds, not milliseconds, and positions are \
+            "at a dt of {dt} s the record lasts {} s, {trouble}. `dt` is in seconds, not milliseconds, and positions are \
              in metres, not kilometres",
             duration as f32
         ))
@@ -64,7 +64,7 @@ impl Mdd {
         (given != 1.0 && !(1.0 / OTHER_UNIT..=OTHER_UNIT).contains(&(given / cell))).then(|| {
             format!(
                 "the weights average {}, but the cells of the focal points {}, so r is {:.1e} times its true size. \
-                 --weights is in square metres, or in metres on a line",
+                 `weights` is in square metres, or in metres on a line",
                 given as f32,
                 cell as f32,
                 cell / given

@@ -88,7 +88,7 @@ impl Fit {
             )),
             Verdict::UpBeforeDown => Some(
                 "the fields are not normal, whatever the residual: most of the up-going one arrives before the \
-                 down-going one. Check that --down and --up are not swapped, and that both begin at t = 0"
+                 down-going one. Check that `down` and `up` are not swapped, and that both begin at t = 0"
                     .into(),
             ),
             Verdict::NoSignal => Some(

@@ -73,7 +73,7 @@ impl Mdd {
         let taper: Vec<_> = survey.sources.iter().map(|at| if reach > 0.0 { weight(at) as f32 } else { 1.0 }).collect();
         ensure!(
             taper.iter().any(|&weight| weight > 0.0),
-            "a source taper of {} m fades out every station. Widen it with --source-taper, which is in metres",
+            "a source taper of {} m fades out every station. Widen it with `source_taper`, which is in metres",
             reach as f32
         );
         let depth = (z - surface).abs();

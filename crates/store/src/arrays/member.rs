@@ -64,7 +64,7 @@ pub(super) fn choose(members: &mut Vec<Member>, wanted: Option<&str>, usual: &[&
     let listed: Vec<_> =
         members.iter().take(20).map(|member| format!("{:?} {:?}", member.name, member.shape)).collect();
     let lacking = wanted.map_or(String::new(), |name| format!("no array {name:?} of numbers, but "));
-    Err(bad_input!("it holds {lacking}{}; name one of them with --array, or save it alone", listed.join(", ")))
+    Err(bad_input!("it holds {lacking}{}; name one of them with `array`, or save it alone", listed.join(", ")))
 }
 
 impl From<Dense> for Values {

@@ -3,7 +3,7 @@
 use std::sync::Once;
 
 use ndarray::{Array3, s};
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Result, bad_input, ensure, warn};
 
 use super::SavedArray;
 use super::labels::{AxisKind, StatedPositions, TimeAxis};
@@ -54,7 +54,7 @@ impl ArrayGathers {
             if is_missing || packing.has_marks() && !redatum_ops::vector::is_finite(trace) {
                 trace.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
                 self.warning.call_once(|| {
-                    tracing::warn!(
+                    warn!(
                         "{}: values that hold its _FillValue are missing, and count as zeros, such as {} trace {} of \
                          gather {}, counting from 0. `redatum info` counts them as not_finite",
                         self.array.name,

@@ -62,6 +62,12 @@ impl KernelStore {
         self
     }
 
+    /// With another fingerprint, for a kernel that stands in for the one that has it.
+    #[must_use]
+    pub fn known_as(self, fingerprint: String) -> Self {
+        Self { fingerprint, ..self }
+    }
+
     /// Where it was opened.
     pub fn path(&self) -> &Path {
         &self.path
@@ -179,7 +185,12 @@ impl KernelStore {
         let slices = self.store.in_parallel(|| match &self.values {
             Values::Dense(values) => load_dense(values, frequencies, progress),
             Values::Tiled(tiles, index) => {
-                let read = |frequency| progress.check().and_then(|()| tiles.read(index, frequency, |_| true)).inspect(|_| progress.advance(1));
+                let read = |frequency| {
+                    progress
+                        .check()
+                        .and_then(|()| tiles.read(index, frequency, |_| true))
+                        .inspect(|_| progress.advance(1))
+                };
                 frequencies.into_par_iter().map(read).collect::<Result<_>>().map(Slices::tiled)
             }
         })?;

@@ -216,7 +216,7 @@ impl Tiles {
     fn mismatch(&self, frequency: usize, row: usize, problem: &str) -> Error {
         bad_input!(
             "{}: at frequency {frequency} and source block {row}, {problem}. Restore rank, scale and {FACTORS} from a \
-             copy, or make the kernel again with --overwrite",
+             copy, or make the kernel again with `overwrite`",
             self.place
         )
     }

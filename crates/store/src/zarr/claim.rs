@@ -38,13 +38,13 @@ pub(super) fn claim(destination: &Destination, kind: Kind, settings: &Attributes
             let differences = differences(&store, kind, settings).join("; ");
             ensure!(
                 differences.is_empty(),
-                "{} was made with other inputs or settings: {differences}. Choose another output, or pass --overwrite to \
+                "{} was made with other inputs or settings: {differences}. Choose another output, or pass `overwrite` to \
                  replace it",
                 store.place
             );
             Ok((site, Some(store)))
         }
-        // The same command, --overwrite and all, must still resume after a kill.
+        // The same command, `overwrite` and all, must still resume after a kill.
         Ok(Some(store)) if matches(&store) && !store.is_complete() => Ok((site, Some(store))),
         // A failure of the storage says nothing of what it holds.
         Err(error) if !destination.overwrite || error.kind() != ErrorKind::Input => Err(error),

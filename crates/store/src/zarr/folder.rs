@@ -8,7 +8,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use redatum_error::{Error, ErrorKind, Result, ensure, size};
+use redatum_error::{Error, ErrorKind, Result, ensure, size, warn};
 
 use super::attempt::write_durably;
 use super::gate::{Gate, is_same_file, sibling};
@@ -62,7 +62,7 @@ impl Folder {
         match lock.try_lock() {
             Ok(()) if is_same_file(&lock, &lock_path) => {}
             Err(TryLockError::Error(cause)) => {
-                tracing::warn!("{place} cannot be locked ({cause}), so make sure that only one run writes it");
+                warn!("{place} cannot be locked ({cause}), so make sure that only one run writes it");
             }
             Ok(()) | Err(TryLockError::WouldBlock) => return Err(busy(place)),
         }
@@ -149,7 +149,7 @@ impl Site for Folder {
             Error::io(format_args!("moving the finished {} to {}", self.path.display(), target.display()), &cause)
         })?;
         if let Err(error) = delete(&replaced, true) {
-            tracing::warn!("the new store is in place, but the old one is left: {error}. Is a program reading it?");
+            warn!("the new store is in place, but the old one is left: {error}. Is a program reading it?");
         }
         Ok(())
     }

@@ -37,6 +37,8 @@ pub enum Kind {
     Local,
     /// A depth image.
     Image,
+    /// The arrays of any other method, which its settings name.
+    Results,
 }
 
 impl fmt::Display for Kind {
@@ -46,6 +48,7 @@ impl fmt::Display for Kind {
             Self::Greens => "Green's functions",
             Self::Local => "local reflectivity",
             Self::Image => "an image",
+            Self::Results => "results",
         })
     }
 }
@@ -79,7 +82,7 @@ pub(super) fn read_header(storage: &Storage, place: &str) -> Result<Option<Heade
     let key = StoreKey::new(ROOT).expect("a valid key");
     let Some(bytes) = storage.get(&key).map_err(|cause| storage_error(place, &cause))? else { return Ok(None) };
     let unreadable = |cause| {
-        bad_input!("{place}: {ROOT} cannot be read ({cause}). Restore it, or make the store again with --overwrite")
+        bad_input!("{place}: {ROOT} cannot be read ({cause}). Restore it, or make the store again with `overwrite`")
     };
     let root: Value = serde_json::from_slice(&bytes).map_err(unreadable)?;
     let Some(attributes) = root.get("attributes").filter(|attributes| attributes.get("redatum").is_some()) else {

@@ -1,6 +1,6 @@
 //! Making a store's arrays, finding the units that are still to be written, and finishing the store.
 
-use redatum_error::{ErrorKind, Result, bad_input, ensure};
+use redatum_error::{ErrorKind, Result, bad_input, ensure, warn};
 use serde_json::{Value, json};
 
 use super::array::Chunked;
@@ -136,11 +136,11 @@ impl Writer {
         let place = &self.store.place;
         ensure!(
             health.markers.len() == self.markers.len(),
-            "{place}: its record is damaged; make it again with --overwrite"
+            "{place}: its record is damaged; make it again with `overwrite`"
         );
         self.markers = health.markers;
         if !health.damage.is_empty() {
-            tracing::warn!("{place} has {} damaged part(s), which will be made again", health.damage.len());
+            warn!("{place} has {} damaged part(s), which will be made again", health.damage.len());
             self.store.header.complete = false;
             self.write_root()?;
             let done = self.store.array(DONE)?;

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use redatum_error::{Result, size};
 use redatum_job::input::Extent;
+use redatum_methods::{Reading, Shaping};
 use redatum_plot::Figure;
 use redatum_seismic::Survey;
 use redatum_store::kernel::KernelStore;
@@ -14,10 +15,9 @@ use serde_json::{Value, json};
 
 use self::geometry::Geometry;
 use super::Answer;
-use super::prepare::Shaping;
 use crate::console::Console;
 use crate::figures;
-use crate::reading::Reading;
+use crate::flag_names::with_flags;
 
 /// Faults that are listed one by one.
 const LISTED: usize = 10;
@@ -63,7 +63,8 @@ fn of_store(flags: &Flags, console: &Console) -> Result<Answer> {
     }
     let health = store.health(!flags.quick, console)?;
     let (done, parts) = (health.markers.iter().flatten().count(), health.markers.len());
-    let damage: Vec<_> = health.damage.iter().take(LISTED).map(ToString::to_string).collect();
+    let damage: Vec<_> =
+        health.damage.iter().take(LISTED).map(|fault| with_flags(&fault.to_string()).into_owned()).collect();
     let state = match (health.complete, health.damage.len()) {
         (true, _) => "complete".into(),
         (_, 0) => format!("unfinished, with {done} of {parts} parts written; the command that began it resumes it"),

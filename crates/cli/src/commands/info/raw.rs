@@ -4,6 +4,7 @@ use redatum_error::{ErrorKind, Result, size};
 use redatum_job::Memory;
 use redatum_job::build::Rows;
 use redatum_job::input::{Extent, Files, Recorded, Request, SeismicFiles};
+use redatum_methods::report;
 use redatum_store::{Attributes, SavedArray, attributes};
 use serde_json::{Value, json};
 
@@ -11,7 +12,7 @@ use super::geometry::Geometry;
 use super::{Flags, list};
 use crate::commands::Answer;
 use crate::console::Console;
-use crate::reading::report;
+use crate::flag_names::with_flags;
 
 pub fn describe(flags: &Flags, console: &Console) -> Result<Answer> {
     let (files, request) = flags.reading.open(&flags.path)?;
@@ -46,8 +47,9 @@ pub fn describe(flags: &Flags, console: &Console) -> Result<Answer> {
             }
             // A stack or a model is a sound file too.
             Err(error) if error.kind() == ErrorKind::Input && flags.map.is_none() => {
+                let error = with_flags(&error.to_string()).into_owned();
                 lines.push(format!("would make no kernel as it is: {error}"));
-                json.extend([("kernel".into(), Value::Null), ("kernel_refusal".into(), error.to_string().into())]);
+                json.extend([("kernel".into(), Value::Null), ("kernel_refusal".into(), error.into())]);
             }
             Err(error) => return Err(error),
         }

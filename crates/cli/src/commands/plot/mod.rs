@@ -7,6 +7,7 @@ use clap::{Args, ValueEnum};
 use ndarray::{Array2, Axis};
 use redatum_error::{Result, bad_input, ensure, ensure_not_negative, ensure_positive};
 use redatum_job::{Memory, raw};
+use redatum_methods::Reading;
 use redatum_plot::{Content, Curve, Figure, Format, Panel};
 use redatum_seismic::geometry::show;
 use redatum_store::kernel::KernelStore;
@@ -16,7 +17,6 @@ use serde_json::json;
 use super::Answer;
 use crate::console::Console;
 use crate::figures;
-use crate::reading::Reading;
 use drawn::Drawn;
 
 /// Units whose residuals are drawn, spread over all.

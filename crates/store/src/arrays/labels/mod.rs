@@ -9,7 +9,7 @@ mod units;
 
 use std::sync::Once;
 
-use redatum_error::{ErrorKind, Result};
+use redatum_error::{ErrorKind, Result, warn};
 
 use super::member::Member;
 pub use coordinate::{Coordinate, Steps, tidy};
@@ -122,7 +122,7 @@ impl Labels {
             Ok(values) => values,
             // Flags can take its place, and are asked for if they are needed.
             Err(error) if error.kind() == ErrorKind::Input => {
-                other.warning.call_once(|| tracing::warn!("{}: a coordinate is not used: {error}", self.file));
+                other.warning.call_once(|| warn!("{}: a coordinate is not used: {error}", self.file));
                 return Ok(None);
             }
             Err(error) => return Err(error),

@@ -15,14 +15,14 @@ impl Labels {
         named.map(|axis| axis.or_else(|| unnamed.next()).expect("as many axes as kinds"))
     }
 
-    /// Refuses an order from `--axes` that the names contradict.
+    /// Refuses an order from `axes` that the names contradict.
     ///
     /// # Errors
     /// If one of the `wanted` axes is named, and stands elsewhere than `given`.
     pub fn ensure_order(&self, wanted: [AxisKind; 3], given: [usize; 3]) -> Result<()> {
         ensure!(
             self.order(wanted, given) == given,
-            "it names its axes {}, which --axes contradicts. Leave out --axes; if the names are wrong, rename them",
+            "it names its axes {}, which `axes` contradicts. Leave out `axes`; if the names are wrong, rename them",
             self.axis_names().join(", ")
         );
         Ok(())

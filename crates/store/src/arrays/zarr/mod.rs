@@ -45,7 +45,7 @@ pub(super) fn find(path: &Path, wanted: Option<&str>, usual: &[&str]) -> Result<
     let mut members = members(path, |name| wanted.is_none_or(|wanted| wanted == name))?;
     if members.is_empty() {
         return Err(bad_input!(
-            "{place} is no Zarr array of numbers, nor a group of them. For one in a group within, give --array GROUP/NAME"
+            "{place} is no Zarr array of numbers, nor a group of them. For one in a group within, give `array` GROUP/NAME"
         ));
     }
     let mut chosen = choose(&mut members, wanted.map(|name| name.trim_matches('/')), usual).map_err(within)?;

@@ -1,0 +1,30 @@
+//! Every method and every command of the library, each with the one struct that holds its settings.
+//!
+//! This crate is internal: depend on `redatum`. `docs/architecture.md` shows how to add a method.
+
+mod export;
+mod focusing;
+mod image;
+mod kernels;
+mod marchenko;
+mod mdd;
+mod reading;
+mod registry;
+pub mod trial;
+
+pub use kernels::Shaping;
+pub use reading::{Reading, one_of, report};
+pub use registry::{Command, commands, register};
+
+/// The commands that the library has from the start, in the order of the help.
+fn standard_commands() -> Vec<Command> {
+    vec![
+        Command::task::<kernels::Synth>("synth"),
+        Command::task::<kernels::Prepare>("prepare"),
+        Command::task::<kernels::Compress>("compress"),
+        Command::method::<marchenko::Redatuming>("marchenko"),
+        Command::method::<mdd::Deconvolution>("mdd"),
+        Command::method::<image::Imaging>("image"),
+        Command::task::<export::Export>("export"),
+    ]
+}
