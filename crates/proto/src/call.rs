@@ -134,14 +134,6 @@ pub fn total_bytes<'a>(arrays: impl IntoIterator<Item = &'a v1::Array>) -> Resul
     arrays.into_iter().try_fold(0_u64, |bytes, array| Ok(bytes.saturating_add(array.bytes()?)))
 }
 
-pub(crate) fn named<T: Copy + ToString>(choices: &[T], name: &str) -> Result<T> {
-    choices
-        .iter()
-        .copied()
-        .find(|choice| choice.to_string() == name)
-        .ok_or_else(|| bad_input!("this release knows no {name:?}"))
-}
-
 impl From<Iteration> for v1::Iteration {
     fn from(Iteration { number, residual, active_columns, .. }: Iteration) -> Self {
         Self { number: narrow(number), residual, active_columns: narrow(active_columns) }

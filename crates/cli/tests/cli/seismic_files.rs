@@ -151,14 +151,14 @@ fn the_order_of_a_shell_is_doubted_only_where_it_decides() {
     assert_plain_kernel(&workspace, &format!("bare {TABLES}"));
     assert_plain_kernel(&workspace, &glob("placed"));
     assert_plain_kernel(&workspace, &format!("{} {TABLES}", glob("placed")));
-    assert_eq!(warnings_of(&workspace, &format!("info {} {TABLES}", glob("bare")), "order").len(), 1);
+    assert_eq!(warnings_of(&workspace, &format!("info {} {TABLES}", glob("bare")), "order of their numbers").len(), 1);
     let elsewhere = format!("info {} {TABLES} --coordinate-scalar 1", glob("placed"));
-    assert_eq!(warnings_of(&workspace, &elsewhere, "order").len(), 1);
+    assert_eq!(warnings_of(&workspace, &elsewhere, "order of their numbers").len(), 1);
     let thinned = format!("info {} --keep-every 2", glob("placed"));
-    assert!(warnings_of(&workspace, &thinned, "order").is_empty());
+    assert!(warnings_of(&workspace, &thinned, "order of their numbers").is_empty());
     // Sources that lie far below the receivers keep their own order.
     let unpaired = format!("{thinned} --header sdepth=117:int16");
-    assert_eq!(warnings_of(&workspace, &unpaired, "order").len(), 1);
+    assert_eq!(warnings_of(&workspace, &unpaired, "order of their numbers").len(), 1);
 }
 
 #[test]
@@ -177,8 +177,8 @@ fn values_in_the_wrong_unit_are_caught() {
         ("a.su --dt 4", "headers say 0.004 s"),
         ("a.su --dt 0.000004", "headers say 0.004 s"),
         ("a.su --delay 8", "is in seconds"),
-        ("a.su --coordinate-scalar 1", "2000 m apart"),
-        ("a.su --coordinate-scalar -10000 --match-tolerance 0.01", "0.2 m apart"),
+        ("a.su --coordinate-scalar 1", "2000 m apart, which is implausible"),
+        ("a.su --coordinate-scalar -10000 --match-tolerance 0.01", "0.2 m apart, which is implausible"),
         ("a.su --coordinate-scalar -10", "offset at byte 37"),
         ("deep.su", "--elevation-scalar"),
         ("late.su", "begin at 20 s"),

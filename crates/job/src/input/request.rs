@@ -213,6 +213,6 @@ fn listed_stations(headers: &[Position], table: &Positions, tolerance: f64) -> O
 /// The stations of the headers, each with the position in the next row of a table.
 fn replaced_stations(headers: &[Position], table: &Positions, role: usize) -> Result<Vec<Station>> {
     let (name, listed, met) = (["sources", "receivers"][role], table.positions.len(), headers.len());
-    ensure!(listed == met, "--{name} lists {listed} positions, but the headers have {met} {name}, at other places");
+    ensure!(listed == met, "`{name}` lists {listed} positions, but the headers have {met} {name}, at other places");
     Ok(numbered(&table.positions))
 }

@@ -88,7 +88,7 @@ fn origin_and_spacing(name: &str, stated: &StatedModel, grid: &ModelGrid) -> Res
         (&[all], _) => Ok(Some([all; 3])),
         (&[x, z], true) => Ok(Some([x, unused, z])),
         (&[x, y, z], false) => Ok(Some([x, y, z])),
-        _ => Err(bad_input!("--model-{flag} must give {}", listed(names))),
+        _ => Err(bad_input!("`model_{flag}` must give {}", listed(names))),
     };
     let given_origin = given(&grid.origin, "origin", 0.0)?;
     let given_spacing = given(&grid.spacing, "spacing", 1.0)?;
