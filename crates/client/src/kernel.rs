@@ -150,3 +150,30 @@ impl Kernel {
         self.spec.fft(self.spec.shape.sources).adjoint() * product * self.spec.fft(self.spec.shape.receivers)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ndarray::{Array3, array};
+    use redatum_ops::Evaluator;
+
+    use super::*;
+    use crate::{Engine, Traces};
+
+    #[test]
+    fn the_last_handle_frees_the_values() {
+        let engine = Engine::local();
+        let stations = array![[0.0, 0.0], [10.0, 0.0]];
+        let traces = Array3::ones((2, 2, 8));
+        let kernel = engine.prepare(&Traces::new(traces.view(), stations.view(), stations.view(), 0.004)).unwrap();
+        let Holder::Process(kernels, _) = &kernel.load.holder else { panic!("the engine is local") };
+        let kernels = kernels.upgrade().unwrap();
+        // An operator of the bare spec is no handle.
+        let bare = kernel.spec.convolution();
+        let is_loaded = || Evaluator::new(&*kernels).dot_test(&bare, 1).is_ok();
+        let operator = kernel.clone().correlation();
+        drop(kernel);
+        assert!(is_loaded());
+        drop(operator);
+        assert!(!is_loaded());
+    }
+}

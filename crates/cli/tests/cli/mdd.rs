@@ -12,7 +12,7 @@ const SAMPLES: usize = 40;
 /// dt times the area of a point.
 const CELL: f32 = 0.004 * 20.0 * 25.0;
 
-fn points() -> Array2<f64> {
+pub fn points() -> Array2<f64> {
     Array2::from_shape_fn((POINTS, 3), |(point, axis)| [point / 2 * 20, point % 2 * 25, 200][axis] as f64)
 }
 

@@ -31,7 +31,7 @@ fn a_default_run_warns_of_a_scale_that_is_clearly_wrong() {
     let solve = solver(&USUAL.shots(), 1);
     for (scale, word) in [(1e-6, "weak"), (0.02, "weak"), (0.5, "weak"), (2.0, "strong"), (1e4, "strong")] {
         let warnings = solve(settings().scale(scale)).unwrap().warnings.join("\n");
-        assert!(warnings.contains(word) && warnings.contains("--scale auto"), "{scale}: {warnings}");
+        assert!(warnings.contains(word) && warnings.contains("`scale` auto"), "{scale}: {warnings}");
     }
     for scale in [0.9, -1.0, 1.1] {
         assert_eq!(solve(settings().scale(scale)).unwrap().warnings, [""; 0], "{scale}");

@@ -12,7 +12,7 @@ use tonic_health::pb::health_client::HealthClient;
 
 use super::{Cluster, JOB, WHOLE, fs, shares};
 
-fn access(token: &str) -> Access {
+pub fn access(token: &str) -> Access {
     Access { token: Token::new(token).unwrap(), tls_ca: None, tls_name: None, plaintext: false }
 }
 

@@ -85,6 +85,20 @@ fn a_cluster_answers_as_this_process_does() {
     cluster.until("the release", |status| shares(status) == [0, 0]);
 }
 
+#[test]
+fn a_kernel_stays_on_the_workers_until_its_last_handle_is_gone() {
+    let cluster = Cluster::start("", &[WHOLE]);
+    let engine = Engine::connect(cluster.for_library()).unwrap();
+    let [first, second] = [(); 2].map(|()| engine.load(cluster.workspace.path("kernel")).unwrap());
+    engine.release(first).unwrap();
+    assert_eq!(shares(&cluster.status()), [40]);
+    let operator = second.convolution();
+    drop(second);
+    assert!(engine.dot_test(&operator, 1).unwrap() < 1e-5);
+    drop(operator);
+    cluster.until("the release", |status| shares(status) == [0]);
+}
+
 /// Saves a kernel of noise, from a line of 6 receivers to one of 9 sources.
 fn save_oblong_kernel(path: &std::path::Path, seed: usize) {
     let line = |count| Array2::from_shape_fn((count, 2), |(station, axis)| [20.0 * station as f64, 0.0][axis]);

@@ -4,6 +4,8 @@ mod faults;
 mod guards;
 mod jobs;
 mod library;
+mod released;
+mod settings;
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
