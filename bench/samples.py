@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tarfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from peer import open_store
@@ -25,13 +26,19 @@ def noisy(folder: Path) -> list[float | str]:
     return ["--dt", store.attrs["dt"], "--fft-length", store.attrs["fft_length"]]
 
 
+def finite_difference_survey(folder: Path) -> Any:
+    """The 2D survey that PyLops' authors ship with their source, downloaded into the folder once."""
+    member = f"{PACKAGE}/testdata/marchenko/input.npz"
+    if not (folder / member).exists():
+        download = ["download", "-q", "--no-deps", "--no-binary", "pylops", PACKAGE.replace("-", "=="), "-d", str(folder)]
+        subprocess.run([sys.executable, "-m", "pip", *download], check=True, stdout=sys.stderr)
+        with tarfile.open(folder / f"{PACKAGE}.tar.gz") as package:
+            package.extract(member, folder, filter="data")
+    return np.load(folder / member)
+
+
 def finite_differences(folder: Path) -> list[float | str]:
-    """The 2D survey that PyLops' authors ship with their source."""
-    download = ["download", "-q", "--no-deps", "--no-binary", "pylops", PACKAGE.replace("-", "=="), "-d", str(folder)]
-    subprocess.run([sys.executable, "-m", "pip", *download], check=True, stdout=sys.stderr)
-    with tarfile.open(folder / f"{PACKAGE}.tar.gz") as package:
-        package.extract(member := f"{PACKAGE}/testdata/marchenko/input.npz", folder, filter="data")
-    survey = np.load(folder / member)
+    survey = finite_difference_survey(folder)
     np.save(folder / "traces.npy", survey["R"].swapaxes(0, 1))
     np.save(folder / "stations.npy", survey["r"].T)
     return ["--dt", 0.0025, "--fmax", 99.9]

@@ -8,17 +8,23 @@ mod console;
 mod figures;
 mod flag_names;
 mod jobs;
+mod tools;
 mod warnings;
 
+use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::OnceLock;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 use redatum_error::{Error, ErrorKind, Result, bad_input};
 use redatum_storage::ensure_no_secret;
 
+pub use commands::Answer;
 pub use commands::controller::Steps;
-use commands::{Answer, bench, cluster, controller, cost, daemons, demo, info, plot, status, study};
+use commands::{cluster, controller, daemons};
 use console::{Console, Format};
+pub use tools::{Tool, tools};
 
 /// Marchenko redatuming and deconvolution of seismic data. Units are metres, seconds and hertz; z points down.
 #[derive(Parser)]
@@ -35,19 +41,9 @@ struct Arguments {
     threads: Option<u16>,
 }
 
-// The commands that only the binary has. The library's own join them in `flags`.
+// The commands that run until they are stopped.
 #[derive(Subcommand)]
-enum Command {
-    /// Run the whole workflow on a small 3D survey, and compare it with the exact answer
-    Demo(demo::Flags),
-    /// Draw any store, or raw traces, as PNG or SVG
-    Plot(Box<plot::Flags>),
-    /// Run both steps with fewer and fewer stations, and compare them with the exact answer
-    Study(study::Flags),
-    /// Say what a store or a file holds, and whether it is whole
-    Info(Box<info::Flags>),
-    /// Time the product of a kernel and columns against this machine's memory
-    Bench(bench::Flags),
+enum Daemon {
     /// Run a cluster's scheduler
     Scheduler(daemons::SchedulerFlags),
     /// Run a worker of a cluster
@@ -55,31 +51,45 @@ enum Command {
     /// Start a whole cluster
     #[command(subcommand)]
     Cluster(cluster::Target),
-    /// List a cluster's workers and jobs
-    Status(status::StatusFlags),
-    /// Cancel a job. What it has committed stays
-    Cancel(status::CancelFlags),
     /// Run inversions on Kubernetes
     Controller(controller::Flags),
-    /// Estimate the hours and the price of a job, on demand and on spot machines
-    Cost(cost::Flags),
 }
+
+/// The file that runs this program, where that is not the process's own executable.
+static PROGRAM: OnceLock<PathBuf> = OnceLock::new();
 
 /// Every command with its flags.
 pub fn flags() -> clap::Command {
-    Command::augment_subcommands(Arguments::command().subcommands(jobs::flags()))
+    let tools = tools().into_iter().map(|tool| tool.flags);
+    Daemon::augment_subcommands(Arguments::command().subcommands(jobs::flags().chain(tools)))
 }
 
 /// Runs the command of this process's arguments.
 pub fn main() -> ExitCode {
+    run_words(std::env::args_os().collect()).into()
+}
+
+/// Runs a command line whose first word is a script that stands for the binary, and returns its exit status.
+pub fn main_of_script(words: Vec<OsString>) -> u8 {
+    PROGRAM.get_or_init(|| words.first().cloned().unwrap_or_default().into());
+    run_words(words)
+}
+
+/// The file that launchers start as a worker.
+fn own_program() -> Result<PathBuf> {
+    let path = PROGRAM.get().map_or_else(std::env::current_exe, std::path::absolute);
+    path.map_err(|cause| Error::io("the path of this program", &cause))
+}
+
+fn run_words(words: Vec<OsString>) -> u8 {
     // Before anything can repeat an argument.
-    if let Err(error) = std::env::args_os().try_for_each(|word| ensure_no_secret(&word.to_string_lossy())) {
+    if let Err(error) = words.iter().try_for_each(|word| ensure_no_secret(&word.to_string_lossy())) {
         eprintln!("error: {error}");
-        return ExitCode::from(2);
+        return 2;
     }
-    let matches = flags().get_matches();
+    let matches = flags().get_matches_from(words);
     let arguments = Arguments::from_arg_matches(&matches).unwrap_or_else(|refusal| refusal.exit());
-    let is_daemon = matches!(matches.subcommand_name(), Some("scheduler" | "worker" | "cluster" | "controller"));
+    let is_daemon = matches.subcommand_name().is_some_and(Daemon::has_subcommand);
     let console = Console::start(Format { json: arguments.json, log_json: arguments.log_json, timestamps: is_daemon });
     let answer = start_threads(arguments.threads).and_then(|()| run(&matches, &console));
     console.finish(answer.is_ok());
@@ -90,10 +100,10 @@ pub fn main() -> ExitCode {
         answer.print(arguments.json)
     };
     match answer.and_then(|answer| answer.map_or(Ok(()), print)) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(error) => {
             tracing::error!("{error}");
-            ExitCode::from(if matches!(error.kind(), ErrorKind::Input | ErrorKind::Denied) { 2 } else { 1 })
+            if matches!(error.kind(), ErrorKind::Input | ErrorKind::Denied) { 2 } else { 1 }
         }
     }
 }
@@ -107,22 +117,15 @@ fn start_threads(threads: Option<u16>) -> Result<()> {
 
 /// A daemon prints its answer when it starts, and so returns none.
 fn run(matches: &ArgMatches, console: &Console) -> Result<Option<Answer>> {
-    if let Some((name, flags)) = matches.subcommand().filter(|(name, _)| !Command::has_subcommand(name)) {
-        return jobs::run(name, flags, console).map(Some);
+    if let Some((name, flags)) = matches.subcommand().filter(|(name, _)| !Daemon::has_subcommand(name)) {
+        let answer = Tool::named(name).map_or_else(|| jobs::run(name, flags, console), |tool| tool.run(flags, console));
+        return answer.map(Some);
     }
-    match Command::from_arg_matches(matches).map_err(|refusal| bad_input!("{refusal}"))? {
-        Command::Demo(flags) => demo::run(flags, console),
-        Command::Plot(flags) => plot::run(&flags, console),
-        Command::Study(flags) => study::run(&flags, console),
-        Command::Info(flags) => info::run(&flags, console),
-        Command::Bench(flags) => bench::run(flags, console),
-        Command::Status(flags) => status::status(&flags),
-        Command::Cancel(flags) => status::cancel(&flags),
-        Command::Cost(flags) => cost::run(&flags),
-        Command::Controller(flags) => return controller::run(&flags, console).map(|()| None),
-        Command::Scheduler(flags) => return daemons::scheduler(&flags, console).map(|()| None),
-        Command::Worker(flags) => return daemons::worker(&flags, console).map(|()| None),
-        Command::Cluster(target) => return cluster::run(&target, console).map(|()| None),
+    match Daemon::from_arg_matches(matches).map_err(|refusal| bad_input!("{refusal}"))? {
+        Daemon::Controller(flags) => controller::run(&flags, console),
+        Daemon::Scheduler(flags) => daemons::scheduler(&flags, console),
+        Daemon::Worker(flags) => daemons::worker(&flags, console),
+        Daemon::Cluster(target) => cluster::run(&target, console),
     }
-    .map(Some)
+    .map(|()| None)
 }

@@ -111,6 +111,7 @@ impl Backend {
             Some(InMemory::Arrays { outline, arrays, reports }) => {
                 outcome.take_arrays(&outline, arrays);
                 outcome.reports = reports;
+                outcome.outline = Some(outline);
             }
             Some(InMemory::Kernel(slices, survey)) => {
                 outcome.kernel = Some(self.hold(slices, survey, any_fingerprint()))

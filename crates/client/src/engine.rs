@@ -40,8 +40,7 @@ impl Engine {
 
     /// Runs a command. A kernel that the job names by its store is loaded for it, or streamed if it does not fit.
     ///
-    /// On a cluster, workers must see every path as this process does. If they fill a store, the job can take no
-    /// traces from memory.
+    /// On a cluster, workers must see every path as this process does.
     ///
     /// # Errors
     /// If a setting or an input is bad, memory or disk is short, a solve diverges, or the job is cancelled. A store
@@ -74,6 +73,12 @@ impl Engine {
     /// If the kernel does not fit in memory.
     pub fn synth(&self, model: &LayeredModel) -> Result<Kernel> {
         self.0.build(model.synthesis())
+    }
+
+    /// Builds any rows into a kernel, with no store and no doubts about them.
+    #[doc(hidden)]
+    pub fn build(&self, rows: &dyn redatum_job::build::Rows) -> Result<Kernel> {
+        self.0.build(rows)
     }
 
     /// Frees a kernel's memory now. Its clones and operators fail from then on, but another load of its store stays.

@@ -123,6 +123,12 @@ impl Kernel {
         self.spec.shape.frequencies
     }
 
+    /// What it was recorded with.
+    #[doc(hidden)]
+    pub fn survey(&self) -> &Survey {
+        &self.survey
+    }
+
     pub(crate) fn new(spec: KernelSpec, survey: Survey, holder: Holder) -> Self {
         Self {
             spec,

@@ -25,6 +25,9 @@ pub struct Outcome {
     pub reports: Vec<Report>,
     /// With no `out`: the kernel of `prepare` or `synth`.
     pub kernel: Option<Kernel>,
+    /// With no `out`: the names, axes and units of the arrays.
+    #[doc(hidden)]
+    pub outline: Option<Outline>,
     pub(crate) json: Value,
     text: String,
 }
@@ -43,6 +46,7 @@ impl Outcome {
             coordinates: BTreeMap::new(),
             reports: Vec::new(),
             kernel: None,
+            outline: None,
             json,
             text,
         }

@@ -76,7 +76,10 @@ fn segy_goes_out_and_in_and_is_compressed() {
     let jobs = [
         Job::new("export").set("store", folder.path("kernel")).set("out", folder.path("shots.sgy")),
         Job::new("prepare").set("input", folder.path("shots.sgy")).set("fmax", 46).set("out", folder.path("again")),
-        Job::new("compress").set("kernel", folder.path("again")).set("precision", "f16").set("out", folder.path("half")),
+        Job::new("compress")
+            .set("kernel", folder.path("again"))
+            .set("precision", "f16")
+            .set("out", folder.path("half")),
     ];
     jobs.iter().for_each(|job| drop(engine.run(job).unwrap()));
     let [found, wanted] = ["half", "kernel"].map(|kernel| g_minus(&folder.focusing("marchenko", kernel, "0,0,270"), 0));

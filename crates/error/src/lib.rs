@@ -4,7 +4,7 @@ mod warnings;
 
 use std::{fmt, io};
 
-pub use warnings::{Listener, give_warning, with_warnings};
+pub use warnings::{Listener, Warner, give_warning, with_warnings};
 
 /// The result of anything in redatum that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -38,12 +38,13 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    io_kind: Option<io::ErrorKind>,
 }
 
 impl Error {
     #[doc(hidden)]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+        Self { kind, message: message.into(), io_kind: None }
     }
 
     /// What a caller can do about it.
@@ -55,7 +56,19 @@ impl Error {
     #[doc(hidden)]
     #[must_use]
     pub fn within(self, place: impl fmt::Display) -> Self {
-        Self::new(self.kind, format!("{place}: {}", self.message))
+        Self { message: format!("{place}: {}", self.message), ..self }
+    }
+
+    /// What the storage said, if that caused it in this process.
+    #[doc(hidden)]
+    pub fn io_kind(&self) -> Option<io::ErrorKind> {
+        self.io_kind
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_io_kind(self, io_kind: io::ErrorKind) -> Self {
+        Self { io_kind: Some(io_kind), ..self }
     }
 
     /// Sorts an I/O failure at `place` by what the user can do about it.
@@ -66,7 +79,7 @@ impl Error {
         if let Some(error) = cause.get_ref().and_then(|inner| inner.downcast_ref::<Self>()) {
             return error.clone();
         }
-        match cause.kind() {
+        let error = match cause.kind() {
             StorageFull | QuotaExceeded | FileTooLarge => Self::new(
                 ErrorKind::Resources,
                 format!("{place}: the disk is full ({cause}). Free some space and run the same command to resume"),
@@ -75,7 +88,8 @@ impl Error {
                 Self::new(ErrorKind::Input, format!("{place}: {cause}"))
             }
             _ => Self::new(ErrorKind::Io, format!("{place}: {cause}")),
-        }
+        };
+        error.with_io_kind(cause.kind())
     }
 }
 

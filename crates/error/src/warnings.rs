@@ -1,14 +1,31 @@
 //! Warnings: reasons to doubt a result, which go to the log and to the job that gave rise to them.
 
 use std::cell::RefCell;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// Hears each warning as it is given.
 pub type Listener = Arc<dyn Fn(&str) + Send + Sync>;
 
 thread_local! {
-    /// The job that this thread is running, and its warnings so far.
-    static JOB: RefCell<Option<(Listener, Vec<String>)>> = const { RefCell::new(None) };
+    /// The job that this thread is running.
+    static JOB: RefCell<Warner> = const { RefCell::new(Warner(None)) };
+}
+
+/// Gives warnings to one job, from whichever thread does a part of its work.
+#[derive(Clone)]
+pub struct Warner(Option<Listener>);
+
+impl Warner {
+    /// For the job that this thread is running, if any.
+    pub fn current() -> Self {
+        JOB.with_borrow(Clone::clone)
+    }
+
+    /// Logs a warning, and hands it to the job.
+    pub fn warn(&self, warning: String) {
+        tracing::warn!("{warning}");
+        self.0.iter().for_each(|listener| listener(&warning));
+    }
 }
 
 /// Logs a warning, and hands it to the job that this thread is running. It takes a format string.
@@ -19,20 +36,34 @@ macro_rules! warn {
 
 /// Logs a warning, and hands it to the job that this thread is running.
 pub fn give_warning(warning: String) {
-    tracing::warn!("{warning}");
-    let listener = JOB.with_borrow_mut(|job| {
-        let (listener, warnings) = job.as_mut()?;
-        warnings.push(warning.clone());
-        Some(listener.clone())
-    });
-    if let Some(listener) = listener {
-        listener(&warning);
-    }
+    Warner::current().warn(warning);
 }
 
 /// Runs a job on this thread, and returns its result with its warnings.
 pub fn with_warnings<T>(listener: Listener, job: impl FnOnce() -> T) -> (T, Vec<String>) {
-    let outer = JOB.replace(Some((listener, Vec::new())));
+    let warnings = Arc::new(Mutex::new(Vec::new()));
+    let kept = warnings.clone();
+    let keep = move |warning: &str| {
+        kept.lock().unwrap_or_else(PoisonError::into_inner).push(warning.to_owned());
+        listener(warning);
+    };
+    let outer = JOB.replace(Warner(Some(Arc::new(keep))));
     let result = job();
-    (result, JOB.replace(outer).map(|(_, warnings)| warnings).unwrap_or_default())
+    JOB.set(outer);
+    (result, std::mem::take(&mut *warnings.lock().unwrap_or_else(PoisonError::into_inner)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_warning_from_another_thread_reaches_its_job() {
+        let ((), warnings) = with_warnings(Arc::new(|_| {}), || {
+            warn!("here");
+            let warner = Warner::current();
+            std::thread::spawn(move || warner.warn("there".into())).join().unwrap();
+        });
+        assert_eq!(warnings, ["here", "there"]);
+    }
 }

@@ -91,13 +91,13 @@ pub enum KernelValues<'a> {
     /// In the memory of this process already. The text tells this kernel from any other.
     Loaded(KernelSpec, String),
     /// In rows, which the job builds into memory. The text tells this kernel from any other.
-    Rows(&'a dyn Rows, String),
+    Rows(Box<dyn Rows + 'a>, String),
     /// In rows, which the job first writes to a store.
     Derived {
         /// The rows.
         rows: Box<dyn Rows + 'a>,
-        /// The same, for workers.
-        recipe: Box<Recipe>,
+        /// The same for workers, unless the rows come from the caller's memory.
+        recipe: Option<Box<Recipe>>,
         /// How they are stored.
         compression: Compression,
         /// The store, which replaces any that is there.

@@ -127,7 +127,7 @@ impl<'a> Inputs<'a> {
     /// Takes gathers that were opened within [`Inputs::shared`], with the file that workers can open, if any.
     pub fn add_gathers(&mut self, name: &str, gathers: Box<dyn Gathers + 'a>, file: Option<Input>) {
         self.gathers.push((name.into(), gathers));
-        self.files.push(file);
+        self.files.push(file.filter(|file| !file.is_lent()));
     }
 
     /// Gathers that have been taken. Use them only within [`Inputs::shared`].

@@ -93,8 +93,15 @@ fn store_derived_kernels(work: &Workload<'_>, inputs: &mut Inputs<'_>) -> Result
             work.beside(0, memory)?;
         }
         let destination = Destination { path, overwrite: true };
-        let written =
-            build::write("prepare", &*rows, Some(*recipe), compression, &destination, memory, &inputs.context);
+        let written = build::write(
+            "prepare",
+            &*rows,
+            recipe.map(|recipe| *recipe),
+            compression,
+            &destination,
+            memory,
+            &inputs.context,
+        );
         written.map_err(|error| error.within(task))?;
         inputs.add_kernel(&name, Arc::new(KernelStore::open(&destination.path)?).into());
     }
@@ -152,12 +159,6 @@ impl Run<'_, '_> {
         let no_store = |name| bad_input!("workers load kernels from stores, and `{name}` has none; save it first");
         let stores = kernels.iter().map(|(name, kernel)| kernel.store().ok_or_else(|| no_store(name)));
         let stores = stores.collect::<Result<Vec<_>>>()?;
-        let in_memory = self.planned.gathers.iter().zip(files).find(|(_, file)| file.is_none());
-        if let (Sink::Store(_), Some(((name, _), _))) = (&self.sink, in_memory) {
-            return Err(bad_input!(
-                "workers that fill a store read `{name}` from a file; save it first, or give no `out`"
-            ));
-        }
         self.planned.columns = self.workload()?.on_workers();
         order.columns = self.planned.columns;
 
@@ -171,8 +172,12 @@ impl Run<'_, '_> {
         if let Some(calibration) = self.calibrate(&|planned, units| call(&order, planned, units))? {
             order.calibration = Some(calibration);
         }
-        let Sink::Store(writer) = &mut self.sink else {
-            return self.solve_pending(&|planned, units| call(&order, planned, units), CALLS_AT_ONCE);
+        let writer = match &mut self.sink {
+            Sink::Store(writer) if files.iter().all(Option::is_some) => writer,
+            // Input or output is in this process's memory, so each batch is a call that passes through here.
+            Sink::Store(_) | Sink::Memory { .. } => {
+                return self.solve_pending(&|planned, units| call(&order, planned, units), CALLS_AT_ONCE);
+            }
         };
 
         // The scheduler hands out the batches, and each worker commits its own.

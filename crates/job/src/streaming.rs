@@ -74,7 +74,7 @@ impl<'a> Resident<'a> {
             let frequencies = kernel.survey.sampling.frequencies;
             let spec = match &kernel.values {
                 KernelValues::Loaded(spec, _) => *spec,
-                KernelValues::Rows(rows, _) => resident.hold(kernel, build::into_memory(*rows, memory, progress)?),
+                KernelValues::Rows(rows, _) => resident.hold(kernel, build::into_memory(&**rows, memory, progress)?),
                 KernelValues::Derived { .. } => {
                     unreachable!("a derived kernel is stored before the job's own store is opened")
                 }

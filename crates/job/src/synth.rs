@@ -24,6 +24,7 @@ pub enum Thinning {
 }
 
 /// A layered model as the rows of a kernel.
+#[derive(Clone)]
 pub struct Synthesis {
     model: Model,
     survey: Survey,

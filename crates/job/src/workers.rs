@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use ndarray::Array3;
 use redatum_error::Result;
+use redatum_seismic::Survey;
 use redatum_seismic::geometry::Position;
 use redatum_seismic::layered::Model;
 use redatum_storage::absolute;
@@ -116,11 +117,11 @@ pub enum Recipe {
 }
 
 impl Recipe {
-    /// For the kernel of some traces, which workers read from `traces`.
-    pub fn preparation(preparation: &Preparation<'_>, traces: Input) -> Self {
-        let survey = preparation.survey();
+    /// For the kernel of some traces, which workers read from `traces`. There is none if they cannot.
+    pub fn preparation(preparation: &Preparation<'_>, traces: Input) -> Option<Self> {
         let settings = Box::new(preparation.resolved());
-        Self::Preparation { traces, sources: survey.sources.clone(), receivers: survey.receivers.clone(), settings }
+        let Survey { sources, receivers, .. } = preparation.survey().clone();
+        (!traces.is_lent()).then_some(Self::Preparation { traces, sources, receivers, settings })
     }
 
     /// With paths that a process in another folder finds. Those of an order are so already.

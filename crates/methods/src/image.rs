@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::focusing::{Focusing, FocusingSettings, diagnostics_axis, diagnostics_of, diagnostics_output};
+use crate::mdd::reflectivity_unit;
 
 /// Make a depth image from Marchenko fields, without storing them
 #[derive(Args, Serialize, Deserialize)]
@@ -78,11 +79,13 @@ impl Method for Imaging {
         let points = &self.focusing.points;
         let depths = points.iter().step_by(self.positions).map(|point| point[2]).collect();
         let in_plan: Vec<_> = points[..self.positions].iter().map(|&[x, y, _]| [x, y, 0.0]).collect();
+        let unit = if self.first_level.is_some() { reflectivity_unit(self.focusing.survey().dimensions) } else { "1" };
+        let image = Output::new("image", "reflectivity", &["position", "depth"]).in_unit(unit);
         Outline {
             kind: Kind::Image,
             units: Axis { name: "depth", coordinate: Coordinate::Values(depths, "m") },
             axes: vec![Axis::positions("position", &in_plan), diagnostics_axis()],
-            outputs: vec![Output { name: "image", axes: vec!["position", "depth"] }, diagnostics_output("depth")],
+            outputs: vec![image, diagnostics_output("depth")],
             solver: self.focusing.marchenko.settings().solver,
             attributes: Attributes::new(),
         }

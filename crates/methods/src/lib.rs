@@ -14,7 +14,7 @@ pub mod trial;
 
 pub use kernels::Shaping;
 pub use reading::{Reading, one_of, report};
-pub use registry::{Command, commands, register};
+pub use registry::{Command, commands, parse_settings, register};
 
 /// The commands that the library has from the start, in the order of the help.
 fn standard_commands() -> Vec<Command> {

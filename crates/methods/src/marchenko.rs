@@ -66,12 +66,12 @@ impl Method for Redatuming {
         let settings = self.0.marchenko.settings();
         let mut axes = vec![Axis::positions("station", &survey.receivers), Axis::time(sampling), diagnostics_axis()];
         axes.extend(settings.save.iter().any(|field| field.is_two_sided()).then(|| Axis::two_sided_time(sampling)));
-        let wavefield = |field: &Wavefield| Output {
-            name: field.name(),
-            axes: vec!["point", "station", if field.is_two_sided() { "two_sided_time" } else { "time" }],
+        let wavefield = |&field: &Wavefield| {
+            let time = if field.is_two_sided() { "two_sided_time" } else { "time" };
+            Output::new(field.name(), title_of(field), &["point", "station", time]).in_unit(Output::ARBITRARY_UNIT)
         };
         let mut outputs: Vec<_> = settings.save.iter().map(wavefield).chain([diagnostics_output("point")]).collect();
-        outputs.extend(settings.true_amplitude.map(|_| Output { name: "transmission", axes: vec!["point"] }));
+        outputs.extend(settings.true_amplitude.map(|_| Output::new("transmission", "transmission", &["point"])));
         let described = json!({"dt": sampling.dt, "nt": sampling.nt, "fmax": sampling.fmax(), "dimensions": survey.dimensions as u8});
         let units = Axis::positions("point", &self.0.points);
         Outline { kind: Kind::Greens, units, axes, outputs, solver: settings.solver, attributes: attributes(described) }
@@ -107,5 +107,16 @@ impl Method for Redatuming {
 
     fn report(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
         self.0.report(finished, answer)
+    }
+}
+
+fn title_of(field: Wavefield) -> &'static str {
+    match field {
+        Wavefield::GMinus => "up-going Green's function",
+        Wavefield::GPlus => "down-going Green's function",
+        Wavefield::G0Minus => "up-going field of single scattering",
+        Wavefield::Direct => "direct wave",
+        Wavefield::FMinus => "up-going focusing function",
+        Wavefield::FPlus => "down-going focusing function",
     }
 }

@@ -106,29 +106,7 @@ impl Command {
     /// # Errors
     /// If a name is unknown, a value is not of its kind, or settings are missing or exclude each other.
     pub fn parse(&self, settings: &[(&str, impl AsRef<OsStr>)]) -> Result<ArgMatches> {
-        let mut flags = self.flags().no_binary_name(true).args_override_self(true).disable_help_flag(true);
-        flags.build();
-        let mut words = Vec::new();
-        let mut inputs = vec![OsString::from("--")];
-        for (name, value) in settings {
-            let value = value.as_ref();
-            let flag = flags.get_arguments().find(|flag| flag.get_id() == name);
-            let flag = flag.ok_or_else(|| bad_input!("{} has no setting {name:?}", self.name))?;
-            let Some(long) = flag.get_long() else {
-                inputs.push(value.into());
-                continue;
-            };
-            let mut word = OsString::from(format!("--{long}"));
-            if !flag.get_action().takes_values() && (value == "true" || value == "false") {
-                words.retain(|earlier| *earlier != word);
-                words.extend((value == "true").then_some(word));
-            } else {
-                // With `=`, no value can pass for a flag.
-                word.extend([OsStr::new("="), value]);
-                words.push(word);
-            }
-        }
-        flags.try_get_matches_from_mut(words.into_iter().chain(inputs)).map_err(|refusal| in_settings(&refusal))
+        parse_settings(self.flags(), settings)
     }
 
     /// Runs it.
@@ -158,6 +136,36 @@ impl Command {
     fn planners(&self) -> Result<Planners> {
         self.planners.ok_or_else(|| bad_input!("{} is no method", self.name))
     }
+}
+
+/// [`Command::parse`] for any flags.
+///
+/// # Errors
+/// The same.
+pub fn parse_settings(flags: clap::Command, settings: &[(&str, impl AsRef<OsStr>)]) -> Result<ArgMatches> {
+    let mut flags = flags.no_binary_name(true).args_override_self(true).disable_help_flag(true);
+    flags.build();
+    let mut words = Vec::new();
+    let mut inputs = vec![OsString::from("--")];
+    for (name, value) in settings {
+        let value = value.as_ref();
+        let flag = flags.get_arguments().find(|flag| flag.get_id() == name);
+        let flag = flag.ok_or_else(|| bad_input!("{} has no setting {name:?}", flags.get_name()))?;
+        let Some(long) = flag.get_long() else {
+            inputs.push(value.into());
+            continue;
+        };
+        let mut word = OsString::from(format!("--{long}"));
+        if !flag.get_action().takes_values() && (value == "true" || value == "false") {
+            words.retain(|earlier| *earlier != word);
+            words.extend((value == "true").then_some(word));
+        } else {
+            // With `=`, no value can pass for a flag.
+            word.extend([OsStr::new("="), value]);
+            words.push(word);
+        }
+    }
+    flags.try_get_matches_from_mut(words.into_iter().chain(inputs)).map_err(|refusal| in_settings(&refusal))
 }
 
 fn settings_of<T: FromArgMatches>(matches: &ArgMatches) -> Result<T> {

@@ -132,7 +132,7 @@ impl<'a> Trial<'a> {
             build::into_store(synthesis, COMPRESSION, &kernel, resources.memory(), resources.progress)?;
             KernelValues::Stored(Arc::new(KernelStore::open(&kernel.path)?.known_as(fingerprint)))
         } else {
-            KernelValues::Rows(synthesis, fingerprint)
+            KernelValues::Rows(Box::new(synthesis.clone()), fingerprint)
         };
         let mut settings: Vec<_> = FOCUSING.into_iter().map(|(name, value)| (name, value.into())).collect();
         settings.extend(save.iter().map(|field| ("save", field.name().into())));
@@ -184,8 +184,10 @@ impl<'a> Trial<'a> {
         let (down, up) = fields.split(Band::default())?;
         let line = self.line();
         let path = self.folder.join(name);
-        let kernel =
-            Kernel { survey: Arc::new(down.rows.survey().clone()), values: KernelValues::Rows(&down.rows, down.name) };
+        let kernel = Kernel {
+            survey: Arc::new(down.rows.survey().clone()),
+            values: KernelValues::Rows(Box::new(down.rows), down.name),
+        };
         let given = vec![
             ("down", Given::Kernel(kernel)),
             ("up", Given::Gathers(up.gathers)),

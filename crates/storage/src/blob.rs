@@ -4,12 +4,14 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
 use rayon::prelude::*;
 use redatum_error::{Error, Result, bad_input, ensure};
 
-use crate::{Object, concurrently};
+use crate::lent::contents_at;
+use crate::{Contents, Object, concurrently};
 
 /// The most bytes of one read, and the widest gap that is cheaper to read than to skip.
 struct Reach {
@@ -28,6 +30,7 @@ const IN_FLIGHT: usize = 4;
 pub struct Blob {
     path: PathBuf,
     object: Option<Object>,
+    lent: Option<Arc<dyn Contents>>,
     size: u64,
     stamp: Option<String>,
 }
@@ -38,6 +41,15 @@ impl Blob {
     /// # Errors
     /// If it is missing, or no plain file.
     pub fn open(path: &Path) -> Result<Self> {
+        if let Some(contents) = contents_at(path) {
+            return Ok(Self {
+                path: path.into(),
+                object: None,
+                size: contents.size(),
+                lent: Some(contents),
+                stamp: None,
+            });
+        }
         let object = Object::at(path)?;
         let (size, changed) = match &object {
             Some(object) => {
@@ -52,7 +64,7 @@ impl Blob {
             }
         };
         let stamp = changed.map(|changed| format!("{size} bytes, modified {changed}"));
-        Ok(Self { path: path.into(), object, size, stamp })
+        Ok(Self { path: path.into(), object, lent: None, size, stamp })
     }
 
     /// Where it is.
@@ -125,13 +137,18 @@ impl Blob {
             }
         }
         let io = |cause| Error::io(self.path.display(), &cause);
-        let (mut file, mut buffer) = (File::open(&self.path).map_err(io)?, Vec::new());
+        let mut file = self.lent.is_none().then(|| File::open(&self.path)).transpose().map_err(io)?;
+        let mut buffer = Vec::new();
         pieces.try_for_each(|piece| {
-            let length = (piece.0.end - piece.0.start) as usize;
+            let Range { start, end } = piece.0;
+            let length = (end - start) as usize;
             buffer.resize(buffer.len().max(length), 0);
-            file.seek(SeekFrom::Start(piece.0.start))
-                .and_then(|_| file.read_exact(&mut buffer[..length]))
-                .map_err(io)?;
+            if let Some(file) = &mut file {
+                file.seek(SeekFrom::Start(start)).and_then(|_| file.read_exact(&mut buffer[..length])).map_err(io)?;
+            } else if let Some(contents) = &self.lent {
+                ensure!(end <= self.size, "{} ends before byte {end}", self.path.display());
+                contents.read(start, &mut buffer[..length]);
+            }
             hand_out(&piece, &buffer[..length])
         })
     }

@@ -5,6 +5,7 @@
 mod blob;
 mod client;
 mod lease;
+mod lent;
 mod listing;
 mod new_file;
 mod object;
@@ -13,6 +14,7 @@ mod secrets;
 
 pub use blob::Blob;
 pub use lease::Lease;
+pub use lent::{Contents, LentFile, is_lent};
 pub use listing::{Entry, absolute, children, entry};
 pub use new_file::NewFile;
 pub use object::{Object, is_url};

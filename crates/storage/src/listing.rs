@@ -3,9 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use redatum_error::{Error, Result, bad_input};
+use redatum_error::{Error, Result, bad_input, ensure};
 
-use crate::Object;
+use crate::{Object, is_lent};
 
 /// What a path names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +21,9 @@ pub enum Entry {
 /// # Errors
 /// If nothing is there, or the storage fails.
 pub fn entry(path: &Path) -> Result<Entry> {
+    if is_lent(path) {
+        return Ok(Entry::File);
+    }
     let Some(object) = Object::at(path)? else {
         let metadata = fs::metadata(path).map_err(|cause| Error::io(path.display(), &cause))?;
         return Ok(if metadata.is_dir() { Entry::Folder } else { Entry::File });
@@ -59,8 +62,13 @@ pub fn children(folder: &Path) -> Result<Vec<PathBuf>> {
 /// A path as a process in another folder, or on another machine, will find it.
 ///
 /// # Errors
-/// If nothing is there on disk.
+/// If nothing is there on disk, or only in this process's memory.
 pub fn absolute(path: &Path) -> Result<PathBuf> {
+    ensure!(
+        !is_lent(path),
+        "{} is in memory, where workers cannot read it; save it to a file that they see",
+        path.display()
+    );
     match Object::at(path)? {
         Some(object) => Ok(object.to_string().into()),
         None => path.canonicalize().map_err(|cause| Error::io(path.display(), &cause)),

@@ -3,6 +3,7 @@
 //! This crate is internal: depend on `redatum`. `docs/stores.md` states the format.
 
 mod arrays;
+mod contents;
 mod digest;
 mod gathers;
 pub mod kernel;
@@ -15,6 +16,7 @@ mod text;
 mod zarr;
 
 pub use arrays::{SavedArray, labels, npy_header};
+pub use contents::{Chunk, Contents, StoredArray};
 pub use digest::{digest, label, wavelet_label};
 pub use gathers::Gathers;
 pub use outline::{Axis, Coordinate, Outline, Output};

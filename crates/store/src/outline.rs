@@ -74,6 +74,26 @@ pub struct Output {
     pub name: &'static str,
     /// The names of its axes: that of the units, and up to two more.
     pub axes: Vec<&'static str>,
+    /// What it holds, as a figure would label it.
+    pub title: &'static str,
+    /// The unit of its values.
+    pub unit: &'static str,
+}
+
+impl Output {
+    /// The unit of a wavefield, whose amplitude is that of its input.
+    pub const ARBITRARY_UNIT: &'static str = "a.u.";
+
+    /// An array of pure numbers.
+    pub fn new(name: &'static str, title: &'static str, axes: &[&'static str]) -> Self {
+        Self { name, axes: axes.into(), title, unit: "1" }
+    }
+
+    /// With values in this unit.
+    #[must_use]
+    pub fn in_unit(self, unit: &'static str) -> Self {
+        Self { unit, ..self }
+    }
 }
 
 /// All that a method gives.
@@ -143,7 +163,8 @@ impl Outline {
         let axes: Vec<_> = self.axes_of(output).map(|axis| (axis.name, axis.length(), chunk_of(axis))).collect();
         let located = self.axes_of(output).filter(|axis| matches!(axis.coordinate, Coordinate::Positions(_)));
         let located: Vec<_> = located.map(|axis| axis.name).collect();
-        let array = ArraySpec::new::<f32>(output.name, &axes);
+        let array =
+            ArraySpec::new::<f32>(output.name, &axes).with("long_name", output.title).with("units", output.unit);
         if located.is_empty() { array } else { array.located_by(&located) }
     }
 }

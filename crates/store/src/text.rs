@@ -7,7 +7,7 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use redatum_error::{Error, Result, bad_input, ensure, size};
 use redatum_seismic::layered::Model;
-use redatum_storage::{Blob, is_url};
+use redatum_storage::{Blob, is_lent, is_url};
 
 /// The largest table or model file.
 pub(crate) const LARGEST: u64 = 256_000_000;
@@ -17,7 +17,7 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
         ensure!(length <= LARGEST, "{}: a table or model file can have at most {}", path.display(), size(LARGEST));
         Ok(())
     };
-    if is_url(path) || path.is_file() {
+    if is_url(path) || is_lent(path) || path.is_file() {
         let blob = Blob::open(path)?;
         return ensure_small(blob.size()).and_then(|()| blob.read(0..LARGEST));
     }

@@ -16,7 +16,6 @@ use redatum_store::kernel::KernelStore;
 use serde_json::json;
 
 use super::Answer;
-use crate::console::Console;
 
 /// 1.2 GB: far larger than any cache, and small enough for a laptop.
 const STAND_IN: Shape = Shape { frequencies: 100, sources: 1226, receivers: 1226 };
@@ -36,7 +35,7 @@ pub struct Flags {
     repeats: u16,
 }
 
-pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
+pub fn run(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
     let store = flags.kernel.as_deref().map(KernelStore::open).transpose()?;
     let shape = store.as_ref().map_or(STAND_IN, |store| store.survey().shape());
     let widest = flags.columns.iter().copied().max().unwrap_or(1);
@@ -47,9 +46,10 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     Memory::at_hand(None).ensure(resident + 16 * spectra as u64, "the benchmark", SMALLER_KERNEL)?;
 
     let entry = 2.0 * store.as_ref().map_or(4, |store| store.precision().bytes()) as f64;
-    console.begin("loading frequencies", shape.frequencies as u64, 0);
+    progress.begin("loading frequencies", shape.frequencies as u64, 0);
     let start = Instant::now();
-    let slices = store.as_ref().map_or_else(|| made_up(console), |store| store.load(0..shape.frequencies, console))?;
+    let slices =
+        store.as_ref().map_or_else(|| made_up(progress), |store| store.load(0..shape.frequencies, progress))?;
     let load = store.map(|_| bytes as f64 / 1e9 / start.elapsed().as_secs_f64());
     let (mut input, mut output) = (Buffer::zeros(spectra)?, Buffer::zeros(spectra)?);
     input.iter_mut().enumerate().for_each(|(index, value)| *value = pattern(index));
@@ -58,7 +58,7 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
     let cases: Vec<_> =
         flags.columns.iter().flat_map(|&columns| [(usize::from(columns), false), (columns.into(), true)]).collect();
     let mut rounds = Vec::new();
-    console.begin("timing rounds", flags.repeats.into(), 0);
+    progress.begin("timing rounds", flags.repeats.into(), 0);
     for _ in 0..flags.repeats {
         let read = STREAMS
             .map(|streams| seconds(|| slices.read_through(Isa::best(), streams)))
@@ -67,7 +67,7 @@ pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
         let time =
             |&(columns, adjoint): &(usize, bool)| seconds(|| multiply(&slices, columns, adjoint, &input, &mut output));
         rounds.push((resident as f64 / 1e9 / read, cases.iter().map(time).collect::<Vec<_>>()));
-        console.advance(1);
+        progress.advance(1);
     }
 
     let (read, threads) = (median(rounds.iter().map(|round| round.0).collect()), rayon::current_num_threads());
@@ -111,14 +111,14 @@ fn multiply(slices: &Slices, columns: usize, adjoint: bool, input: &[Complex32],
     });
 }
 
-fn made_up(console: &Console) -> Result<Slices> {
+fn made_up(progress: &dyn Progress) -> Result<Slices> {
     let mut slices = Slices::zeros(STAND_IN)?;
     let rows = Array2::from_shape_fn((STAND_IN.sources, STAND_IN.receivers), |(source, receiver)| {
         pattern(7 * source + receiver)
     });
     slices.par_iter_mut().for_each(|mut slice| {
         slice.set_rows(0, rows.view());
-        console.advance(1);
+        progress.advance(1);
     });
     Ok(slices)
 }

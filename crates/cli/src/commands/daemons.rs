@@ -185,7 +185,7 @@ async fn wait_for_token(calling: &Calling) -> Result<redatum_proto::Access> {
     }
 }
 
-async fn input_ends() {
+pub async fn input_ends() {
     let _ = tokio::task::spawn_blocking(|| std::io::stdin().lock().bytes().map_while(Result::ok).count()).await;
 }
 

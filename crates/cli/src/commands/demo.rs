@@ -11,11 +11,10 @@ use redatum_seismic::geometry::Position;
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::mdd::Method;
 use redatum_storage::NewFile;
-use redatum_store::parse_model;
+use redatum_store::{Progress, parse_model};
 use serde_json::{Value, json};
 
 use super::Answer;
-use crate::console::Console;
 use crate::figures::{self, Line};
 
 pub const MODEL: &str = include_str!("../demo.toml");
@@ -36,9 +35,9 @@ pub struct Flags {
     out: PathBuf,
 }
 
-pub fn run(flags: Flags, console: &Console) -> Result<Answer> {
+pub fn run(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
     let synthesis = Synthesis::new(parse_model(MODEL)?)?;
-    let resources = Resources { batch: Some(16), memory: None, progress: console };
+    let resources = Resources { batch: Some(16), memory: None, progress };
     let (trial, solved) = Trial::run(&synthesis, &flags.out, &Wavefield::ALL[..4], true, resources)?;
     let mut answer = Answer { json: solved.json, text: solved.text };
     if let Ok(mut model) = NewFile::create(&flags.out.join("model.toml"), false) {

@@ -18,12 +18,14 @@ use serde_json::Value;
 
 /// What a command prints on standard output, for a program or for a person.
 pub struct Answer {
+    /// An object, for a program.
     pub json: Value,
+    /// The same, for a person.
     pub text: String,
 }
 
 impl Answer {
-    pub fn print(self, as_json: bool) -> Result<()> {
+    pub(crate) fn print(self, as_json: bool) -> Result<()> {
         match writeln!(io::stdout(), "{}", if as_json { self.json.to_string() } else { self.text }) {
             Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => Err(Error::io("standard output", &cause)),
             _ => Ok(()),

@@ -9,12 +9,11 @@ use redatum_methods::trial::{Resources, Trial};
 use redatum_plot::Figure;
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::mdd::Method;
-use redatum_store::parse_model;
+use redatum_store::{Progress, parse_model};
 use serde_json::json;
 
 use super::Answer;
 use super::demo::{MODEL, gather, reflectivity, score_of, to_first_event};
-use crate::console::Console;
 use crate::figures;
 
 /// The folder, the title and the stations of each case.
@@ -40,8 +39,8 @@ pub struct Flags {
     memory: Option<ByteSize>,
 }
 
-pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
-    let resources = Resources { batch: None, memory: flags.memory, progress: console };
+pub fn run(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
+    let resources = Resources { batch: None, memory: flags.memory, progress };
     let demo = parse_model(MODEL)?;
     let with_side = |side: usize| {
         let mut model = demo.clone();

@@ -48,7 +48,7 @@ impl Method for Echo {
             kind: Kind::Results,
             units: Axis::positions("spike", &self.survey.receivers),
             axes: vec![Axis::positions("station", &self.survey.sources), Axis::time(&self.survey.sampling)],
-            outputs: vec![Output { name: "echo", axes: vec!["spike", "station", "time"] }],
+            outputs: vec![Output::new("echo", "response to a spike", &["spike", "station", "time"])],
             solver: SolverSettings::default(),
             attributes: Attributes::new(),
         }

@@ -18,7 +18,7 @@ use std::path::PathBuf;
 
 use redatum_error::Result;
 use redatum_segy::Overrides;
-use redatum_storage::absolute;
+use redatum_storage::{absolute, is_lent};
 use redatum_store::{Gathers, SavedArray};
 use serde::{Deserialize, Serialize};
 
@@ -54,6 +54,15 @@ impl Input {
     pub fn absolute(mut self) -> Result<Self> {
         self.paths_mut().iter_mut().try_for_each(|path| absolute(path).map(|found| *path = found))?;
         Ok(self)
+    }
+
+    /// Whether it is in this process's memory, where workers cannot read it.
+    pub fn is_lent(&self) -> bool {
+        match &self.0 {
+            Source::Array { path, .. } => is_lent(path),
+            Source::Seismic { .. } => false,
+            Source::Fitted(file, _) => file.is_lent(),
+        }
     }
 
     fn paths_mut(&mut self) -> &mut [PathBuf] {

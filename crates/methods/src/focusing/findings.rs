@@ -39,7 +39,7 @@ pub(crate) fn diagnostics_axis() -> Axis {
 
 /// The array of the diagnostics of these units.
 pub(crate) fn diagnostics_output(units: &'static str) -> Output {
-    Output { name: "diagnostics", axes: vec![units, "diagnostic"] }
+    Output::new("diagnostics", "stop, gain and best scale", &[units, "diagnostic"])
 }
 
 /// `[unit, 1, diagnostic]`

@@ -104,7 +104,7 @@ impl Task for Prepare {
         let (rows, input) = self.shaping.of_files(recorded, &self.reading, |setting, zero, dt| {
             context.wavelet(setting, zero, dt, Purpose::Removal)
         })?;
-        let mut answer = build(&rows, Some(Recipe::preparation(&rows, input)), &context)?;
+        let mut answer = build(&rows, Recipe::preparation(&rows, input), &context)?;
         for (name, value) in coverage.into_iter().flat_map(attributes) {
             answer.json[name] = value;
         }

@@ -145,10 +145,10 @@ impl Fields {
     }
 }
 
-/// What stands for an up-going field `[point, station, time]` in a store's settings.
+/// What stands for a field in a store's settings.
 pub fn label_of(up: &dyn Gathers, progress: &dyn Progress) -> Result<String> {
     let points = up.shape()[0];
-    progress.begin("checking the up-going field", points as u64, 0);
+    progress.begin("checking a field", points as u64, 0);
     let digest_of = |point: usize| {
         progress.advance(1);
         progress.check()?;

@@ -18,9 +18,9 @@ use redatum_seismic::geometry::{Dimensions, Line, Position};
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::mdd::{self, Mdd, find_virtual_sources};
 use redatum_seismic::{Survey, ensure_finite};
-use redatum_storage::absolute;
+use redatum_storage::{absolute, is_lent};
 use redatum_store::kernel::{KernelStore, compression_settings};
-use redatum_store::{Axis, Batch, Kind, Outline, Output, attributes, label};
+use redatum_store::{Axis, Batch, Kind, Outline, Output, attributes, digest, label};
 use serde_json::json;
 
 use crate::kernels::read_weights;
@@ -30,6 +30,14 @@ use settings::{MddFiles, MddSettings};
 /// The up-going and the down-going field.
 pub(crate) fn wavefields(single_scattering: bool) -> [Wavefield; 2] {
     if single_scattering { [Wavefield::G0Minus, Wavefield::Direct] } else { [Wavefield::GMinus, Wavefield::GPlus] }
+}
+
+/// The unit of a reflection response, whose integral over time and the focal points is a pure number.
+pub(crate) fn reflectivity_unit(dimensions: Dimensions) -> &'static str {
+    match dimensions {
+        Dimensions::Two => "1/(m s)",
+        Dimensions::Three => "1/(m2 s)",
+    }
 }
 
 /// A unit is a virtual source.
@@ -68,13 +76,16 @@ impl Method for Deconvolution {
         let survey = self.mdd.survey();
         let sampling = &survey.sampling;
         let mut axes = vec![Axis::positions("point", &survey.receivers), Axis::time(sampling)];
+        let is_solved = self.mdd.settings().method != mdd::Method::Adjoint;
+        let unit = if is_solved { reflectivity_unit(survey.dimensions) } else { Output::ARBITRARY_UNIT };
         let mut outputs = vec![
-            Output { name: "reflectivity", axes: vec![SOURCE, "point", "time"] },
-            Output { name: "zero_offset", axes: vec![SOURCE, "time"] },
+            Output::new("reflectivity", "reflectivity", &[SOURCE, "point", "time"]).in_unit(unit),
+            Output::new("zero_offset", "reflectivity at zero offset", &[SOURCE, "time"]).in_unit(unit),
         ];
         if self.mdd.settings().psf {
             axes.push(Axis::two_sided_time(sampling));
-            outputs.push(Output { name: "psf", axes: vec![SOURCE, "point", "two_sided_time"] });
+            outputs
+                .push(Output::new("psf", "point-spread function", &[SOURCE, "point", "two_sided_time"]).in_unit(unit));
         }
         let described = json!({
             "dt": sampling.dt,
@@ -213,9 +224,23 @@ fn take_fields(files: &MddFiles, inputs: &mut Inputs<'_>) -> Result<bool> {
     inputs.identify("up", up.label);
     inputs.add_gathers("up", up.gathers, Some(up.input));
 
-    let mut beside = absolute(input)?.into_os_string();
-    beside.push(".kernels");
-    let path = files.kernels.clone().unwrap_or(beside.into()).join(&down.name);
+    let survey = Arc::new(down.rows.survey().clone());
+    let folder = match &files.kernels {
+        Some(folder) => folder.clone(),
+        None if is_lent(input) => {
+            ensure!(
+                inputs.context.workers.is_none() && !compression.is_tiled(),
+                "workers and compression need G+ in a store, and the fields are in memory; give a folder as `kernels`"
+            );
+            let samples = inputs.target.out.as_ref().map(|_| fields::label_of(&*down.input.open()?, progress));
+            let fingerprint = json!([samples.transpose()?, down.rows.settings()]).to_string();
+            let fingerprint = format!("{:016x}", digest(fingerprint.as_bytes()));
+            inputs.add_kernel("down", Kernel { survey, values: KernelValues::Rows(Box::new(down.rows), fingerprint) });
+            return Ok(false);
+        }
+        None => absolute(input)?.with_added_extension("kernels"),
+    };
+    let path = folder.join(&down.name);
     let mut settings = down.rows.settings();
     settings.extend(compression_settings(compression));
     let is_current = |store: &KernelStore| !settings["origin"].is_null() && store.is_whole_with(&settings);
@@ -223,8 +248,7 @@ fn take_fields(files: &MddFiles, inputs: &mut Inputs<'_>) -> Result<bool> {
         inputs.add_kernel("down", Arc::new(store).into());
         return Ok(true);
     }
-    let survey = Arc::new(down.rows.survey().clone());
-    let recipe = Box::new(Recipe::preparation(&down.rows, down.input));
+    let recipe = Recipe::preparation(&down.rows, down.input).map(Box::new);
     let task = "building G+, which `kernels` may put elsewhere";
     let values = KernelValues::Derived { rows: Box::new(down.rows), recipe, compression, path, task };
     inputs.add_kernel("down", Kernel { survey, values });

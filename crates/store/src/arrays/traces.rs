@@ -3,7 +3,7 @@
 use std::sync::Once;
 
 use ndarray::{Array3, s};
-use redatum_error::{Result, bad_input, ensure, warn};
+use redatum_error::{Result, Warner, bad_input, ensure};
 
 use super::SavedArray;
 use super::labels::{AxisKind, StatedPositions, TimeAxis};
@@ -20,6 +20,8 @@ pub(super) struct ArrayGathers {
     time: TimeAxis,
     /// Warns once of missing values.
     warning: Once,
+    /// Gathers are read on many threads.
+    warner: Warner,
 }
 
 impl ArrayGathers {
@@ -33,7 +35,7 @@ impl ArrayGathers {
         let shape =
             shape.map_err(|shape| bad_input!("{}: traces need 3 axes, but the shape is {shape:?}", array.name))?;
         let time = array.time_axis(axes)?;
-        Ok(Self { array, shape, axes, time, warning: Once::new() })
+        Ok(Self { array, shape, axes, time, warning: Once::new(), warner: Warner::current() })
     }
 
     /// Values in a sample: two for a spectrum.
@@ -54,14 +56,14 @@ impl ArrayGathers {
             if is_missing || packing.has_marks() && !redatum_ops::vector::is_finite(trace) {
                 trace.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
                 self.warning.call_once(|| {
-                    warn!(
+                    self.warner.warn(format!(
                         "{}: values that hold its _FillValue are missing, and count as zeros, such as {} trace {} of \
                          gather {}, counting from 0. `redatum info` counts them as not_finite",
                         self.array.name,
                         if is_missing { "all of" } else { "some in" },
                         index % traces,
                         gathers[index / traces]
-                    );
+                    ));
                 });
             }
         }

@@ -79,6 +79,16 @@ impl Chunked {
         self.array.dimension_names().iter().flatten().flatten().cloned().collect()
     }
 
+    pub fn attributes(&self) -> &serde_json::Map<String, serde_json::Value> {
+        self.array.attributes()
+    }
+
+    /// The name of the element type.
+    pub fn data_type(&self) -> String {
+        let stated = || json!(self.array.metadata())["data_type"].as_str().unwrap_or_default().into();
+        self.plain_type.clone().unwrap_or_else(stated)
+    }
+
     /// Reads an array of two axes, or the plane at the index `first` of an array of three whose chunks are planes.
     pub fn read_plane(&self, first: Option<usize>) -> Result<Array2<f32>> {
         let skipped = usize::from(first.is_some());

@@ -117,7 +117,8 @@ impl Site for Folder {
         let Some(free) = disk.map(|disk| disk.available_space()).filter(|&free| free < bytes) else { return Ok(()) };
         let place = self.path.display();
         let lack = format!("{place} needs {} of disk space, but only {} is free", size(bytes), size(free));
-        Err(Error::new(ErrorKind::Resources, format!("{lack}. Free some, or write to another disk")))
+        let error = Error::new(ErrorKind::Resources, format!("{lack}. Free some, or write to another disk"));
+        Err(error.with_io_kind(std::io::ErrorKind::StorageFull))
     }
 
     fn write_root(&self, json: &[u8]) -> Result<()> {

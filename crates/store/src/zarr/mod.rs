@@ -32,6 +32,7 @@ mod store;
 mod writer;
 
 pub(crate) use array::Chunked;
+pub(crate) use blueprint::Element;
 pub(crate) use blueprint::{ArraySpec, Blueprint, Fixed};
 pub use claim::Destination;
 pub use header::{Attributes, FORMAT_VERSION, Kind, attributes};

@@ -93,6 +93,18 @@ impl Store {
         self.header.record.arrays.iter().filter_map(shape).collect()
     }
 
+    /// The name of each array, with whether it is a coordinate.
+    pub(crate) fn array_names(&self) -> impl Iterator<Item = (&str, bool)> {
+        let record = &self.header.record;
+        let coordinates = record.fixed.iter().map(|name| (name.as_str(), true));
+        coordinates.chain(record.arrays.iter().map(|name| (name.as_str(), false)))
+    }
+
+    /// The attributes of the group that its maker chose, such as `dt`.
+    pub fn attributes(&self) -> &Attributes {
+        &self.header.others
+    }
+
     /// Whether the store has a result of this name.
     pub(crate) fn has(&self, name: &str) -> bool {
         self.header.record.arrays.iter().any(|array| array == name)

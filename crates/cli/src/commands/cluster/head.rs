@@ -58,8 +58,8 @@ impl Head {
 
     /// The command line of a worker.
     pub fn member_words(&self, memory: Option<ByteSize>, console: &Console) -> Result<Vec<String>> {
-        let own = || std::env::current_exe().map_err(|cause| Error::io("the path of this program", &cause));
-        let program = self.binary.clone().map_or_else(|| own().map(|path| path.display().to_string()), Ok)?;
+        let own = || crate::own_program().map(|path| path.display().to_string());
+        let program = self.binary.clone().map_or_else(own, Ok)?;
         ensure!(!program.starts_with('-'), "a shell would take {program:?} for an option; give the binary's full path");
         let flags = [
             self.threads.map(|threads| format!("--threads={threads}")),

@@ -51,7 +51,7 @@ impl Workers {
         let failed = |cause| Error::io("starting a worker", &cause);
         let memory = Memory::at_hand(flags.memory.map(|size| size.0)).bytes() / u64::from(flags.workers);
         let threads = (rayon::current_num_threads() / usize::from(flags.workers)).max(1);
-        let mut command = Command::new(std::env::current_exe().map_err(failed)?);
+        let mut command = Command::new(crate::own_program()?);
         command.args(["worker", "--until-input-ends", "--scheduler", scheduler]);
         command.args(["--memory", &memory.to_string(), "--threads", &threads.to_string()]);
         command.args(flags.token_file.iter().flat_map(|file| ["--token-file".as_ref(), file.as_os_str()]));

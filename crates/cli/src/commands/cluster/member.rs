@@ -15,7 +15,7 @@ use redatum_proto::{Access, Listening, Token, unavailable};
 use tokio::sync::{Notify, watch};
 use tokio::time::{sleep, timeout};
 
-use crate::commands::daemons::until_signalled;
+use crate::commands::daemons::{input_ends, until_signalled};
 
 /// A worker that lasts this long is not crashing as it starts.
 const PROBATION: Duration = Duration::from_secs(60);
@@ -34,6 +34,9 @@ pub struct MemberFlags {
     /// Expect bytes on standard input for as long as the launcher is there
     #[arg(long)]
     pulse: bool,
+    /// Leave when standard input closes, however silent it is until then
+    #[arg(long, conflicts_with = "pulse")]
+    until_input_ends: bool,
     /// Hand back the work and leave after this many seconds
     #[arg(long, value_name = "S")]
     drain_after: Option<u32>,
@@ -63,6 +66,7 @@ pub fn run(flags: &MemberFlags) -> Result<()> {
             let lifetime = Duration::from_secs(flags.drain_after.unwrap_or_default().into());
             tokio::select! {
                 () = signalled => {}
+                () = input_ends(), if flags.until_input_ends => {}
                 () = sleep(lifetime), if flags.drain_after.is_some() => tracing::info!("the walltime is nearly over"),
                 () = pulse_stops(patience), if flags.pulse => tracing::info!("the launcher has gone, or says to stop"),
             }

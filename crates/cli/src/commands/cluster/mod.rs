@@ -1,6 +1,7 @@
 //! Whole clusters: a scheduler in this process, and workers wherever the target puts them.
 
 mod batch;
+mod guest;
 mod head;
 mod local;
 mod member;
@@ -25,6 +26,9 @@ pub enum Target {
     /// The worker that `ssh`, `pbs` and `slurm` start, with its ticket on standard input
     #[command(hide = true)]
     Member(member::MemberFlags),
+    /// A scheduler whose members another program starts, with the ticket that it prints
+    #[command(hide = true)]
+    Guest(guest::GuestFlags),
 }
 
 pub fn run(target: &Target, console: &Console) -> Result<()> {
@@ -34,5 +38,6 @@ pub fn run(target: &Target, console: &Console) -> Result<()> {
         Target::Pbs(flags) => batch::run(System::Pbs, flags, console),
         Target::Slurm(flags) => batch::run(System::Slurm, flags, console),
         Target::Member(flags) => member::run(flags),
+        Target::Guest(flags) => guest::run(flags),
     }
 }

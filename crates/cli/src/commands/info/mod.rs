@@ -10,12 +10,11 @@ use redatum_methods::{Reading, Shaping};
 use redatum_plot::Figure;
 use redatum_seismic::Survey;
 use redatum_store::kernel::KernelStore;
-use redatum_store::{Store, attributes};
+use redatum_store::{Progress, Store, attributes};
 use serde_json::{Value, json};
 
 use self::geometry::Geometry;
 use super::Answer;
-use crate::console::Console;
 use crate::figures;
 use crate::flag_names::with_flags;
 
@@ -40,11 +39,11 @@ pub struct Flags {
     shaping: Shaping,
 }
 
-pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
+pub fn run(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
     flags.map.as_deref().map(redatum_plot::Format::of).transpose()?;
     match &flags.path[..] {
-        [path] if Store::is_at(path)? => of_store(flags, console),
-        _ => raw::describe(flags, console),
+        [path] if Store::is_at(path)? => of_store(flags, progress),
+        _ => raw::describe(flags, progress),
     }
 }
 
@@ -56,12 +55,12 @@ impl Flags {
     }
 }
 
-fn of_store(flags: &Flags, console: &Console) -> Result<Answer> {
+fn of_store(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
     let store = Store::open(&flags.path[0])?;
     if flags.map.is_some() {
         flags.draw_map(KernelStore::open(&flags.path[0])?.survey())?;
     }
-    let health = store.health(!flags.quick, console)?;
+    let health = store.health(!flags.quick, progress)?;
     let (done, parts) = (health.markers.iter().flatten().count(), health.markers.len());
     let damage: Vec<_> =
         health.damage.iter().take(LISTED).map(|fault| with_flags(&fault.to_string()).into_owned()).collect();

@@ -5,20 +5,19 @@ use redatum_job::Memory;
 use redatum_job::build::Rows;
 use redatum_job::input::{Extent, Files, Recorded, Request, SeismicFiles};
 use redatum_methods::report;
-use redatum_store::{Attributes, SavedArray, attributes};
+use redatum_store::{Attributes, Progress, SavedArray, attributes};
 use serde_json::{Value, json};
 
 use super::geometry::Geometry;
 use super::{Flags, list};
 use crate::commands::Answer;
-use crate::console::Console;
 use crate::flag_names::with_flags;
 
-pub fn describe(flags: &Flags, console: &Console) -> Result<Answer> {
+pub fn describe(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
     let (files, request) = flags.reading.open(&flags.path)?;
     let (name, mut json) = match &files {
         Files::Array(array, path) => (path.display().to_string(), of_array(array, &request, flags.quick)?),
-        Files::Seismic(files) => (files.name(), of_seismic(files, flags.quick, console)?),
+        Files::Seismic(files) => (files.name(), of_seismic(files, flags.quick, progress)?),
     };
     let mut lines: Vec<_> = [name].into_iter().chain(list(&json)).collect();
     let is_survey = match &files {
@@ -26,13 +25,13 @@ pub fn describe(flags: &Flags, console: &Console) -> Result<Answer> {
         Files::Seismic(_) => true,
     };
     if is_survey || flags.reading.names_stations() || flags.map.is_some() {
-        let recorded = request.resolve(files, Memory::at_hand(None), console);
+        let recorded = request.resolve(files, Memory::at_hand(None), progress);
         let geometry = Geometry::of_survey(match &recorded {
             Ok(recorded) => [&recorded.sources, &recorded.receivers].map(|positions| Extent::of(positions)),
             // The stations as they stand often show why they make no survey. The refusal tells of any other fault.
             Err(error) if error.kind() == ErrorKind::Input => {
                 Files::open(&flags.path, request.member.as_deref(), &request.overrides)
-                    .and_then(|files| request.extents(&files, console))
+                    .and_then(|files| request.extents(&files, progress))
                     .unwrap_or_default()
             }
             Err(error) => return Err(error.clone()),
@@ -94,7 +93,7 @@ fn of_array(array: &SavedArray, request: &Request, quick: bool) -> Result<Attrib
     Ok(json)
 }
 
-fn of_seismic(files: &SeismicFiles, quick: bool, console: &Console) -> Result<Attributes> {
+fn of_seismic(files: &SeismicFiles, quick: bool, progress: &dyn Progress) -> Result<Attributes> {
     // Each value that some file has, in order.
     let detected = |name: fn(&redatum_segy::Layout) -> String| {
         let mut names: Vec<_> = files.files().iter().map(|file| name(file.layout())).collect();
@@ -117,7 +116,7 @@ fn of_seismic(files: &SeismicFiles, quick: bool, console: &Console) -> Result<At
     if !quick {
         files.survey(
             "reading samples",
-            console,
+            progress,
             |(part, samples): &mut (Statistics, Vec<f32>), file, trace| {
                 if !trace.is_selected() {
                     return;

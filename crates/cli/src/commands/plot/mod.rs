@@ -11,11 +11,10 @@ use redatum_methods::Reading;
 use redatum_plot::{Content, Curve, Figure, Format, Panel};
 use redatum_seismic::geometry::show;
 use redatum_store::kernel::KernelStore;
-use redatum_store::{Kind, Results, Solved, Store};
+use redatum_store::{Kind, Progress, Results, Solved, Store};
 use serde_json::json;
 
 use super::Answer;
-use crate::console::Console;
 use crate::figures;
 use drawn::Drawn;
 
@@ -84,20 +83,20 @@ enum Input<'a> {
     Raw(&'a [PathBuf]),
 }
 
-pub fn run(flags: &Flags, console: &Console) -> Result<Answer> {
+pub fn run(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
     Format::of(&flags.out)?;
     flags.clip.map_or(Ok(()), |clip| ensure_positive("--clip", clip))?;
     ensure_not_negative("--gain", flags.gain)?;
     let inputs = flags.inputs()?;
     let (title, panels) = match flags.kind {
         What::Residuals => (String::new(), inputs.iter().map(residuals).collect::<Result<_>>()?),
-        What::Map => (String::new(), inputs.iter().map(|input| flags.map(input, console)).collect::<Result<_>>()?),
+        What::Map => (String::new(), inputs.iter().map(|input| flags.map(input, progress)).collect::<Result<_>>()?),
         What::Section => {
-            let gathers = flags.gathers(&inputs, console)?;
+            let gathers = flags.gathers(&inputs, progress)?;
             (flags.title(&gathers), flags.sections(&gathers)?)
         }
         What::Traces => {
-            let gathers = flags.gathers(&inputs, console)?;
+            let gathers = flags.gathers(&inputs, progress)?;
             (flags.title(&gathers), vec![flags.overlay(&gathers)?])
         }
     };
@@ -122,7 +121,7 @@ impl Flags {
         Ok(if are_all_raw && inputs.len() > MOST_PANELS { vec![Input::Raw(&self.input)] } else { inputs })
     }
 
-    fn gathers(&self, inputs: &[Input<'_>], console: &Console) -> Result<Vec<Drawn>> {
+    fn gathers(&self, inputs: &[Input<'_>], progress: &dyn Progress) -> Result<Vec<Drawn>> {
         let mut fields: Vec<_> = self.field.iter().map(|name| Some(name.as_str())).collect();
         if fields.is_empty() {
             fields.push(None);
@@ -141,7 +140,7 @@ impl Flags {
                         gathers.push(Drawn::of_store(path, field, self.gather)?);
                     }
                 }
-                Input::Raw(paths) => gathers.push(self.read_raw(paths, console)?),
+                Input::Raw(paths) => gathers.push(self.read_raw(paths, progress)?),
             }
         }
         doubts::of_figure(self, &gathers);
@@ -149,9 +148,9 @@ impl Flags {
         Ok(gathers)
     }
 
-    fn read_raw(&self, paths: &[PathBuf], console: &Console) -> Result<Drawn> {
+    fn read_raw(&self, paths: &[PathBuf], progress: &dyn Progress) -> Result<Drawn> {
         let (files, request) = self.reading.open(paths)?;
-        let gather = raw::gather(files, &request, self.gather, Memory::at_hand(None), console)?;
+        let gather = raw::gather(files, &request, self.gather, Memory::at_hand(None), progress)?;
         let drawn = Drawn::of_raw(&name_of(paths), gather);
         doubts::of_reading(&request.overrides, &drawn);
         Ok(drawn)
@@ -200,12 +199,12 @@ impl Flags {
         Ok(Panel { title, x_label: first.sample_label(), y_label: "amplitude".into(), content })
     }
 
-    fn map(&self, input: &Input<'_>, console: &Console) -> Result<Panel> {
+    fn map(&self, input: &Input<'_>, progress: &dyn Progress) -> Result<Panel> {
         match input {
             Input::Store(path) => map_of_store(path),
             Input::Raw(paths) => {
                 let (files, request) = self.reading.open(paths)?;
-                let spread = raw::spread(files, &request, Memory::at_hand(None), console)?;
+                let spread = raw::spread(files, &request, Memory::at_hand(None), progress)?;
                 Ok(figures::map(name_of(paths), &spread.receivers, Default::default(), ("sources", &spread.sources)))
             }
         }

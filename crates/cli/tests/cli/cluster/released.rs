@@ -78,7 +78,8 @@ async fn the_call_marchenko_is_answered() {
 async fn the_call_mdd_is_answered() {
     let cluster = Cluster::start("", &[WHOLE]);
     let [down, up] = crate::mdd::save_fields(&cluster.workspace);
-    let stations = ndarray::Array2::from_shape_fn((STATIONS, 3), |(at, axis)| [at / 5 * 20, at % 5 * 20, 0][axis] as f64);
+    let stations =
+        ndarray::Array2::from_shape_fn((STATIONS, 3), |(at, axis)| [at / 5 * 20, at % 5 * 20, 0][axis] as f64);
     let points = crate::mdd::points();
     let traces = Traces::new(down.view().permuted_axes([1, 0, 2]), stations.view(), points.view(), 0.004);
     traces.fmax(125.0).save_kernel(cluster.workspace.path("down")).unwrap();
@@ -95,6 +96,7 @@ async fn the_call_mdd_is_answered() {
         causal: true,
         ..v1::Mdd::default()
     };
-    let (_, floats) = cluster.send(cluster.describe("down"), Action::Mdd(call), up.select(Axis(0), &[1, 4]).into()).await;
+    let (_, floats) =
+        cluster.send(cluster.describe("down"), Action::Mdd(call), up.select(Axis(0), &[1, 4]).into()).await;
     assert_close(&floats, &[&wanted.reflectivity.select(Axis(0), &[1, 4])]);
 }

@@ -101,7 +101,16 @@ fn every_setting_of_mdd_reaches_the_workers() {
         "mdd four --stabilise --single-scattering".into(),
     ];
     // These say how SEG-Y is read. The client resolves them into places in the files, which are what workers get.
-    let headers =
-        ["select", "header", "format", "byte-order", "samples", "delay", "units", "coordinate-scalar", "elevation-scalar"];
+    let headers = [
+        "select",
+        "header",
+        "format",
+        "byte-order",
+        "samples",
+        "delay",
+        "units",
+        "coordinate-scalar",
+        "elevation-scalar",
+    ];
     cluster.assert_same_on_workers("mdd", &lines, &headers);
 }
