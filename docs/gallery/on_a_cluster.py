@@ -12,7 +12,7 @@ model = {
     "densities": [1000, 2600, 1000, 1600],
     "survey": {"nx": 27, "ny": 27, "spacing": 32, "nt": 90, "dt": 0.008, "fmax": 44},
 }
-settings = {"grid": [(-40, 40, 40), 0, (280, 560, 10)], "velocity": 2400, "wavelet": "ricker:16", "window_taper": 2}
+settings = {"grid": [0, 0, (300, 560, 5)], "velocity": 2400, "wavelet": "ricker:16", "window_taper": 2}
 
 if __name__ == "__main__":
     # Any other cluster of Dask serves, such as one of dask-jobqueue. All its machines must see the folder.
@@ -28,5 +28,6 @@ if __name__ == "__main__":
     for name, image in images.items():
         image.sel(x=0, y=0).plot(ax=axis, label=name)
     axis.axvline(500, color="grey", linestyle=":", label="The only reflector")
+    axis.set_title("The image below the middle of the survey")
     axis.legend()
     figure.savefig("on_a_cluster.png", dpi=80)

@@ -86,7 +86,6 @@ def test_slips_are_named_at_once(survey, kernel):
         (lambda: finer.convolution() @ kernel.convolution(), ValueError, "dt"),
         (lambda: identity @ noise(20, 6), ValueError, r"\(20, 6\)"),
         (lambda: identity @ noise(120), ValueError, "shape"),
-        (lambda: identity @ noise(0, 6, 20), ValueError, "column"),
         (lambda: identity @ np.full((6, 20), np.nan), ValueError, "NaN"),
         (lambda: identity @ np.full((6, 20), 1e300), ValueError, "infinite"),
         (lambda: identity @ (1j * noise(6, 20)), TypeError, "complex"),

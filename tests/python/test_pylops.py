@@ -38,7 +38,7 @@ def test_the_arguments_and_defaults_are_the_same(name):
     assert arguments(ours) == arguments(peer)
 
 
-@pytest.mark.parametrize(("nt", "twosided", "frequencies"), [(21, True, 8), (21, False, 11), (20, False, 11), (20, False, 1)])
+@pytest.mark.parametrize(("nt", "twosided", "frequencies"), [(21, True, 8), (21, False, 11), (20, False, 11), (20, False, 2)])
 def test_mdc(nt, twosided, frequencies):
     spectra = noise(frequencies, 4, 3) + 1j * noise(frequencies, 4, 3)
     for conj, prescaled, dtype in itertools.product([False, True], [False, True], [np.complex64, complex]):

@@ -82,8 +82,11 @@ fn segy_goes_out_and_in_and_is_compressed() {
             .set("out", folder.path("half")),
     ];
     jobs.iter().for_each(|job| drop(engine.run(job).unwrap()));
-    let [found, wanted] = ["half", "kernel"].map(|kernel| g_minus(&folder.focusing("marchenko", kernel, "0,0,270"), 0));
-    assert!(error(&found, &wanted) < 0.02, "{}", error(&found, &wanted));
+    let [original, again, half] =
+        ["kernel", "again", "half"].map(|name| read_gather(folder.path(name), "kernel", 60).unwrap());
+    // The file holds only the record, and a kernel also has what its band spreads beyond that.
+    assert!(error(&again, &original) < 0.05, "{}", error(&again, &original));
+    assert!(error(&half, &again) < 1e-3);
 }
 
 #[test]

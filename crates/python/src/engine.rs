@@ -61,7 +61,6 @@ impl Solving {
         let mut settings = SolverSettings::new(solver).damping(self.damping).threshold(self.threshold);
         settings.iterations = self.iterations;
         settings.tolerance = self.tolerance;
-        settings.check()?;
         Ok(if self.coupled { settings.coupled() } else { settings })
     }
 }

@@ -1,6 +1,6 @@
 //! The operator algebra, and fields between NumPy and the library.
 
-use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
+use numpy::{IntoPyArray, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use redatum::{Complex32, Domain, Field, Operator as Graph, Space};

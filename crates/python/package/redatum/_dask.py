@@ -57,8 +57,10 @@ def start_on_dask(client: Any, *, threads: int | None = None, memory: int | str 
     name = f"redatum-{uuid.uuid4().hex}"
 
     def unless_gone(unregister: Callable[[str], Any]) -> None:
-        if client.status == "running":
-            unregister(name)
+        # A worker that is leaving has dropped its plugins already.
+        with contextlib.suppress(KeyError):
+            if client.status == "running":
+                unregister(name)
 
     with contextlib.ExitStack() as undo:
         client.register_plugin(HostScheduler(name, client.id), name=name)

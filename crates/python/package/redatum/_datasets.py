@@ -18,6 +18,8 @@ PLAIN_NAMES = {"point": "xyz", "position": "xy"}
 # The attributes that say what a result is, and along which axis it was solved.
 KIND = "redatum"
 UNITS = "solved_along"
+# SciPy's writer of netCDF takes an attribute of this name for its own.
+RENAMED = {"dimensions": "survey_dimensions"}
 
 
 def dataset_of_outcome(outcome: Mapping[str, Any]) -> xr.Dataset:
@@ -77,7 +79,7 @@ def as_attributes(members: Mapping[str, Any]) -> dict[str, Any]:
             return float(value)
         return value if isinstance(value, int | float | str) else json.dumps(value)
 
-    return {name: plain(value) for name, value in members.items() if value is not None}
+    return {RENAMED.get(name, name): plain(value) for name, value in members.items() if value is not None}
 
 
 def _dataset(layout: Mapping[str, Any], values: Mapping[str, Any]) -> xr.Dataset:

@@ -7,8 +7,7 @@ from typing import Any
 
 from _redatum import native
 
-# The forms of the paths that can only be paths, and of those that a store or its handle fills.
-WRITTEN = ("STORE", "DIR")
+# The files that are written, or that admit to a cluster. No array can stand in for them, nor for a folder.
 PATH_NAMES = ("out", "map", "token_file", "tls_ca")
 
 
@@ -27,7 +26,7 @@ class Setting:
 
     @property
     def takes_only_paths(self) -> bool:
-        return self.name in PATH_NAMES or self.form in WRITTEN
+        return self.name in PATH_NAMES or self.form == "DIR"
 
     def default_value(self) -> Any:
         if self.kind == "switch":

@@ -66,7 +66,7 @@ def MDD(
     if twosided and length % 2 == 0:
         raise ValueError(f"`G` has {nt} samples, but a two-sided time axis has an odd number")
     middle = length // 2 if twosided else 0
-    frequencies = min(count("nfmax", length if nfmax is None else nfmax), (length + 1) // 2)
+    frequencies = min(count("nfmax", length if nfmax is None else nfmax), length // 2 + 1)
     convolution = product(kernel_of("G", kernel, length, frequencies, np.sqrt(length) * dt * dr))
     if dottest:
         ensure_adjoint(convolution)
