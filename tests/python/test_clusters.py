@@ -91,3 +91,9 @@ def test_the_installed_command_starts_a_cluster(survey, greens, monkeypatch):
         finally:
             launcher.terminate()
     assert error(found.g_minus, greens.g_minus) < 1e-4
+
+
+def test_the_installed_command_is_not_copied_to_hosts():
+    words = ["redatum", "cluster", "ssh", "--hosts", "127.0.0.1", "--copy-binary", "--listen", "127.0.0.1:0"]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == 2 and "Install the package on each host" in done.stderr

@@ -56,6 +56,11 @@ impl Head {
         self.scheduling.settings().heartbeat_timeout
     }
 
+    /// Whether the workers' program is one file that can be copied.
+    pub fn has_binary(&self) -> bool {
+        self.binary.is_some() || crate::PROGRAM.get().is_none()
+    }
+
     /// The command line of a worker.
     pub fn member_words(&self, memory: Option<ByteSize>, console: &Console) -> Result<Vec<String>> {
         let own = || crate::own_program().map(|path| path.display().to_string());

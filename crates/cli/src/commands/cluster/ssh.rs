@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use bytesize::ByteSize;
 use clap::Args;
-use redatum_error::Result;
+use redatum_error::{Result, ensure};
 use redatum_launch::ssh::Fleet;
 use redatum_launch::{Host, read_hosts};
 
@@ -31,6 +31,11 @@ pub struct SshFlags {
 }
 
 pub fn run(flags: &SshFlags, console: &Console) -> Result<()> {
+    ensure!(
+        !flags.copy_binary || flags.head.has_binary(),
+        "this redatum is a script of a Python package, which --copy-binary cannot copy. Install the package on each \
+         host, or give a --binary that cargo built"
+    );
     let listed = flags.hosts_file.as_deref().map(read_hosts).transpose()?.unwrap_or_default();
     let mut words = flags.head.member_words(flags.memory, console)?;
     words.push("--pulse".into());
