@@ -84,12 +84,21 @@ def beside_the_binary(folder: Path) -> None:
     words = ("marchenko", folder / "kernel", "--out", folder / "greens", "--overwrite", *flags)
     rounds = [(python("package.py", "function", folder), redatum(*words)) for _ in range(ROUNDS)]
     ours, binary = map(medians, zip(*rounds, strict=True))
-    times = f"{ours['seconds']:.2f} s, and {ours['wall_seconds']:.2f} s with Python's start; {binary['wall_seconds']:.2f} s"
-    report("`redatum.marchenko` over the binary, Sub8, 20 points", times, ours["seconds"] / binary["wall_seconds"], most=1.05)
+    times = (
+        f"{ours['seconds']:.2f} s, and {ours['wall_seconds']:.2f} s with Python's start; {binary['wall_seconds']:.2f} s"
+    )
+    report(
+        "`redatum.marchenko` over the binary, Sub8, 20 points",
+        times,
+        ours["seconds"] / binary["wall_seconds"],
+        most=1.05,
+    )
     sizes = f"{ours['peak_bytes'] / 1e9:.2f} and {binary['peak_bytes'] / 1e9:.2f} GB"
     report("Their peak memory", sizes, ours["peak_bytes"] / binary["peak_bytes"], most=1.05)
     delays = [python("package.py", "interrupt", folder, after)["seconds"] for after in (0.3, 2.0, 3.3)]
-    report("Seconds from Ctrl-C to KeyboardInterrupt", ", ".join(f"{delay:.2f}" for delay in delays), max(delays), most=2)
+    report(
+        "Seconds from Ctrl-C to KeyboardInterrupt", ", ".join(f"{delay:.2f}" for delay in delays), max(delays), most=2
+    )
 
 
 if __name__ == "__main__":

@@ -30,7 +30,16 @@ def finite_difference_survey(folder: Path) -> Any:
     """The 2D survey that PyLops' authors ship with their source, downloaded into the folder once."""
     member = f"{PACKAGE}/testdata/marchenko/input.npz"
     if not (folder / member).exists():
-        download = ["download", "-q", "--no-deps", "--no-binary", "pylops", PACKAGE.replace("-", "=="), "-d", str(folder)]
+        download = [
+            "download",
+            "-q",
+            "--no-deps",
+            "--no-binary",
+            "pylops",
+            PACKAGE.replace("-", "=="),
+            "-d",
+            str(folder),
+        ]
         subprocess.run([sys.executable, "-m", "pip", *download], check=True, stdout=sys.stderr)
         with tarfile.open(folder / f"{PACKAGE}.tar.gz") as package:
             package.extract(member, folder, filter="data")

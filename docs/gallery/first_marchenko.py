@@ -1,6 +1,7 @@
 """A first Marchenko: the up-going field below two strong interfaces, with and without their multiples."""
 
 import matplotlib.pyplot as plt
+
 import redatum
 
 model = {

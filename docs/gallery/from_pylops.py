@@ -5,6 +5,7 @@ import time
 import matplotlib.pyplot as plt
 import numpy as np
 import pylops.waveeqprocessing
+
 import redatum.pylops
 
 dt, spacing = 0.004, 10.0
@@ -15,7 +16,7 @@ x = spacing * np.arange(-40, 41)
 def event(offsets: np.ndarray, zero_offset_time: float) -> np.ndarray:
     """A hyperbola with a 20 Hz Ricker wavelet, as [..., time]."""
     phase = (np.pi * 20 * (t - np.hypot(zero_offset_time, offsets / 2000)[..., None])) ** 2
-    return (1 - 2 * phase) * np.exp(-phase)
+    return np.asarray((1 - 2 * phase) * np.exp(-phase))
 
 
 # A down-going field with a multiple, and the up-going field that one reflector makes of it.

@@ -8,9 +8,10 @@ import time
 import numpy as np
 import psutil
 import pytest
-import redatum
 from conftest import FOCUSING, GRID, error
 from distributed import Client, LocalCluster
+
+import redatum
 from redatum import operators
 
 

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import redatum
 import xarray as xr
 from conftest import FOCUSING, GRID, error
+
+import redatum
 from redatum._stubs import stubs
 
 POINTS = [[0, 0, 270], [20, -10, 300]]
@@ -77,7 +78,9 @@ LAYOUTS = {
     "read-only": read_only,
     "mapped": mapped,
     "lists": lambda traces: traces.tolist(),
-    "labelled": lambda traces: xr.DataArray(traces, dims=["source", "receiver", "time"]).transpose("time", "receiver", ...),
+    "labelled": lambda traces: xr.DataArray(traces, dims=["source", "receiver", "time"]).transpose(
+        "time", "receiver", ...
+    ),
 }
 
 
@@ -120,7 +123,10 @@ def test_arrays_serve_for_points_wavelets_traveltimes_models_and_direct_waves(ke
         ({"points": pd.DataFrame(POINTS, columns=list("xyz"))[["z", "x", "y"]]}, 1e-6),
         ({"wavelet": (1 - 2 * phase) * np.exp(-phase)}, 1e-3),
         ({"velocity": None, "traveltimes": times}, 1e-5),
-        ({"velocity": None, "velocity_model": model.values.T, "model_spacing": 20, "model_origin": (-160, -160, 0)}, 0.02),
+        (
+            {"velocity": None, "velocity_model": model.values.T, "model_spacing": 20, "model_origin": (-160, -160, 0)},
+            0.02,
+        ),
         ({"velocity": None, "velocity_model": model}, 0.02),
         ({"wavelet": None, "direct": wanted.direct.values}, 1e-6),
         ({"wavelet": None, "direct": wanted.direct.transpose("time", "station", "point")}, 1e-6),

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import redatum
 import xarray as xr
 from conftest import FOCUSING, GRID
+
+import redatum
 
 
 @pytest.fixture(params=["in memory", "in a store"])

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import redatum
 from conftest import FOCUSING, GRID, MODEL, error
+
+import redatum
 
 MANY_POINTS = [(-40, 40, 2), (-40, 40, 8), 270]
 

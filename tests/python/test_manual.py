@@ -14,7 +14,9 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.parametrize("script", sorted((ROOT / "docs/gallery").glob("*.py")), ids=lambda script: script.stem)
 def test_a_script_draws_its_picture_with_no_warning_of_ours(script):
-    done = subprocess.run([sys.executable, script], capture_output=True, text=True, env=os.environ | {"MPLBACKEND": "agg"})
+    done = subprocess.run(
+        [sys.executable, script], capture_output=True, text=True, env=os.environ | {"MPLBACKEND": "agg"}
+    )
     assert done.returncode == 0 and "RedatumWarning" not in done.stderr, done.stderr
     assert Path(f"{script.stem}.png").stat().st_size > 10_000
     assert f"{script.stem}.png" in (script.parent / "README.md").read_text()

@@ -3,11 +3,12 @@
 import numpy as np
 import pylops
 import pytest
-import redatum
 from conftest import error
+from scipy.sparse.linalg import gmres, lsqr
+
+import redatum
 from redatum import operators
 from redatum.operators import Space
-from scipy.sparse.linalg import gmres, lsqr
 
 RANDOM = np.random.default_rng(2)
 TIME = Space.time(6, 20)
@@ -19,7 +20,9 @@ def noise(*shape):
 
 def test_the_convolution_is_the_integral_over_receivers_and_time(survey, kernel):
     field = noise(2, 99, kernel.fft_length)
-    spectra = np.fft.rfft(survey.traces, kernel.fft_length)[..., : kernel.frequencies] * kernel.weights[:, None] * kernel.dt
+    spectra = (
+        np.fft.rfft(survey.traces, kernel.fft_length)[..., : kernel.frequencies] * kernel.weights[:, None] * kernel.dt
+    )
     for operator, values in [(kernel.convolution(), spectra), (kernel.correlation(), spectra.conj())]:
         products = np.einsum("srf,crf->csf", values, np.fft.rfft(field)[..., : kernel.frequencies])
         assert error(operator @ field, np.fft.irfft(products, kernel.fft_length)) < 1e-5
@@ -38,10 +41,16 @@ def test_each_part_does_what_numpy_does():
         (operators.time_reversal(TIME), np.roll(x[..., ::-1], 1, -1)),
         (operators.window(np.arange(6), 20), x * (abs(lags) < np.arange(6)[:, None])),
         (operators.window_between(TIME, 0.5, -1.2, np.full(6, 2.2)), x * ((lags >= -2) & (lags <= 4))),
-        (operators.restrict_samples(Space.time(2, 20), range(5)) @ operators.restrict_traces(TIME, [4, 1]), x[:, [4, 1], :5]),
+        (
+            operators.restrict_samples(Space.time(2, 20), range(5)) @ operators.restrict_traces(TIME, [4, 1]),
+            x[:, [4, 1], :5],
+        ),
         (operators.swap_columns_and_traces(TIME), x.swapaxes(0, 1)),
         (operators.fft(TIME), spectra),
-        (operators.spatial_fft(Space.frequency(6, 11)) @ operators.fft(TIME), np.fft.fft(spectra, axis=1, norm="ortho")),
+        (
+            operators.spatial_fft(Space.frequency(6, 11)) @ operators.fft(TIME),
+            np.fft.fft(spectra, axis=1, norm="ortho"),
+        ),
         (operators.radon(20, 0.5, [np.arange(6) * 0.5]), sum(np.roll(x[:, [curve]], curve, -1) for curve in range(6))),
     ]
     for operator, wanted in cases:

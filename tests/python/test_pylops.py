@@ -7,8 +7,9 @@ import numpy as np
 import pylops
 import pylops.waveeqprocessing as peer
 import pytest
-import redatum.pylops as ours
 from conftest import error
+
+import redatum.pylops as ours
 
 RANDOM = np.random.default_rng(3)
 WAVELET = np.hanning(11) * np.cos(np.arange(-5, 6))
@@ -27,7 +28,9 @@ def assert_same(call, limit=2e-5):
         assert error(one, other) < limit and one.dtype == other.dtype
 
 
-@pytest.mark.parametrize("name", ["MDC", "MDD", "Marchenko", "Marchenko.apply_onepoint", "Marchenko.apply_multiplepoints"])
+@pytest.mark.parametrize(
+    "name", ["MDC", "MDD", "Marchenko", "Marchenko.apply_onepoint", "Marchenko.apply_multiplepoints"]
+)
 def test_the_arguments_and_defaults_are_the_same(name):
     def arguments(module):
         function = module
@@ -38,7 +41,9 @@ def test_the_arguments_and_defaults_are_the_same(name):
     assert arguments(ours) == arguments(peer)
 
 
-@pytest.mark.parametrize(("nt", "twosided", "frequencies"), [(21, True, 8), (21, False, 11), (20, False, 11), (20, False, 2)])
+@pytest.mark.parametrize(
+    ("nt", "twosided", "frequencies"), [(21, True, 8), (21, False, 11), (20, False, 11), (20, False, 2)]
+)
 def test_mdc(nt, twosided, frequencies):
     spectra = noise(frequencies, 4, 3) + 1j * noise(frequencies, 4, 3)
     for conj, prescaled, dtype in itertools.product([False, True], [False, True], [np.complex64, complex]):
@@ -49,7 +54,9 @@ def test_mdc(nt, twosided, frequencies):
         assert isinstance(found, pylops.LinearOperator) and found.dtype == wanted.dtype
         x, y = noise(nt, 3, 2), noise(nt * 4 * 2)
         assert error(found @ x, wanted @ x) < 1e-5 and error(found.H @ y, wanted.H @ y) < 1e-5
-        assert error(pylops.VStack([found, 2 * wanted]) @ x.ravel(), pylops.VStack([wanted, 2 * found]) @ x.ravel()) < 1e-5
+        assert (
+            error(pylops.VStack([found, 2 * wanted]) @ x.ravel(), pylops.VStack([wanted, 2 * found]) @ x.ravel()) < 1e-5
+        )
 
 
 @pytest.mark.parametrize(
@@ -103,7 +110,9 @@ def test_marchenko(made, applied):
 def test_marchenko_of_spectra():
     spectra = np.fft.rfft(np.pad(0.3 * noise(5, 5, 60), [(0, 0), (0, 0), (59, 0)]), norm="ortho")[..., :40]
     times, waves = RANDOM.uniform(0.06, 0.18, 5), noise(5, 60)
-    assert_same(lambda module: module.Marchenko(spectra, nt=60, dr=10.0).apply_onepoint(times, waves, greens=True, iter_lim=4))
+    assert_same(
+        lambda module: module.Marchenko(spectra, nt=60, dr=10.0).apply_onepoint(times, waves, greens=True, iter_lim=4)
+    )
 
 
 def test_the_log_and_the_dot_test_are_printed(capsys):

@@ -99,7 +99,12 @@ class HostWorker(WorkerPlugin):
     async def setup(self, worker: Any) -> None:
         limit = worker.memory_manager.memory_limit
         memory = self.memory or (limit and max(limit - worker.monitor.get_process_memory(), limit // 2))
-        words = ["member", "--until-input-ends", f"--patience={PATIENCE}", f"--threads={self.threads or worker.state.nthreads}"]
+        words = [
+            "member",
+            "--until-input-ends",
+            f"--patience={PATIENCE}",
+            f"--threads={self.threads or worker.state.nthreads}",
+        ]
         words += [f"--memory={memory}"] if memory else []
         self.daemon = await asyncio.to_thread(Daemon, words, self.ticket)
 

@@ -34,7 +34,9 @@ def dataset_of_outcome(outcome: Mapping[str, Any]) -> xr.Dataset:
     axes = {"residual": [layout["units"], "iteration"], "iterations": [layout["units"]], "iteration": ["iteration"]}
     for name, dimensions in axes.items():
         is_coordinate = name == "iteration"
-        layout["arrays"].append({"name": name, "dimensions": dimensions, "attributes": {}, "is_coordinate": is_coordinate})
+        layout["arrays"].append(
+            {"name": name, "dimensions": dimensions, "attributes": {}, "is_coordinate": is_coordinate}
+        )
     return _dataset(layout, values)
 
 
@@ -59,7 +61,9 @@ def store_of(dataset: xr.Dataset) -> str | None:
             return None
         stored = lazy.array
         parts = zip(lazy.key.tuple, stored.shape, strict=True)
-        if stored.name != name or not all(isinstance(part, slice) and range(size)[part] == range(size) for part, size in parts):
+        if stored.name != name or not all(
+            isinstance(part, slice) and range(size)[part] == range(size) for part, size in parts
+        ):
             return None
         stored.ensure_unchanged()
         paths.add(stored.path)

@@ -31,11 +31,11 @@ def fields_of_greens(greens: xr.Dataset, single_scattering: bool) -> dict[str, A
 
 def save_result(name: str, result: xr.Dataset, path: Path) -> None:
     """Writes a store of a method's result, or of a selection from one."""
-    units = result.attrs.get(UNITS)
+    units: str = result.attrs.get(UNITS, "")
     if KIND not in result.attrs or units not in result.dims:
         raise ValueError(
-            f"`{name}` must be the result of a method, with its attributes and its axes. To keep an axis of length one, "
-            "select with a list"
+            f"`{name}` must be the result of a method, with its attributes and its axes. To keep an axis of length "
+            "one, select with a list"
         )
     outputs = {
         str(key): array
@@ -73,7 +73,13 @@ def save_labelled(name: str, value: xr.Dataset | xr.DataArray, path: Path) -> No
         for index in range(variable.shape[0] // max(chunks[0], 1)):
             values = numbers(name, variable[index * chunks[0] : (index + 1) * chunks[0]].values)
             values.tofile(folder / ".".join([str(index)] + ["0"] * (variable.ndim - 1)))
-        layout = {"zarr_format": 2, "shape": variable.shape, "chunks": chunks, "dtype": variable.dtype.str, "order": "C"}
+        layout = {
+            "zarr_format": 2,
+            "shape": variable.shape,
+            "chunks": chunks,
+            "dtype": variable.dtype.str,
+            "order": "C",
+        }
         (folder / ".zarray").write_text(json.dumps(layout | dict.fromkeys(["compressor", "filters", "fill_value"])))
         attributes = _plain(variable.attrs) | {"_ARRAY_DIMENSIONS": [str(axis) for axis in variable.dims]}
         (folder / ".zattrs").write_text(json.dumps(attributes))

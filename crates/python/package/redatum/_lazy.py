@@ -61,7 +61,9 @@ class StoredArray(BackendArray):
 def _pieces(indices: NDArray[Any], chunk: int) -> list[tuple[int, NDArray[Any], NDArray[Any]]]:
     """Each chunk that holds some of the indices, with their places in it and among the indices."""
     numbers, within = np.divmod(indices, chunk)
-    return [(int(number), within[numbers == number], np.flatnonzero(numbers == number)) for number in np.unique(numbers)]
+    return [
+        (int(number), within[numbers == number], np.flatnonzero(numbers == number)) for number in np.unique(numbers)
+    ]
 
 
 def _outer(indices: tuple[NDArray[Any], ...]) -> tuple[Any, ...]:

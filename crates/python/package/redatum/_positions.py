@@ -30,9 +30,7 @@ class PositionIndex(xr.Index):
         return cls(dimension, {name: variable.values for name, variable in variables.items()})
 
     @classmethod
-    def concat(
-        cls, indexes: Sequence[Self], dim: Hashable, positions: Iterable[Iterable[int]] | None = None
-    ) -> Self:
+    def concat(cls, indexes: Sequence[Self], dim: Hashable, positions: Iterable[Iterable[int]] | None = None) -> Self:
         order = slice(None) if positions is None else np.argsort(np.concatenate([list(part) for part in positions]))
         names = indexes[0].coordinates
         return cls(dim, {name: np.concatenate([one.coordinates[name] for one in indexes])[order] for name in names})

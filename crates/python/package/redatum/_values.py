@@ -45,7 +45,9 @@ class Files(ExitStack):
             return ["true" if value else "false"]
         if setting.kind != "path":
             return [_text(setting.name, value, ",:")]
-        is_paths = isinstance(value, list | tuple) and any(isinstance(one, str | os.PathLike | Kernel | xr.Dataset) for one in value)
+        is_paths = isinstance(value, list | tuple) and any(
+            isinstance(one, str | os.PathLike | Kernel | xr.Dataset) for one in value
+        )
         return [self._path(setting, one) for one in (value if setting.is_list and is_paths else [value])]
 
     def secret(self, text: str) -> str:

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from redatum.operators._operator import Operator, Space
 
 
-class FlatOperator(LinearOperator):
+class FlatOperator(LinearOperator):  # type: ignore[misc]
     """It is real, since an FFT of real traces and a time reversal of spectra are linear only over the reals."""
 
     # PyLops' solvers ask for these.

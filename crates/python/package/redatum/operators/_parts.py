@@ -45,10 +45,12 @@ def window(half_widths: ArrayLike, samples: int, taper: int = 0) -> Operator:
 
 
 def window_between(space: Space, dt: float, first: ArrayLike, last: ArrayLike, ramp: float = 0.0) -> Operator:
-    """Keeps the signed times from `first[column, trace]` to `last[column, trace]`, with linear edges of `ramp` seconds."""
+    """Keeps the signed times from `first` to `last`, each [column, trace], with linear edges of `ramp` seconds."""
     edges = np.broadcast_arrays(reals("first", first), reals("last", last))
     first_times, last_times = (_with_axes("first", edge.astype(float), 2) for edge in edges)
-    return Operator(native.Operator.window_between(_checked(space), dt, first_times, last_times, ramp), "window_between")
+    return Operator(
+        native.Operator.window_between(_checked(space), dt, first_times, last_times, ramp), "window_between"
+    )
 
 
 def diagonal(space: Space, weights: ArrayLike) -> Operator:
@@ -91,7 +93,9 @@ def blocks(rows: Sequence[Sequence[Operator | None]]) -> Operator:
     """A block matrix, row by row, in which None is zero. It takes and gives lists of fields."""
     if not rows or len({len(row) for row in rows}) != 1:
         raise ValueError("`rows` must be lists of one length")
-    present = [(row, column, block) for row, line in enumerate(rows) for column, block in enumerate(line) if block is not None]
+    present = [
+        (row, column, block) for row, line in enumerate(rows) for column, block in enumerate(line) if block is not None
+    ]
     if not all(isinstance(block, Operator) for *_, block in present):
         raise TypeError("each block must be an operator or None")
     ranges = {row: block.range[0] for row, _, block in present}
@@ -99,7 +103,8 @@ def blocks(rows: Sequence[Sequence[Operator | None]]) -> Operator:
     if len(ranges) < len(rows) or len(domains) < len(rows[0]):
         raise ValueError("each row and each column of blocks needs an operator, which gives it a shape")
     filled = [
-        [block or zero(domains[column], ranges[row]) for column, block in enumerate(line)] for row, line in enumerate(rows)
+        [block or zero(domains[column], ranges[row]) for column, block in enumerate(line)]
+        for row, line in enumerate(rows)
     ]
     graph = native.Operator.blocks([[block._graph for block in line] for line in filled])
     return Operator(graph, f"blocks[{len(rows)}x{len(rows[0])}]", shared(block for *_, block in present))

@@ -200,7 +200,9 @@ class Marchenko:
     def _given_waves(self, given: ArrayLike, points: int) -> NDArray[Any]:
         waves = reals("G0", given)
         if waves.shape != (self.nr, points, self.nt):
-            raise ValueError(f"`G0` has the shape {waves.shape}, not [station, point, time] {(self.nr, points, self.nt)}")
+            raise ValueError(
+                f"`G0` has the shape {waves.shape}, not [station, point, time] {(self.nr, points, self.nt)}"
+            )
         if not np.isfinite(waves).all():
             raise ValueError("`G0` holds NaN or infinity")
         return waves.swapaxes(0, 1)

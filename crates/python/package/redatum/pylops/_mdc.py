@@ -67,7 +67,7 @@ def MDC(
 
     def backward(y: NDArray[Any]) -> NDArray[Any]:
         fields = adjoint.apply(y.real.reshape(nt, sources, nv).T, threads=threads)
-        return np.roll(fields.T.astype(dtype, order="C"), middle, axis=0).ravel()
+        return np.asarray(np.roll(fields.T.astype(dtype, order="C"), middle, axis=0).ravel())
 
     dims = (nt, receivers, nv)
     dimsd = (nt, sources, nv)

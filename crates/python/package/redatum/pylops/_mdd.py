@@ -60,7 +60,9 @@ def MDD(
     kernel = reals("G", G)
     data = reals("d", d)
     if kernel.ndim != 3 or data.ndim not in (2, 3) or (len(data), data.shape[-1]) != (len(kernel), kernel.shape[-1]):
-        raise ValueError(f"`G` has the shape {kernel.shape} and `d` {data.shape}; both run over sources first and times last")
+        raise ValueError(
+            f"`G` has the shape {kernel.shape} and `d` {data.shape}; both run over sources first and times last"
+        )
     _, receivers, nt = kernel.shape
     length = 2 * nt - 1 if twosided and add_negative else nt
     if twosided and length % 2 == 0:
