@@ -63,7 +63,7 @@ def causal():
 
 
 def commands():
-    section = (Path(__file__).parents[2] / "README.md").read_text().split("## On your own data")[1]
+    section = (Path(__file__).parents[2] / "README.md").read_text().split("## From a shell")[1]
     block = re.search(r"```sh\n(.*?)```", section, re.DOTALL)[1].replace("\\\n", " ")
     return [shlex.split(line, comments=True)[1:] for line in block.splitlines() if line.startswith("redatum ")]
 

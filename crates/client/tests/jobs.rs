@@ -75,7 +75,7 @@ fn segy_goes_out_and_in_and_is_compressed() {
     let engine = Engine::local();
     let jobs = [
         Job::new("export").set("store", folder.path("kernel")).set("out", folder.path("shots.sgy")),
-        Job::new("prepare").set("input", folder.path("shots.sgy")).set("fmax", 46).set("out", folder.path("again")),
+        Job::new("prepare").set("input", folder.path("shots.sgy")).set("out", folder.path("again")),
         Job::new("compress")
             .set("kernel", folder.path("again"))
             .set("precision", "f16")
@@ -84,8 +84,7 @@ fn segy_goes_out_and_in_and_is_compressed() {
     jobs.iter().for_each(|job| drop(engine.run(job).unwrap()));
     let [original, again, half] =
         ["kernel", "again", "half"].map(|name| read_gather(folder.path(name), "kernel", 60).unwrap());
-    // The file holds only the record, and a kernel also has what its band spreads beyond that.
-    assert!(error(&again, &original) < 0.05, "{}", error(&again, &original));
+    assert!(error(&again, &original) < 1e-5, "{}", error(&again, &original));
     assert!(error(&half, &again) < 1e-3);
 }
 

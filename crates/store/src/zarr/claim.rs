@@ -74,7 +74,9 @@ fn differences(store: &Store, kind: Kind, settings: &Attributes) -> Vec<String> 
     let difference = |name: &String| {
         // A setting that one side lacks is null there, so that later releases can add settings.
         let [before, now] = [stored, settings].map(|side| side.get(name).unwrap_or(&Value::Null));
-        (before != now).then(|| format!("`{name}` was {} and is now {}", show(before), show(now)))
+        // Only a name of several words is spelled in another way as a flag, and not every key here has a flag.
+        let name = if name.contains('_') { format!("`{name}`") } else { name.clone() };
+        (before != now).then(|| format!("{name} was {} and is now {}", show(before), show(now)))
     };
     settings.keys().chain(stored.keys().filter(|name| !settings.contains_key(*name))).filter_map(difference).collect()
 }
