@@ -57,8 +57,8 @@ def start_on_dask(client: Any, *, threads: int | None = None, memory: int | str 
     name = f"redatum-{uuid.uuid4().hex}"
 
     def unless_gone(unregister: Callable[[str], Any]) -> None:
-        # A worker that is leaving has dropped its plugins already.
-        with contextlib.suppress(KeyError):
+        # A worker that is leaving has dropped its plugins already, or closes the connection.
+        with contextlib.suppress(KeyError, OSError):
             if client.status == "running":
                 unregister(name)
 
