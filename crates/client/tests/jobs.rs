@@ -75,7 +75,8 @@ fn segy_goes_out_and_in_and_is_compressed() {
     let engine = Engine::local();
     let jobs = [
         Job::new("export").set("store", folder.path("kernel")).set("out", folder.path("shots.sgy")),
-        Job::new("prepare").set("input", folder.path("shots.sgy")).set("out", folder.path("again")),
+        // The default band leaves out a little of the energy, so only the whole band comes back exactly.
+        Job::new("prepare").set("input", folder.path("shots.sgy")).set("fmax", 62.5).set("out", folder.path("again")),
         Job::new("compress")
             .set("kernel", folder.path("again"))
             .set("precision", "f16")
