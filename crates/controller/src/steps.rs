@@ -100,7 +100,7 @@ fn words(step: &Step, usage: &Usage, last_store: Option<&str>, scheduler: &str) 
         words.push(format!("--scheduler={scheduler}"));
     }
     if let Some(out) = &step.out {
-        ensure!(usage.output != Output::None, "{} has no output; take out away", step.command);
+        ensure!(usage.output != Output::None, "{} has no output; remove the step's out", step.command);
         words.push(format!("--out={out}"));
     }
     for (flag, value) in &step.settings {
