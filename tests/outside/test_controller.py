@@ -168,6 +168,8 @@ def test_the_controller_is_alone_in_its_namespace_and_confined_to_it(release, tm
 def test_a_standing_cluster_serves_a_client(release):
     release.deploy("install", cluster={"workers": WORKERS})
     until(lambda: len(release.ready("worker")) == 2 and release.ready("scheduler"))
+    # A worker that started before the scheduler joins on its next try, and these small jobs could be over by then.
+    until(lambda: len(release.client("status")["workers"]) == 2)
     assert release.client(*release.survey.prepare, "--out", "kernel")["sources"] == 20
     assert release.client(*release.survey.solve, "--grid", "0:20:20,0,200", "--out", "greens")["points"] == 2
     workers = release.client("status")["workers"]
