@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 import time
+import timeit
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
@@ -15,7 +16,7 @@ from typing import Any
 
 from measure import ROOT, THREADS, Answer, heading, python, redatum, report
 
-ROUNDS = 5
+ROUNDS = 9
 SUB8 = {"grid": "-40:40:20,-30:30:20,650", "velocity": 2400, "wavelet": "ricker:20", "edge_taper": 300}
 
 
@@ -46,10 +47,9 @@ def sub8(folder: Path, **more: Any) -> Callable[[], object]:
 
 
 def by_function(folder: Path) -> Answer:
-    solve = sub8(folder)
-    start = time.perf_counter()
-    solve()
-    return {"seconds": time.perf_counter() - start}
+    """The first call in a process, in which xarray imports Dask for its first Dataset, and the next call."""
+    first, later = timeit.repeat(sub8(folder), repeat=2, number=1)
+    return {"first_seconds": first, "later_seconds": later}
 
 
 def interrupted(folder: Path, after: float) -> Answer:
@@ -74,7 +74,7 @@ def beside_pylops(folder: Path) -> None:
 
 
 def medians(runs: tuple[Answer, ...]) -> dict[str, float]:
-    keys = runs[0].keys() & {"seconds", "wall_seconds", "peak_bytes"}
+    keys = runs[0].keys() & {"first_seconds", "later_seconds", "wall_seconds", "peak_bytes"}
     return {key: statistics.median(run[key] for run in runs) for key in keys}
 
 
@@ -84,15 +84,10 @@ def beside_the_binary(folder: Path) -> None:
     words = ("marchenko", folder / "kernel", "--out", folder / "greens", "--overwrite", *flags)
     rounds = [(python("package.py", "function", folder), redatum(*words)) for _ in range(ROUNDS)]
     ours, binary = map(medians, zip(*rounds, strict=True))
-    times = (
-        f"{ours['seconds']:.2f} s, and {ours['wall_seconds']:.2f} s with Python's start; {binary['wall_seconds']:.2f} s"
-    )
-    report(
-        "`redatum.marchenko` over the binary, Sub8, 20 points",
-        times,
-        ours["seconds"] / binary["wall_seconds"],
-        most=1.05,
-    )
+    for call in ("first", "later"):
+        seconds, whole = ours[f"{call}_seconds"], binary["wall_seconds"]
+        work = f"`redatum.marchenko` over the binary, Sub8, 20 points, {call} call"
+        report(work, f"{seconds:.2f} and {whole:.2f} s", seconds / whole, most=1.05)
     sizes = f"{ours['peak_bytes'] / 1e9:.2f} and {binary['peak_bytes'] / 1e9:.2f} GB"
     report("Their peak memory", sizes, ours["peak_bytes"] / binary["peak_bytes"], most=1.05)
     delays = [python("package.py", "interrupt", folder, after)["seconds"] for after in (0.3, 2.0, 3.3)]

@@ -102,8 +102,8 @@ impl Focusing {
 fn doubt_estimate(estimate: ScaleEstimate) -> Option<String> {
     (estimate.uncertainty > UNSURE).then(|| {
         format!(
-            "the scale is unsure: factors up to {:.0}% from it cancel the multiples nearly as well. Noise and weak \
-             multiples do this",
+            "the scale is unsure: factors up to {:.0}% from it cancel the multiples nearly as well. Weak multiples \
+             do this. So do noise and aliasing, which may also make the scale too small",
             100.0 * estimate.uncertainty
         )
     })
@@ -152,11 +152,12 @@ impl Findings<'_> {
 
     fn doubt_scale(&self, scale: f64) -> Option<String> {
         let factor = median_of(self.diagnostics.iter().filter_map(|row| row.get(2).copied()))?;
-        let fault = if factor < 1.0 { "strong" } else { "weak" };
+        let (fault, other_causes) =
+            if factor < 1.0 { ("strong", ". Aliasing and heavy noise look like this too") } else { ("weak", "") };
         (!(LEAST_FACTOR..=GREATEST_FACTOR).contains(&factor)).then(|| {
             format!(
                 "the data seems too {fault}: the multiples cancel best at a scale of about {:.1e}, not {scale}, so they \
-                 are not removed. Give `scale` auto, which finds it more exactly",
+                 are not removed. Give `scale` auto, which finds it more exactly{other_causes}",
                 factor * scale
             )
         })
