@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import statistics
 import sys
 import tempfile
 import threading
@@ -73,9 +72,10 @@ def beside_pylops(folder: Path) -> None:
     report("Their g- against ours", "relative difference", peer["difference"], most=1e-4)
 
 
-def medians(runs: tuple[Answer, ...]) -> dict[str, float]:
+def best(runs: tuple[Answer, ...]) -> dict[str, float]:
+    """A shared machine slows single runs by up to half, which would hide a difference of 5%."""
     keys = runs[0].keys() & {"first_seconds", "later_seconds", "wall_seconds", "peak_bytes"}
-    return {key: statistics.median(run[key] for run in runs) for key in keys}
+    return {key: min(run[key] for run in runs) for key in keys}
 
 
 def beside_the_binary(folder: Path) -> None:
@@ -83,7 +83,7 @@ def beside_the_binary(folder: Path) -> None:
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in SUB8.items()]
     words = ("marchenko", folder / "kernel", "--out", folder / "greens", "--overwrite", *flags)
     rounds = [(python("package.py", "function", folder), redatum(*words)) for _ in range(ROUNDS)]
-    ours, binary = map(medians, zip(*rounds, strict=True))
+    ours, binary = map(best, zip(*rounds, strict=True))
     for call in ("first", "later"):
         seconds, whole = ours[f"{call}_seconds"], binary["wall_seconds"]
         work = f"`redatum.marchenko` over the binary, Sub8, 20 points, {call} call"
