@@ -8,7 +8,7 @@ use clap::Args;
 use redatum_error::{Result, bad_input, warn};
 use redatum_ops::solve::Iteration;
 use redatum_store::kernel::KernelStore;
-use redatum_store::{Destination, Kind, Outline, Progress};
+use redatum_store::{Destination, Outline, Progress};
 use serde_json::{Value, json};
 
 use crate::batches::Workload;
@@ -276,9 +276,7 @@ impl Run<'_, '_> {
         let resumed = endings.len() - pending.len();
 
         let place = inputs.target.out.as_ref().map_or(String::new(), |out| format!("{}: ", out.display()));
-        // An Inversion's status shows this line, so scripts may look for its words.
-        let what = if *kind == Kind::Local { "the reflectivity for".to_owned() } else { format!("{kind} of") };
-        let mut text = format!("{place}{what} {} {noun}(s)", endings.len());
+        let mut text = format!("{place}{} {} {noun}(s)", kind.heading(), endings.len());
         if resumed > 0 {
             text += &format!(" ({resumed} from an earlier run)");
         }

@@ -41,6 +41,18 @@ pub enum Kind {
     Results,
 }
 
+impl Kind {
+    /// The words before the count of units in a run's answer.
+    ///
+    /// An Inversion's status shows them, so scripts may look for them.
+    pub fn heading(self) -> String {
+        match self {
+            Self::Local => "the reflectivity for".into(),
+            _ => format!("{self} of"),
+        }
+    }
+}
+
 impl fmt::Display for Kind {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
