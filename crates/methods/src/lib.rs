@@ -22,6 +22,7 @@ fn standard_commands() -> Vec<Command> {
         Command::task::<kernels::Synth>("synth"),
         Command::task::<kernels::Prepare>("prepare"),
         Command::task::<kernels::Compress>("compress"),
+        Command::task::<kernels::Separate>("separate"),
         Command::method::<marchenko::Redatuming>("marchenko"),
         Command::method::<mdd::Deconvolution>("mdd"),
         Command::method::<image::Imaging>("image"),

@@ -12,6 +12,7 @@ mod exporting;
 mod first_arrivals;
 mod geometry;
 mod line;
+mod marine;
 mod mdd;
 mod resuming;
 mod scale;

@@ -2,6 +2,7 @@
 
 mod compress;
 mod prepare;
+mod separate;
 mod synth;
 
 use std::time::Instant;
@@ -18,6 +19,7 @@ use serde_json::json;
 pub(crate) use compress::Compress;
 pub use prepare::Shaping;
 pub(crate) use prepare::{Prepare, read_weights};
+pub(crate) use separate::Separate;
 pub(crate) use synth::Synth;
 
 use crate::one_of;

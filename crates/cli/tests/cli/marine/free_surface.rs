@@ -1,0 +1,1 @@
+//! Marchenko on data that still has its surface multiples.

@@ -1,0 +1,8 @@
+//! Marine surveys as they are recorded, against exact answers.
+
+mod free_surface;
+mod onto;
+mod overburdens;
+mod rayleigh;
+mod separate;
+mod srme;

@@ -1,0 +1,1 @@
+//! Real geometry, filled onto co-located stations.

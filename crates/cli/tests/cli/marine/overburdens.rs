@@ -1,0 +1,1 @@
+//! Direct waves through a velocity model.

@@ -1,0 +1,1 @@
+//! Marchenko from down- and up-going kernels, and on the rows that exist.

@@ -1,0 +1,1 @@
+//! Pressure and vertical velocity to down- and up-going fields.
