@@ -1,15 +1,21 @@
 //! The exact kernel of a layered model.
 
-use ndarray::{ArrayViewMut3, Axis};
+use std::f32::consts::TAU;
+use std::sync::OnceLock;
+
+use ndarray::{Array2, ArrayViewMut2, ArrayViewMut3, Axis};
 use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, warn};
-use redatum_seismic::Survey;
+use redatum_ops::RealFft;
 use redatum_seismic::layered::{Model, Reflection};
+use redatum_seismic::{Sampling, Survey};
 use redatum_store::{Attributes, attributes};
 use serde_json::json;
 
 use crate::build::Rows;
+
+const SOURCES_THAT_SET_THE_NOISE: usize = 7;
 
 /// Which of a model's stations are kept.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +34,8 @@ pub enum Thinning {
 pub struct Synthesis {
     model: Model,
     survey: Survey,
+    /// The root mean square of the noise in a spectrum, before the weights. It is found when first needed.
+    noise: OnceLock<f64>,
 }
 
 impl Synthesis {
@@ -52,7 +60,7 @@ impl Synthesis {
 
     fn of_survey(model: Model, survey: Survey) -> Result<Self> {
         Reflection::new(&model, &survey)?;
-        Ok(Self { model, survey })
+        Ok(Self { model, survey, noise: OnceLock::new() })
     }
 
     /// With fewer stations. Its settings do not tell a random half, so its store needs a folder of its own.
@@ -67,22 +75,57 @@ impl Synthesis {
             }
             Thinning::RandomHalf { voronoi } => voronoi,
         };
-        let Self { model, survey } = Self::new(model)?;
+        let Self { model, survey, noise } = Self::new(model)?;
         let mut kept = Vec::from_iter(0..survey.receivers.len());
         fastrand::Rng::with_seed(1).shuffle(&mut kept);
         kept.truncate(kept.len().div_ceil(2));
         kept.sort_unstable();
-        let stations: Vec<_> = kept.iter().map(|&station| survey.receivers[station]).collect();
-        let mut survey = Survey::new(stations.clone(), stations, None, survey.sampling)?;
+        let [sources, receivers] =
+            [&survey.sources, &survey.receivers].map(|all| kept.iter().map(|&station| all[station]).collect());
+        let mut survey = Survey::new(sources, receivers, None, survey.sampling)?;
         if !voronoi {
             survey.weights = vec![survey.weights.iter().sum::<f64>() / kept.len() as f64; kept.len()];
         }
-        Ok(Self { model, survey })
+        Ok(Self { model, survey, noise })
     }
 
     /// The model.
     pub fn model(&self) -> &Model {
         &self.model
+    }
+
+    /// The level of the noise, from the clean rows of a few sources that are spread over the survey.
+    fn noise_level(&self, reflection: &Reflection<'_>) -> Result<f64> {
+        if let Some(&level) = self.noise.get() {
+            return Ok(level);
+        }
+        let shape = self.survey.shape();
+        let count = shape.sources.min(SOURCES_THAT_SET_THE_NOISE);
+        let mut row = Array2::zeros((shape.frequencies, shape.receivers));
+        let mut power = 0.0;
+        for part in 0..count {
+            reflection.row((2 * part + 1) * shape.sources / (2 * count), row.view_mut())?;
+            let weighted =
+                row.indexed_iter().map(|((_, receiver), value)| (value.norm(), self.survey.weights[receiver]));
+            power += weighted.map(|(size, weight)| (f64::from(size) / weight).powi(2)).sum::<f64>();
+        }
+        Ok(*self.noise.get_or_init(|| self.model.survey.noise * (power / (count * row.len()) as f64).sqrt()))
+    }
+
+    /// Adds Gaussian noise that lasts as long as the record. Each source has its own, however the rows are shared out.
+    fn add_noise(&self, level: f64, source: usize, mut row: ArrayViewMut2<'_, Complex32>) {
+        let Sampling { nt, fft_length, .. } = self.survey.sampling;
+        let fft = RealFft::new(fft_length);
+        let mut random = fastrand::Rng::with_seed(source as u64);
+        let (mut trace, mut scratch) = (vec![0.0; fft_length], vec![0.0; fft.scratch_len()]);
+        for (mut spectrum, weight) in row.columns_mut().into_iter().zip(&self.survey.weights) {
+            let deviation = (level * weight / (nt as f64).sqrt()) as f32;
+            trace.fill(0.0);
+            for sample in &mut trace[..nt] {
+                *sample = deviation * (-2.0 * (1.0 - random.f32()).ln()).sqrt() * (TAU * random.f32()).cos();
+            }
+            spectrum.iter_mut().zip(fft.dft(&mut trace, &mut scratch)).for_each(|(value, noise)| *value += *noise);
+        }
     }
 }
 
@@ -102,7 +145,12 @@ impl Rows for Synthesis {
 
     fn fill(&self, sources: &[usize], mut rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
         let reflection = Reflection::new(&self.model, &self.survey)?;
-        rows.axis_iter_mut(Axis(1)).into_par_iter().zip(sources).for_each(|(row, &source)| reflection.row(source, row));
+        let noise = (self.model.survey.noise > 0.0).then(|| self.noise_level(&reflection)).transpose()?;
+        rows.axis_iter_mut(Axis(1)).into_par_iter().zip(sources).try_for_each(|(mut row, &source)| {
+            reflection
+                .row(source, row.view_mut())
+                .map(|()| noise.into_iter().for_each(|level| self.add_noise(level, source, row.view_mut())))
+        })?;
         self.digest(sources)
     }
 }

@@ -69,13 +69,31 @@ fn a_wavelets_delay_moves_the_wave_and_never_wraps() {
 
 #[test]
 fn two_interfaces_give_their_primaries_and_multiples_at_zero_offset() {
-    let survey =
-        SurveyGrid { nx: 2, ny: 2, spacing: 10.0, keep_every: 1, nt: 140, dt: DT, fmax: 200.0, fft_length: None };
-    let model =
-        Model { velocity: 2000.0, depths: vec![100.0, 200.0], densities: vec![1.0, 3.0, 1.0], dip: 0.0, survey };
+    let survey = SurveyGrid {
+        nx: 2,
+        ny: 2,
+        spacing: 10.0,
+        keep_every: 1,
+        nt: 140,
+        dt: DT,
+        fmax: 200.0,
+        fft_length: None,
+        source_depth: 0.0,
+        receiver_depth: 0.0,
+        noise: 0.0,
+        component: Default::default(),
+    };
+    let model = Model {
+        velocity: 2000.0,
+        depths: vec![100.0, 200.0],
+        densities: vec![1.0, 3.0, 1.0],
+        dip: 0.0,
+        free_surface: false,
+        survey,
+    };
     let survey = model.survey().unwrap();
     let mut row = Array2::zeros((survey.sampling.frequencies, 4));
-    Reflection::new(&model, &survey).unwrap().row(0, row.view_mut());
+    Reflection::new(&model, &survey).unwrap().row(0, row.view_mut()).unwrap();
     for (index, found) in row.column(0).iter().enumerate() {
         let k = TAU * survey.sampling.frequency(index) / 2000.0;
         let event =

@@ -6,9 +6,11 @@ use clap::Args;
 use redatum_error::Result;
 use redatum_job::synth::Synthesis;
 use redatum_job::{Answer, Context, Recipe, Target};
+use redatum_seismic::layered::Component;
 use redatum_store::read_model;
 
 use super::{Building, Compressing};
+use crate::one_of;
 use crate::registry::Task;
 
 /// Compute the exact kernel of a layered model
@@ -16,6 +18,9 @@ use crate::registry::Task;
 pub(crate) struct Synth {
     /// The layers and the survey, in TOML
     model: PathBuf,
+    /// What the receivers record [default: the model's, or else up]
+    #[arg(long, value_parser = one_of(&Component::ALL))]
+    component: Option<Component>,
     #[command(flatten)]
     target: Target,
     #[command(flatten)]
@@ -26,7 +31,9 @@ impl Task for Synth {
     const RUNS_ON_WORKERS: bool = true;
 
     fn run(self, context: Context<'_>) -> Result<Answer> {
-        let rows = Synthesis::reviewed(read_model(&self.model)?).map_err(|error| error.within(self.model.display()))?;
+        let mut model = read_model(&self.model)?;
+        model.survey.component = self.component.unwrap_or(model.survey.component);
+        let rows = Synthesis::reviewed(model).map_err(|error| error.within(self.model.display()))?;
         let recipe = Some(Recipe::Synthesis(rows.model().clone()));
         Building { command: "synth", rows: &rows, recipe, compression: self.compressing.compression()? }
             .run(&self.target, &context)

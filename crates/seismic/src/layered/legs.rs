@@ -7,9 +7,9 @@ use redatum_error::{Result, ensure};
 use super::Model;
 
 /// Waves weaker than this are dropped, with all that would come of them.
-const NEGLIGIBLE: f64 = 1e-4;
+pub(super) const NEGLIGIBLE: f64 = 1e-4;
 /// Paths that agree to the micrometre are one event.
-const PER_METRE: f64 = 1e6;
+pub(super) const PER_METRE: f64 = 1e6;
 const MAX_LEGS: usize = 1_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -5,8 +5,8 @@ use num_complex::Complex32;
 use redatum_error::{Result, ensure};
 use redatum_ops::RealFft;
 
-use super::{Model, Reflection};
-use crate::geometry::{Dimensions, Position, distance};
+use super::{Component, Model, Reflection, SurveyGrid};
+use crate::geometry::{Position, distance};
 use crate::transform::narrow;
 use crate::{Sampling, Survey, Wavelet};
 
@@ -55,12 +55,14 @@ impl Model {
         let layer = self.depths.partition_point(|&interface| interface < datum);
         ensure!(self.dip == 0.0 && layer < self.depths.len(), "the model must be flat, with a layer below {datum} m");
         let depths = self.depths[layer..].iter().map(|depth| depth - datum).collect();
-        let below = Self { depths, densities: self.densities[layer..].into(), ..self.clone() };
+        let densities = self.densities[layer..].into();
+        let survey = SurveyGrid { component: Component::Up, ..self.survey.clone() };
+        let below = Self { depths, densities, free_surface: false, survey, ..*self };
         let receivers: Vec<_> = points.iter().map(|&[x, y, _]| [x, y, 0.0]).collect();
         let (sources, weights) = (vec![receivers[source]], vec![1.0; points.len()]);
-        let survey = Survey { sources, receivers, dimensions: Dimensions::Three, weights, sampling };
+        let survey = Survey { sources, receivers, dimensions: self.dimensions(), weights, sampling };
         let mut spectra = Array2::zeros((sampling.frequencies, points.len()));
-        Reflection::new(&below, &survey)?.row(0, spectra.view_mut());
+        Reflection::new(&below, &survey)?.row(0, spectra.view_mut())?;
 
         let offset = |point: usize| distance(points[point], points[source]);
         let times =

@@ -1,38 +1,20 @@
-//! The exact kernel of a layered model, a row at a time.
+//! What receivers in the top layer record of a source there: a row of a kernel, or a shot.
 
-use std::f64::consts::TAU;
-
-use ndarray::{ArrayViewMut2, Axis};
-use num_complex::Complex32;
+use ndarray::{Array2, ArrayViewMut2};
+use num_complex::{Complex32, Complex64};
 use redatum_error::Result;
-use redatum_kernel::Isa;
 
-use super::Model;
-use super::legs::Direction;
-use crate::Survey;
+use super::images::{Image, Images, Mirrors};
+use super::spectra::{Sensor, Summation};
+use super::{Component, Model};
 use crate::geometry::Position;
+use crate::{Sampling, Survey};
 
-/// Receivers that are computed side by side.
-const LANES: usize = 16;
-type Lanes = [f32; LANES];
-
-/// R(source, receiver, ω) × weight, with the vertical dipole at the receiver.
+/// R(source, receiver, ω) × weight, with the vertical dipole at the receiver; or another [`Component`].
 pub struct Reflection<'a> {
     model: &'a Model,
     survey: &'a Survey,
-    /// (distance between the source and its image, amplitude), for stations at depth zero.
-    events: Vec<(f64, f64)>,
-}
-
-/// One event at several receivers: its wave at the current frequency, and the turn to the next.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Wave {
-    re: Lanes,
-    im: Lanes,
-    turn_re: Lanes,
-    turn_im: Lanes,
-    near_field: Lanes,
+    mirrors: Mirrors<'a>,
 }
 
 impl<'a> Reflection<'a> {
@@ -41,63 +23,76 @@ impl<'a> Reflection<'a> {
     /// # Errors
     /// If the model has too many multiples.
     pub fn new(model: &'a Model, survey: &'a Survey) -> Result<Self> {
-        let legs = model.legs(model.velocity * survey.sampling.nt as f64 * survey.sampling.dt)?;
-        let leaving = legs.iter().filter(|leg| (leg.layer, leg.direction) == (0, Direction::Up));
-        Ok(Self { model, survey, events: leaving.map(|leg| (leg.path + model.depths[0], leg.amplitude)).collect() })
+        let mirrors = model.mirrors(&survey.sampling)?;
+        mirrors.of_source(survey.sources[0], &survey.receivers)?;
+        Ok(Self { model, survey, mirrors })
     }
 
     /// Writes `row[frequency, receiver]` of a source.
-    pub fn row(&self, source: usize, mut row: ArrayViewMut2<'_, Complex32>) {
-        let wavenumber_step = TAU * self.survey.sampling.frequency(1) / self.model.velocity;
-        let mut waves = vec![Wave::default(); self.events.len()];
-        for (group, mut spectra) in row.axis_chunks_iter_mut(Axis(1), LANES).enumerate() {
-            for lane in 0..spectra.ncols() {
-                self.launch(self.survey.sources[source], group * LANES + lane, wavenumber_step, lane, &mut waves);
-            }
-            Isa::best().vectorise(
-                #[inline(always)]
-                || {
-                    for (frequency, mut entries) in spectra.rows_mut().into_iter().enumerate() {
-                        let sums = advance(&mut waves, (frequency as f64 * wavenumber_step) as f32);
-                        let entries = entries.as_slice_mut().expect("adjacent receivers");
-                        entries.copy_from_slice(&sums[..entries.len()]);
-                    }
-                },
-            );
+    ///
+    /// # Errors
+    /// If the model has too many multiples.
+    pub fn row(&self, source: usize, mut row: ArrayViewMut2<'_, Complex32>) -> Result<()> {
+        let Survey { sources, receivers, weights, sampling, .. } = self.survey;
+        let (sensor, images) = self.model.recorded(&self.mirrors, sources[source], receivers)?;
+        let Model { velocity, .. } = *self.model;
+        let dimensions = self.model.dimensions();
+        let summation = Summation { sensor, dimensions, velocity, step: sampling.frequency(1), longest: f64::INFINITY };
+        summation.write(&images, receivers, row.view_mut());
+        for mut entries in row.rows_mut() {
+            entries.iter_mut().zip(weights).for_each(|(entry, &weight)| *entry *= weight as f32);
         }
-    }
-
-    /// Sets one lane of every event to its value at zero frequency.
-    fn launch(&self, source: Position, receiver: usize, wavenumber_step: f64, lane: usize, waves: &mut [Wave]) {
-        let (at, weight, normal) =
-            (self.survey.receivers[receiver], self.survey.weights[receiver], self.model.normal());
-        let (source_depth, receiver_depth) = (self.model.depth_of(source), self.model.depth_of(at));
-        let lateral = [0, 1, 2].map(|axis| at[axis] - source[axis] - (receiver_depth - source_depth) * normal[axis]);
-        let lateral_squared: f64 = lateral.iter().map(|part| part * part).sum();
-        for (wave, &(path, amplitude)) in waves.iter_mut().zip(&self.events) {
-            let height = path - source_depth - receiver_depth;
-            let distance = (height * height + lateral_squared).sqrt();
-            let cosine = (height * normal[2] - lateral[2]) / distance;
-            let (sine, turn) = (-wavenumber_step * distance).sin_cos();
-            (wave.re[lane], wave.im[lane]) = ((weight * amplitude * cosine / (TAU * distance)) as f32, 0.0);
-            (wave.turn_re[lane], wave.turn_im[lane]) = (turn as f32, sine as f32);
-            wave.near_field[lane] = (1.0 / distance) as f32;
-        }
+        Ok(())
     }
 }
 
-/// Sums wave × (1/r + ik) over the events, and turns each wave on to the next frequency.
-#[inline(always)]
-fn advance(waves: &mut [Wave], wavenumber: f32) -> [Complex32; LANES] {
-    let (mut sum_re, mut sum_im) = ([0.0; LANES], [0.0; LANES]);
-    for wave in waves {
-        for lane in 0..LANES {
-            let (re, im) = (wave.re[lane], wave.im[lane]);
-            sum_re[lane] += re * wave.near_field[lane] - im * wavenumber;
-            sum_im[lane] += im * wave.near_field[lane] + re * wavenumber;
-            wave.re[lane] = re * wave.turn_re[lane] - im * wave.turn_im[lane];
-            wave.im[lane] = re * wave.turn_im[lane] + im * wave.turn_re[lane];
-        }
+impl Model {
+    /// A shot, `[receiver, time]`, with the survey's component and time axis but stations anywhere in the top layer.
+    /// `wavelet` gives the Fourier transform of the source's wavelet at a frequency in hertz.
+    ///
+    /// # Errors
+    /// If the model is bad, or has too many multiples.
+    pub fn traces(
+        &self,
+        source: Position,
+        receivers: &[Position],
+        wavelet: impl Fn(f64) -> Complex64,
+    ) -> Result<Array2<f32>> {
+        self.check_layers()?;
+        let sampling = self.sampling()?;
+        let (sensor, images) = self.recorded(&self.mirrors(&sampling)?, source, receivers)?;
+        Ok(self.draw(sensor, &images, receivers, &wavelet, &sampling))
     }
-    std::array::from_fn(|lane| Complex32::new(sum_re[lane], sum_im[lane]))
+
+    fn mirrors(&self, sampling: &Sampling) -> Result<Mirrors<'_>> {
+        let longest = self.velocity * sampling.nt as f64 * sampling.dt;
+        Ok(Mirrors::new(self, &self.legs(longest)?, longest))
+    }
+
+    /// The events of the survey's component, each with the factor that it has there.
+    fn recorded(
+        &self,
+        mirrors: &Mirrors<'_>,
+        source: Position,
+        receivers: &[Position],
+    ) -> Result<(Sensor, Vec<Image>)> {
+        let Images { mut up, mut down } = mirrors.of_source(source, receivers)?;
+        // The direct wave goes the way that it goes to most receivers. Along the surface there is none.
+        let rise: f64 = receivers.iter().map(|receiver| source[2] - receiver[2]).sum();
+        if rise != 0.0 || source[2] > 0.0 {
+            if rise > 0.0 { &mut up } else { &mut down }.push(Image { position: source, amplitude: 1.0 });
+        }
+        let (sensor, of_up, of_down) = match self.survey.component {
+            Component::Up => (Sensor::Dipole, 1.0, 0.0),
+            Component::Down => (Sensor::Dipole, 0.0, -1.0),
+            Component::Pressure => (Sensor::Monopole, self.densities[0], self.densities[0]),
+            Component::VerticalVelocity => (Sensor::Dipole, -0.5, -0.5),
+        };
+        let scaled = [(up, of_up), (down, of_down)].into_iter().filter(|&(_, factor)| factor != 0.0).flat_map(
+            |(images, factor)| {
+                images.into_iter().map(move |image| Image { amplitude: image.amplitude * factor, ..image })
+            },
+        );
+        Ok((sensor, scaled.collect()))
+    }
 }
