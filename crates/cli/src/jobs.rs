@@ -15,7 +15,7 @@ use crate::console::Console;
 pub fn flags() -> impl Iterator<Item = clap::Command> {
     commands().into_iter().map(|command| {
         // A result in memory would end with the process.
-        let flags = command.flags().mut_arg("out", |out| out.required(true));
+        let flags = command.flags().mut_args(|flag| if flag.get_id() == "out" { flag.required(true) } else { flag });
         if command.runs_on_workers { OnCluster::augment_args(flags) } else { flags }
     })
 }

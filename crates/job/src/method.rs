@@ -1,10 +1,12 @@
 //! What a method is. It knows no file, flag or socket, and the same code runs it in this process and on a worker.
 
 use redatum_error::{Result, bad_input};
+use redatum_kernel::Compression;
 use redatum_ops::solve::Observer;
 use redatum_ops::{Evaluator, KernelSpec};
+use redatum_seismic::Survey;
 use redatum_store::kernel::KernelStore;
-use redatum_store::{Batch, Gathers, Outline};
+use redatum_store::{Batch, Gathers, List, Outline};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -44,6 +46,12 @@ pub trait Method: Send + Sync {
     /// If a solve diverges, a product fails, or the observer stops it.
     fn solve(&self, solving: Solving<'_, '_>, units: &[usize]) -> Result<Batch>;
 
+    /// Set if its result is a kernel: what that is recorded with, and how it is stored. A unit is then a source, in any
+    /// order, and its one output is `[frequency, receiver]` with real and imaginary parts in turn.
+    fn kernel(&self) -> Option<(&Survey, Compression)> {
+        None
+    }
+
     /// How its units make up the columns of a pass.
     fn batching(&self) -> Batching {
         Batching::ByUnit
@@ -73,6 +81,11 @@ pub trait Method: Send + Sync {
     /// If that is damaged.
     fn set_calibration(&mut self, _: Value) -> Result<()> {
         Ok(())
+    }
+
+    /// What a store keeps of the calibration as arrays, for other programs to read.
+    fn lists(&self) -> Vec<List> {
+        Vec::new()
     }
 
     /// Warns of what the finished result shows, and adds its own findings to the answer.
@@ -136,6 +149,12 @@ pub struct Ending {
     pub residual: f32,
     /// The iterations that its result is made of.
     pub iterations: usize,
+}
+
+impl Ending {
+    pub(crate) fn of(residuals: &[f32]) -> Self {
+        Self { residual: residuals.last().copied().unwrap_or(0.0), iterations: residuals.len() }
+    }
 }
 
 /// A result whose every unit is solved, by this run or an earlier one.

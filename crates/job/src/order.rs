@@ -2,19 +2,21 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Instant;
 
 use ndarray::Array3;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_ops::solve::Observer;
 use redatum_ops::{Evaluator, KernelSpec, Kernels, LocalKernels};
 use redatum_store::kernel::KernelStore;
-use redatum_store::{Gathers, Outline, Silent};
+use redatum_store::{Gathers, Outline, Silent, Solved, Store};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::input::Input;
 use crate::inputs::Side;
+use crate::sink::Assembly;
 use crate::{Context, Inputs, Method, Reply, Solving, Target};
 
 /// All that a worker needs to plan the same method, besides its kernels.
@@ -185,6 +187,40 @@ impl<'a> Planned<'a> {
             reply.batch = self.method.solve(solving, units)?;
         }
         Ok(Reply { passes: evaluator.passes(), ..reply })
+    }
+
+    /// Solves and commits these units of a store, which for a kernel are blocks of sources. Returns the passes that this
+    /// took, and the seconds of writing.
+    ///
+    /// # Errors
+    /// As [`Planned::solve`], or if the storage fails.
+    pub fn fill(
+        &self,
+        store: &Store,
+        kernels: &dyn Kernels,
+        units: &[usize],
+        room: u64,
+        observer: Observer<'_>,
+    ) -> Result<(u64, f64)> {
+        let mut assembly = self.method.kernel().map(|(survey, _)| Assembly::new(store, survey.shape())).transpose()?;
+        let sources = assembly.as_ref().map(|assembly| assembly.sources_of(units));
+        ensure!(
+            sources.as_ref().is_none_or(|sources| !sources.is_empty()),
+            "the batch names a block that the kernel lacks"
+        );
+        let batches = sources.as_ref().map_or(vec![units], |sources| sources.chunks(self.columns.max(1)).collect());
+        let (mut passes, mut seconds) = (0, 0.0);
+        for units in batches {
+            let reply = self.solve(kernels, units, room, observer)?;
+            let start = Instant::now();
+            match &mut assembly {
+                Some(assembly) => assembly.add(store, units, reply.batch)?,
+                None => Solved::new(store)?.commit(&self.outline, units, &reply.batch)?,
+            }
+            passes += reply.passes;
+            seconds += start.elapsed().as_secs_f64();
+        }
+        Ok((passes, seconds))
     }
 
     /// The distinct gathers that some units read, ascending.

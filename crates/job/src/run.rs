@@ -5,16 +5,16 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use clap::Args;
-use redatum_error::{Result, bad_input, warn};
+use redatum_error::{Result, bad_input, ensure, warn};
 use redatum_ops::solve::Iteration;
 use redatum_store::kernel::KernelStore;
-use redatum_store::{Destination, Outline, Progress};
+use redatum_store::{Attributes, Destination, Outline, Progress};
 use serde_json::{Value, json};
 
 use crate::batches::Workload;
 use crate::inputs::Side;
 use crate::order::to_value;
-use crate::sink::Sink;
+use crate::sink::{KernelSink, Sink};
 use crate::streaming::Resident;
 use crate::{
     Answer, Batching, Context, Finished, Inputs, Kernel, KernelValues, Method, MethodCall, Order, Planned, Recipe,
@@ -56,13 +56,7 @@ fn run_planned(
     let outline = &planned.outline;
     let noun = outline.units.name.replace('_', " ");
     store_derived_kernels(&Workload::new(&*planned.method, &noun, outline.units.length(), batch)?, &mut inputs)?;
-    let sink = match inputs.target.destination() {
-        Some(destination) => {
-            let settings = identity::store_settings(command, &settings, flags, &inputs);
-            Sink::Store(Box::new(outline.open_store(&destination, settings, inputs.context.progress)?))
-        }
-        None => Sink::in_memory(outline, inputs.target.memory())?,
-    };
+    let sink = open_sink(&planned, || identity::store_settings(command, &settings, flags, &inputs), &inputs)?;
     let order = inputs.context.workers.map(|_| Order::new(command, settings, &mut inputs)).transpose()?;
     let gathers = std::mem::take(&mut inputs.gathers);
     let mut run =
@@ -79,6 +73,29 @@ fn run_planned(
         None => run.here()?,
     }
     run.finish()
+}
+
+/// The store that the user named, with these `settings`, or else memory.
+fn open_sink(planned: &Planned<'_>, settings: impl Fn() -> Attributes, inputs: &Inputs<'_>) -> Result<Sink> {
+    let Inputs { context, target, .. } = inputs;
+    let progress = context.progress;
+    Ok(match (target.destination(), planned.method.kernel()) {
+        (Some(destination), None) => {
+            Sink::Store(planned.outline.open_store(&destination, settings(), progress)?.into())
+        }
+        (None, None) => Sink::in_memory(&planned.outline, target.memory())?,
+        (Some(destination), Some((survey, compression))) => {
+            let sink = KernelSink::open((survey, settings()), compression, &destination, target.memory(), progress)?;
+            Sink::Kernel(sink.into())
+        }
+        (None, Some((survey, compression))) => {
+            ensure!(
+                context.workers.is_none(),
+                "workers load a kernel from a store: give `out`, with a path that they see"
+            );
+            Sink::Kernel(KernelSink::in_memory(survey, compression, target.memory())?.into())
+        }
+    })
 }
 
 /// Writes the kernels that a method derives from its inputs, once it is known that the method fits in memory.
@@ -172,19 +189,17 @@ impl Run<'_, '_> {
         if let Some(calibration) = self.calibrate(&|planned, units| call(&order, planned, units))? {
             order.calibration = Some(calibration);
         }
-        let writer = match &mut self.sink {
-            Sink::Store(writer) if files.iter().all(Option::is_some) => writer,
+        let sink_bytes = self.sink.bytes();
+        let Some(writer) = self.sink.writer().filter(|_| files.iter().all(Option::is_some)) else {
             // Input or output is in this process's memory, so each batch is a call that passes through here.
-            Sink::Store(_) | Sink::Memory { .. } => {
-                return self.solve_pending(&|planned, units| call(&order, planned, units), CALLS_AT_ONCE);
-            }
+            return self.solve_pending(&|planned, units| call(&order, planned, units), CALLS_AT_ONCE);
         };
 
         // The scheduler hands out the batches, and each worker commits its own.
         let batching = self.planned.method.batching();
         let most = batching.units(self.planned.columns);
         let least = if self.batch.is_some() || batching == Batching::AllAtOnce { most } else { 1 };
-        let job = StoreJob {
+        let mut job = StoreJob {
             command: &order.method.clone(),
             units: format!("{}s", self.noun),
             kernels: &stores,
@@ -192,9 +207,15 @@ impl Run<'_, '_> {
             bytes_per_unit: self.planned.bytes(least).div_ceil(least as u64),
             batch: least..=most,
         };
+        let is_by_block = self.planned.method.kernel().is_some();
+        if is_by_block {
+            job.units = "blocks of sources".into();
+            job.bytes_per_unit = self.planned.bytes(most) + sink_bytes;
+            job.batch = 1..=1;
+        }
         let summary = workers.fill(writer, job, progress)?;
         self.summary = Summary {
-            batch: batching.columns(summary.batch).min(self.planned.columns),
+            batch: batching.columns(if is_by_block { most } else { summary.batch }).min(self.planned.columns),
             kernel_passes: self.summary.kernel_passes + summary.kernel_passes,
             ..summary
         };
@@ -203,9 +224,11 @@ impl Run<'_, '_> {
 
     /// Takes the calibration that an earlier run left in the store, and returns it.
     fn resume_calibration(&mut self) -> Result<Option<Value>> {
-        let Sink::Store(writer) = &self.sink else { return Ok(None) };
+        let Some(writer) = self.sink.writer() else { return Ok(None) };
         let Ok(calibration) = writer.store().attribute::<Value>(CALIBRATION) else { return Ok(None) };
-        self.planned.method.set_calibration(calibration.clone()).map(|()| Some(calibration))
+        self.planned.method.set_calibration(calibration.clone())?;
+        self.planned.method.lists().iter().try_for_each(|list| list.write(writer))?;
+        Ok(Some(calibration))
     }
 
     /// Calibrates the method if it still needs that, and returns what was found.
@@ -221,8 +244,9 @@ impl Run<'_, '_> {
         self.summary.kernel_passes += passes;
         self.summary.solve_seconds += start.elapsed().as_secs_f64();
         self.planned.method.set_calibration(calibration.clone())?;
-        if let Sink::Store(writer) = &mut self.sink {
+        if let Some(writer) = self.sink.writer() {
             writer.set_attribute(CALIBRATION, calibration.clone())?;
+            self.planned.method.lists().iter().try_for_each(|list| list.write(writer))?;
         }
         Ok(Some(calibration))
     }

@@ -10,6 +10,8 @@ mod marchenko;
 mod mdd;
 mod reading;
 mod registry;
+mod scale;
+mod srme;
 pub mod trial;
 
 pub use kernels::Shaping;
@@ -23,6 +25,7 @@ fn standard_commands() -> Vec<Command> {
         Command::task::<kernels::Prepare>("prepare"),
         Command::task::<kernels::Compress>("compress"),
         Command::task::<kernels::Separate>("separate"),
+        Command::method::<srme::MultipleRemoval>("srme").giving_a_kernel(),
         Command::method::<marchenko::Redatuming>("marchenko"),
         Command::method::<mdd::Deconvolution>("mdd"),
         Command::method::<image::Imaging>("image"),

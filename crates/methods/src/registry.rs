@@ -34,6 +34,8 @@ pub struct Command {
     pub name: &'static str,
     /// Whether a cluster can share the work.
     pub runs_on_workers: bool,
+    /// Whether it is a method whose result is a kernel.
+    pub gives_kernel: bool,
     add_flags: fn(clap::Command) -> clap::Command,
     run: fn(&str, &ArgMatches, Context<'_>) -> Result<Answer>,
     planners: Option<Planners>,
@@ -51,7 +53,7 @@ struct Planners {
 struct Running {
     #[command(flatten)]
     target: Target,
-    /// Points or virtual sources in one pass over the kernel [default: from the memory at hand]
+    /// Points or sources in one pass over the kernel [default: from the memory at hand]
     #[arg(long, value_name = "N")]
     batch: Option<usize>,
 }
@@ -61,6 +63,7 @@ impl Command {
         Self {
             name,
             runs_on_workers: true,
+            gives_kernel: false,
             add_flags: |flags| M::Settings::augment_args(Running::augment_args(flags)),
             run: |name, matches, context| {
                 let Running { target, batch } = settings_of(matches)?;
@@ -73,10 +76,15 @@ impl Command {
         }
     }
 
+    pub(crate) fn giving_a_kernel(self) -> Self {
+        Self { gives_kernel: true, ..self }
+    }
+
     pub(crate) fn task<T: Task>(name: &'static str) -> Self {
         Self {
             name,
             runs_on_workers: T::RUNS_ON_WORKERS,
+            gives_kernel: false,
             add_flags: T::augment_args,
             run: |_, matches, context| settings_of::<T>(matches)?.run(context),
             planners: None,

@@ -18,6 +18,7 @@ use crate::waiting::wait;
 pub fn commands() -> String {
     let of_library = redatum_methods::commands().into_iter().map(|command| {
         let gives = match command.planner() {
+            Ok(_) if command.gives_kernel => "kernel",
             Ok(_) => "dataset",
             Err(_) if command.runs_on_workers => "kernel",
             Err(_) => "report",

@@ -18,6 +18,7 @@ mod resampler;
 mod resampling;
 mod sampling;
 pub mod separation;
+pub mod srme;
 mod survey;
 mod transform;
 pub mod units;

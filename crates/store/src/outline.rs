@@ -96,6 +96,28 @@ impl Output {
     }
 }
 
+/// Values along one axis that belong to no unit, such as a wavelet that a calibration found.
+#[derive(Clone, Debug)]
+pub struct List {
+    /// Its name in a store.
+    pub name: &'static str,
+    /// Its axis, which no output has.
+    pub axis: Axis,
+    /// One for each index of the axis.
+    pub values: Vec<f32>,
+}
+
+impl List {
+    /// Adds it to a store, with its axis.
+    ///
+    /// # Errors
+    /// If the storage fails.
+    pub fn write(&self, writer: &mut Writer) -> Result<()> {
+        let own = Fixed::new(self.name, self.axis.name, "", self.values.iter().copied());
+        self.axis.stored().iter().chain([&own]).try_for_each(|fixed| writer.add_fixed(fixed))
+    }
+}
+
 /// All that a method gives.
 #[derive(Clone, Debug)]
 pub struct Outline {

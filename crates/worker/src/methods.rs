@@ -2,7 +2,6 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Instant;
 
 use prost::Message;
 use redatum_error::{Result, bad_input, ensure};
@@ -13,8 +12,8 @@ use redatum_job::synth::Synthesis;
 use redatum_job::{Order, Planned, Recipe};
 use redatum_methods::Command;
 use redatum_proto::v1::{self, recipe};
+use redatum_store::Store;
 use redatum_store::kernel::{KernelBlocks, KernelStore};
-use redatum_store::{Solved, Store};
 use serde::de::DeserializeOwned;
 
 use crate::Worker;
@@ -64,11 +63,9 @@ impl Work {
         let lease = leader.lease;
         match self {
             Self::Method(planned) => {
-                let reply =
-                    planned.solve(leader, units, lease.task.bytes, &mut |iteration| lease.observe(iteration))?;
-                let start = Instant::now();
-                Solved::new(store)?.commit(&planned.outline, units, &reply.batch)?;
-                lease.count(reply.passes, start.elapsed().as_secs_f64());
+                let (passes, write_seconds) =
+                    planned.fill(store, leader, units, lease.task.bytes, &mut |iteration| lease.observe(iteration))?;
+                lease.count(passes, write_seconds);
                 Ok(())
             }
             Self::Rows(rows) => {

@@ -4,7 +4,7 @@ use redatum_error::{ErrorKind, Result, bad_input, ensure, warn};
 use serde_json::{Value, json};
 
 use super::array::Chunked;
-use super::blueprint::{ArraySpec, Blueprint};
+use super::blueprint::{ArraySpec, Blueprint, Fixed};
 use super::claim::{Destination, claim};
 use super::header::{Attributes, FORMAT_VERSION, Header, Kind, Record};
 use super::layout::DONE;
@@ -127,6 +127,33 @@ impl Writer {
     pub fn set_attribute(&mut self, name: &str, value: Value) -> Result<()> {
         self.store.header.others.insert(name.into(), value);
         self.write_root()
+    }
+
+    /// Adds an array that is written unit by unit, before any unit is. A store that resumes keeps the one that it has.
+    pub(crate) fn add_array(&mut self, spec: &ArraySpec) -> Result<()> {
+        self.create(spec)?;
+        if !self.store.header.record.arrays.contains(&spec.name) {
+            self.store.header.record.arrays.push(spec.name.clone());
+        }
+        self.write_root()
+    }
+
+    /// Adds a list that was not known when the store was begun.
+    pub(crate) fn add_fixed(&mut self, fixed: &Fixed) -> Result<()> {
+        self.create(&fixed.spec)?;
+        self.store.array(&fixed.spec.name)?.write(&[0], &fixed.bytes)?;
+        if !self.store.header.record.fixed.contains(&fixed.spec.name) {
+            self.store.header.record.fixed.push(fixed.spec.name.clone());
+        }
+        self.write_root()
+    }
+
+    fn create(&mut self, spec: &ArraySpec) -> Result<()> {
+        self.consolidated.insert(spec.name.clone(), spec.metadata.clone());
+        if self.store.array(&spec.name).is_err() {
+            Chunked::create(&self.store.storage, &self.store.place, spec)?;
+        }
+        Ok(())
     }
 
     /// Finds what earlier runs finished, and takes damaged units out of the record.

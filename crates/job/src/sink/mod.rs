@@ -1,5 +1,7 @@
 //! Where the batches of a method go: into arrays in memory, or into a store.
 
+mod kernel;
+
 use ndarray::{Array3, s};
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
@@ -7,10 +9,12 @@ use redatum_ops::solve::{Report, Stop};
 use redatum_store::{Batch, Outline, Solved, Writer};
 
 use crate::{Ending, InMemory, Memory};
+pub(crate) use kernel::{Assembly, KernelSink};
 
 pub(crate) enum Sink {
     Memory { outline: Box<Outline>, arrays: Vec<Array3<f32>>, reports: Vec<Report> },
     Store(Box<Writer>),
+    Kernel(Box<KernelSink>),
 }
 
 impl Sink {
@@ -31,11 +35,21 @@ impl Sink {
         })
     }
 
+    /// The writer of its store, if it has one.
+    pub fn writer(&mut self) -> Option<&mut Writer> {
+        match self {
+            Self::Memory { .. } => None,
+            Self::Store(writer) => Some(writer),
+            Self::Kernel(sink) => sink.writer(),
+        }
+    }
+
     /// The memory that it takes once it is full.
     pub fn bytes(&self) -> u64 {
         match self {
             Self::Memory { arrays, .. } => arrays.iter().map(|array| 4 * array.len() as u64).sum(),
             Self::Store(_) => 0,
+            Self::Kernel(sink) => sink.bytes(),
         }
     }
 
@@ -44,6 +58,7 @@ impl Sink {
         match self {
             Self::Memory { reports, .. } => (0..reports.len()).collect(),
             Self::Store(writer) => writer.pending(),
+            Self::Kernel(sink) => sink.pending(),
         }
     }
 
@@ -51,6 +66,7 @@ impl Sink {
         let (arrays, reports) = match self {
             Self::Memory { arrays, reports, .. } => (arrays, reports),
             Self::Store(writer) => return Solved::new(writer.store())?.commit(outline, units, &batch),
+            Self::Kernel(sink) => return sink.commit(units, batch),
         };
         let fits =
             |(array, given): (&Array3<f32>, &Array3<f32>)| given.dim() == (units.len(), array.dim().1, array.dim().2);
@@ -71,15 +87,12 @@ impl Sink {
 
     /// How each unit ended, whichever run solved it.
     pub fn endings(&self) -> Result<Vec<Ending>> {
-        let ending = |residuals: &[f32]| Ending {
-            residual: residuals.last().copied().unwrap_or(0.0),
-            iterations: residuals.len(),
-        };
         match self {
-            Self::Memory { reports, .. } => Ok(reports.iter().map(|report| ending(&report.residuals)).collect()),
+            Self::Kernel(sink) => sink.endings(),
+            Self::Memory { reports, .. } => Ok(reports.iter().map(|report| Ending::of(&report.residuals)).collect()),
             Self::Store(writer) => {
                 let solved = Solved::new(writer.store())?;
-                let read = |unit| Ok(ending(&solved.residuals(unit)?));
+                let read = |unit| Ok(Ending::of(&solved.residuals(unit)?));
                 writer.store().in_parallel(|| (0..solved.count()).into_par_iter().map(read).collect())
             }
         }
@@ -93,6 +106,7 @@ impl Sink {
                 Ok(named.flat_map(|(_, array)| array.outer_iter().map(|row| row.iter().copied().collect())).collect())
             }
             Self::Store(writer) => Solved::new(writer.store())?.rows(name),
+            Self::Kernel(_) => Ok(Vec::new()),
         }
     }
 
@@ -103,6 +117,7 @@ impl Sink {
                 Ok(Some(InMemory::Arrays { outline: *outline, arrays, reports }))
             }
             Self::Store(writer) => writer.finish().map(|()| None),
+            Self::Kernel(sink) => sink.finish(),
         }
     }
 }

@@ -1,0 +1,127 @@
+//! The loop between the earth and the sea surface, in the operator algebra.
+//!
+//! Gathers are `[source, receiver, time]`, and hold dt and the receivers' weights as the rows of a kernel do.
+
+use std::f32::consts::FRAC_PI_2;
+
+use ndarray::parallel::prelude::*;
+use ndarray::{Array3, Axis, Zip, aview_mut1};
+use num_complex::Complex64;
+use redatum_error::Result;
+use redatum_ops::solve::{Observer, Report, SolverSettings};
+use redatum_ops::{Evaluator, Field, KernelSpec, Operator, RealFft, Space};
+
+use crate::transform::narrow;
+use crate::{Sampling, Survey};
+
+/// Products with the data's kernel P.
+pub(super) struct Feedback<'e, 'k> {
+    pub evaluator: &'e mut Evaluator<'k>,
+    pub kernel: KernelSpec,
+    pub nt: usize,
+    /// A weight on each station at which a wave bounces.
+    pub taper: Option<Vec<f64>>,
+}
+
+impl Feedback<'_, '_> {
+    /// The data's own gathers. A product reads them wherever the kernel is, and however it is compressed.
+    pub fn rows(&mut self, sources: &[usize]) -> Result<Array3<f32>> {
+        let mut impulses = Array3::zeros((sources.len(), self.kernel.shape.sources, 1));
+        sources.iter().enumerate().for_each(|(column, &source)| impulses[[column, source, 0]] = 1.0);
+        let operator = self.record() * self.transposed() * Operator::restrict_samples(self.time(), 0..1).adjoint();
+        self.evaluator.apply(&operator, &[impulses.into()]).map(in_time)
+    }
+
+    /// u P, through a filter: what the waves u become after one more trip from the surface, but for its sign.
+    pub fn bounce(&mut self, gathers: &Array3<f32>, filter: Option<&[Complex64]>) -> Result<Array3<f32>> {
+        self.evaluator.apply(&self.round_trip(filter), &[gathers.clone().into()]).map(in_time)
+    }
+
+    /// Solves u − u P / S = `data`, given the `inverse` of S. For recorded gathers, u is their primaries S r.
+    ///
+    /// A trip takes time, so the operator is triangular and GMRES needs about one step for each order of multiples.
+    pub fn solve(
+        &mut self,
+        data: Array3<f32>,
+        inverse: &[Complex64],
+        solver: SolverSettings,
+        observer: Observer<'_>,
+    ) -> Result<(Array3<f32>, Vec<Report>)> {
+        let identity = Operator::identity(Space::time(self.kernel.shape.sources, self.nt));
+        let operator = identity - self.round_trip(Some(inverse));
+        let solution = self.evaluator.solve(&operator, &[data.into()], solver, observer)?;
+        Ok((in_time(solution.fields), solution.reports))
+    }
+
+    fn round_trip(&self, filter: Option<&[Complex64]>) -> Operator {
+        let mut trip = self.transposed();
+        if let Some(filter) = filter {
+            trip = trip * Operator::filter(self.time(), filter.iter().copied().map(narrow).collect());
+        }
+        let trip = self.record() * trip * self.record().adjoint();
+        let Some(taper) = &self.taper else { return trip };
+        let weights = Array3::from_shape_fn((1, taper.len(), self.nt), |(_, station, _)| taper[station] as f32);
+        trip * Operator::diagonal(Space::time(taper.len(), self.nt), weights)
+    }
+
+    fn transposed(&self) -> Operator {
+        self.kernel.correlation().adjoint()
+    }
+
+    fn record(&self) -> Operator {
+        Operator::restrict_samples(self.time(), 0..self.nt)
+    }
+
+    fn time(&self) -> Space {
+        Space::time(self.kernel.shape.sources, self.kernel.fft_length)
+    }
+}
+
+fn in_time(mut fields: Vec<Field>) -> Array3<f32> {
+    let Some(Field::Time(traces)) = fields.pop() else { unreachable!("these operators give one field, in time") };
+    traces
+}
+
+/// The memory of one column that takes so many iterations.
+pub(super) fn bytes_per_column(survey: &Survey, iterations: usize) -> u64 {
+    let Sampling { nt, frequencies, .. } = survey.sampling;
+    // Besides the solver's basis: the data, its copies and the answer; and the spectra on both sides of a pass.
+    let floats = (iterations + 7) * nt + 6 * frequencies;
+    4 * floats as u64 * survey.receivers.len() as u64
+}
+
+/// Fades the last samples of a trace, whose cut would ring through a filter that lifts weak frequencies.
+pub(super) fn fade_end(trace: &mut [f32], Sampling { dt, nt, .. }: &Sampling, fmax: f64) {
+    let length = ((4.0 / (fmax * dt)) as usize).min(nt / 8);
+    for (sample, left) in trace[..*nt].iter_mut().rev().zip(1..=length) {
+        *sample *= (FRAC_PI_2 * left as f32 / (length + 1) as f32).sin().powi(2);
+    }
+}
+
+/// The rows `[source, frequency, receiver]` of some gathers, after a filter whose result is cut to the record again.
+pub(super) fn to_rows(gathers: &Array3<f32>, filter: Option<&[Complex64]>, sampling: &Sampling) -> Array3<f32> {
+    let (sources, receivers, nt) = gathers.dim();
+    let fft = RealFft::new(sampling.fft_length);
+    let filter: Option<Vec<_>> =
+        filter.map(|filter| filter.iter().map(|value| narrow(value / fft.length() as f64)).collect());
+    let mut rows = Array3::zeros((sources, sampling.frequencies, 2 * receivers));
+    Zip::from(rows.outer_iter_mut()).and(gathers.outer_iter()).into_par_iter().for_each(|(mut row, gather)| {
+        let (mut whole, mut scratch) = (vec![0.0; fft.length()], vec![0.0; fft.scratch_len()]);
+        let mut filtered = Vec::with_capacity(sampling.frequencies);
+        for (mut spectrum, trace) in row.axis_chunks_iter_mut(Axis(1), 2).zip(gather.rows()) {
+            aview_mut1(&mut whole[..nt]).assign(&trace);
+            whole[nt..].fill(0.0);
+            if let Some(filter) = &filter {
+                fade_end(&mut whole, sampling, sampling.fmax());
+                filtered.clear();
+                filtered.extend(fft.dft(&mut whole, &mut scratch).iter().zip(filter).map(|(value, by)| value * by));
+                fft.inverse_dft(&filtered, &mut whole, &mut scratch);
+                whole[nt..].fill(0.0);
+            }
+            for (mut parts, value) in spectrum.rows_mut().into_iter().zip(fft.dft(&mut whole, &mut scratch)) {
+                (parts[0], parts[1]) = (value.re, value.im);
+            }
+        }
+    });
+    rows
+}

@@ -1,0 +1,167 @@
+//! Surface-related multiple elimination: by inversion, or by one prediction and an adaptive subtraction.
+//!
+//! A sea surface reflects with −1, so the kernel P of the data and the response R with no such surface obey
+//! P = S R − R P, where S is the spectrum of the wavelet. Each source's row of that equation is a problem of its own.
+
+mod feedback;
+mod subtraction;
+mod wavelet;
+
+use ndarray::Array3;
+use num_complex::Complex64;
+use redatum_error::{Result, ensure};
+use redatum_ops::solve::{Observer, Report, Solver, SolverSettings, Stop};
+use redatum_ops::{Evaluator, KernelSpec};
+
+use crate::geometry::Footprint;
+use crate::{Survey, Wavelet};
+use feedback::Feedback;
+pub use wavelet::{Estimate, Search};
+
+/// Values on frequencies from zero up.
+pub type Spectrum = Vec<Complex64>;
+
+/// What comes out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    /// The reflection response at true amplitude, free of the multiples and the wavelet.
+    Response,
+    /// The data without its surface multiples.
+    Primaries,
+    /// Those multiples.
+    Multiples,
+}
+
+/// How the multiples are removed.
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    /// What comes out.
+    pub part: Part,
+    /// Whether one prediction is subtracted adaptively, in the place of the inversion.
+    pub is_classic: bool,
+    /// The share of the wavelet's largest amplitude below which its removal is damped.
+    pub stabilisation: f64,
+    /// The most iterations of GMRES.
+    pub iterations: usize,
+    /// The relative residual at which a source stops, if any.
+    pub tolerance: Option<f64>,
+}
+
+/// The removal of surface multiples from the kernel of one survey.
+pub struct Srme {
+    survey: Survey,
+    footprint: Footprint,
+    settings: Settings,
+}
+
+impl Srme {
+    /// Checks the survey and the settings.
+    ///
+    /// # Errors
+    /// If sources and receivers are not co-located, or a setting is out of range.
+    pub fn new(survey: Survey, settings: Settings) -> Result<Self> {
+        let footprint = Footprint::new(&survey.receivers, survey.dimensions)?;
+        survey.ensure_colocated((footprint.spacing(&survey.receivers)[0] / 4.0).max(0.01))?;
+        let stabilisation = settings.stabilisation;
+        ensure!(
+            stabilisation > 0.0 && stabilisation < 1.0,
+            "`stabilisation` is {stabilisation}; a share of the wavelet's amplitude lies above 0 and below 1"
+        );
+        let sampling = survey.sampling;
+        ensure!(
+            sampling.fft_length + 1 >= 2 * sampling.nt,
+            "the kernel's FFT has {} samples, so multiples from after the record would wrap around to its start. Prepare \
+             it again with an `fft_length` of at least {}, or with none",
+            sampling.fft_length,
+            2 * sampling.nt - 1
+        );
+        let srme = Self { survey, footprint, settings };
+        srme.solver().check().map(|()| srme)
+    }
+
+    /// The survey, which is that of the result too.
+    pub fn survey(&self) -> &Survey {
+        &self.survey
+    }
+
+    /// The solver of each source's equation.
+    pub fn solver(&self) -> SolverSettings {
+        let mut solver = SolverSettings::new(Solver::Gmres).iterations(self.settings.iterations);
+        solver.tolerance = self.settings.tolerance;
+        solver
+    }
+
+    /// The most memory that one source takes.
+    pub fn bytes_per_source(&self) -> u64 {
+        let iterations = if self.settings.is_classic { 0 } else { self.settings.iterations };
+        feedback::bytes_per_column(&self.survey, iterations)
+    }
+
+    /// S, on the kernel's frequencies. With no wavelet, it is one.
+    ///
+    /// # Errors
+    /// If the wavelet cannot be sampled at the kernel's dt, or has nothing in its band.
+    pub fn spectrum(&self, wavelet: Option<&Wavelet>) -> Result<Spectrum> {
+        let sampling = &self.survey.sampling;
+        let Some(wavelet) = wavelet else { return Ok(vec![Complex64::ONE; sampling.frequencies]) };
+        let mut spectrum = wavelet.spectrum(sampling)?;
+        let whole = largest(&spectrum);
+        ensure!(whole > 0.0, "the wavelet is all zeros");
+        spectrum.truncate(sampling.frequencies);
+        ensure!(
+            largest(&spectrum) > 0.1 * whole,
+            "the wavelet lies above the kernel's band, which ends at {:.1} Hz. Check its frequency and its dt",
+            sampling.fmax()
+        );
+        Ok(spectrum)
+    }
+
+    /// The rows `[source, frequency, receiver]` of the result, with real and imaginary parts in turn, for data whose
+    /// wavelet has the `spectrum` S.
+    ///
+    /// # Errors
+    /// If a product fails or overflows, or the observer stops the solve.
+    pub fn solve(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        kernel: KernelSpec,
+        spectrum: &[Complex64],
+        sources: &[usize],
+        observer: Observer<'_>,
+    ) -> Result<(Array3<f32>, Vec<Report>)> {
+        let inverse = inverse(spectrum, self.settings.stabilisation);
+        let mut feedback = Feedback { evaluator, kernel, nt: self.survey.sampling.nt, taper: None };
+        let data = feedback.rows(sources)?;
+        let (primaries, reports) = if self.settings.is_classic {
+            let mut multiples = feedback.bounce(&data, Some(&inverse))?;
+            let matching = subtraction::Matching::new(&self.survey, spectrum);
+            multiples.outer_iter_mut().zip(data.outer_iter()).for_each(|(model, data)| matching.adapt(model, data));
+            (&data + multiples, vec![Report::new(Vec::new(), Stop::Converged); sources.len()])
+        } else {
+            feedback.solve(data.clone(), &inverse, self.solver(), observer)?
+        };
+        let sampling = &self.survey.sampling;
+        let rows = match self.settings.part {
+            Part::Response => feedback::to_rows(&primaries, Some(&inverse), sampling),
+            Part::Primaries => feedback::to_rows(&primaries, None, sampling),
+            Part::Multiples => feedback::to_rows(&(data - primaries), None, sampling),
+        };
+        Ok((rows, reports))
+    }
+}
+
+fn largest(spectrum: &[Complex64]) -> f64 {
+    spectrum.iter().map(|value| value.norm()).fold(0.0, f64::max)
+}
+
+/// 1/S, which fades where S is below `stabilisation` times its largest value.
+///
+/// With fourth powers the damping leaves the strong frequencies alone, whose multiples would otherwise not cancel.
+fn inverse(spectrum: &[Complex64], stabilisation: f64) -> Spectrum {
+    let peak = largest(spectrum);
+    let invert = |value: &Complex64| {
+        let value = value / peak;
+        value.conj() / (value.norm_sqr().powi(2) + stabilisation.powi(4)).sqrt() / peak
+    };
+    spectrum.iter().map(invert).collect()
+}
