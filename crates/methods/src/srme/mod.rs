@@ -99,10 +99,11 @@ impl Method for MultipleRemoval {
     }
 
     fn calibrate(&self, solving: Solving<'_, '_>) -> Result<Value> {
-        let search = match &self.given {
-            Some(spectrum) => Search::Scale(spectrum),
-            None if self.is_classic => Search::RoughWavelet(self.wavelet_length),
-            None => Search::Wavelet(self.wavelet_length),
+        let search = Search {
+            known: self.given.as_deref(),
+            length: self.wavelet_length,
+            is_rough: self.is_classic || (self.given.is_some() && self.scale != Scale::Auto),
+            room: solving.room,
         };
         let found = self.srme.search(solving.evaluator, solving.kernels[0], search, solving.observer)?;
         Ok(json!(found.map_or_else(|cause| Finding::Cause(cause.to_string()), Finding::Estimate)))

@@ -5,7 +5,7 @@
 use std::f32::consts::FRAC_PI_2;
 
 use ndarray::parallel::prelude::*;
-use ndarray::{Array3, Axis, Zip, aview_mut1};
+use ndarray::{Array2, Array3, Axis, Zip, aview_mut1, s};
 use num_complex::Complex64;
 use redatum_error::Result;
 use redatum_ops::solve::{Observer, Report, SolverSettings};
@@ -13,6 +13,15 @@ use redatum_ops::{Evaluator, Field, KernelSpec, Operator, RealFft, Space};
 
 use crate::transform::narrow;
 use crate::{Sampling, Survey};
+
+/// The window Θ of several columns, in seconds.
+pub(super) struct Gate {
+    pub first: f64,
+    /// One for each column.
+    pub ends: Vec<f64>,
+    pub ramp: f64,
+    pub dt: f64,
+}
 
 /// Products with the data's kernel P.
 pub(super) struct Feedback<'e, 'k> {
@@ -33,7 +42,7 @@ impl Feedback<'_, '_> {
     }
 
     /// u P, through a filter: what the waves u become after one more trip from the surface, but for its sign.
-    pub fn bounce(&mut self, gathers: &Array3<f32>, filter: Option<&[Complex64]>) -> Result<Array3<f32>> {
+    pub fn bounce(&mut self, gathers: &Array3<f32>, filter: &[Complex64]) -> Result<Array3<f32>> {
         self.evaluator.apply(&self.round_trip(filter), &[gathers.clone().into()]).map(in_time)
     }
 
@@ -48,20 +57,58 @@ impl Feedback<'_, '_> {
         observer: Observer<'_>,
     ) -> Result<(Array3<f32>, Vec<Report>)> {
         let identity = Operator::identity(Space::time(self.kernel.shape.sources, self.nt));
-        let operator = identity - self.round_trip(Some(inverse));
+        let operator = identity - self.round_trip(inverse);
         let solution = self.evaluator.solve(&operator, &[data.into()], solver, observer)?;
         Ok((in_time(solution.fields), solution.reports))
     }
 
-    fn round_trip(&self, filter: Option<&[Complex64]>) -> Operator {
-        let mut trip = self.transposed();
-        if let Some(filter) = filter {
-            trip = trip * Operator::filter(self.time(), filter.iter().copied().map(narrow).collect());
-        }
-        let trip = self.record() * trip * self.record().adjoint();
-        let Some(taper) = &self.taper else { return trip };
-        let weights = Array3::from_shape_fn((1, taper.len(), self.nt), |(_, station, _)| taper[station] as f32);
-        trip * Operator::diagonal(Space::time(taper.len(), self.nt), weights)
+    /// Gathers through a filter.
+    pub fn filter(&mut self, gathers: &Array3<f32>, spectrum: &[Complex64]) -> Result<Array3<f32>> {
+        let operator = self.record() * self.through(spectrum.iter().copied()) * self.record().adjoint();
+        self.evaluator.apply(&operator, &[gathers.clone().into()]).map(in_time)
+    }
+
+    /// u X for the u that solves u = Θ (b + u X + u X*), with X = P / S. The `gathers` b take the gate's columns in turn.
+    pub fn cancel(
+        &mut self,
+        gathers: &Array3<f32>,
+        inverse: &[Complex64],
+        gate: &Gate,
+        solver: SolverSettings,
+        observer: Observer<'_>,
+    ) -> Result<Array3<f32>> {
+        let (count, stations, _) = gathers.dim();
+        let latest = gate.ends.iter().fold(gate.first, |latest, &end| latest.max(end)) + gate.ramp;
+        let samples = ((latest / gate.dt) as usize + 1).min(self.nt);
+        let cut = Operator::restrict_samples(self.time(), 0..samples);
+        let ends = Array2::from_shape_fn((gate.ends.len(), 1), |(column, _)| gate.ends[column]);
+        let theta = &cut * Operator::window_between(self.time(), gate.dt, ends.mapv(|_| gate.first), ends, gate.ramp);
+        let repeated = gathers.slice(s![.., .., ..samples]);
+        let repeated = repeated.select(Axis(0), &Vec::from_iter((0..gate.ends.len()).map(|column| column % count)));
+        let data = self.evaluator.apply(&(&theta * cut.adjoint()), &[repeated.into()])?;
+
+        let forward = self.transposed() * self.through(inverse.iter().copied());
+        let reversed = self.kernel.convolution().adjoint() * self.through(inverse.iter().map(Complex64::conj));
+        let padded = self.tapered(cut.adjoint(), samples);
+        let operator = Operator::identity(Space::time(stations, samples)) - theta * (&forward + reversed) * &padded;
+        let filters = self.evaluator.solve(&operator, &data, solver, observer)?.fields;
+        self.evaluator.apply(&(self.record() * forward * padded), &filters).map(in_time)
+    }
+
+    fn round_trip(&self, filter: &[Complex64]) -> Operator {
+        let padded = self.tapered(self.record().adjoint(), self.nt);
+        self.record() * self.transposed() * self.through(filter.iter().copied()) * padded
+    }
+
+    /// An operator on traces of this many `samples`, after the taper.
+    fn tapered(&self, operator: Operator, samples: usize) -> Operator {
+        let Some(taper) = &self.taper else { return operator };
+        let weights = Array3::from_shape_fn((1, taper.len(), samples), |(_, station, _)| taper[station] as f32);
+        operator * Operator::diagonal(Space::time(taper.len(), samples), weights)
+    }
+
+    fn through(&self, spectrum: impl Iterator<Item = Complex64>) -> Operator {
+        Operator::filter(self.time(), spectrum.map(narrow).collect())
     }
 
     fn transposed(&self) -> Operator {

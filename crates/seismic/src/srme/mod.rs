@@ -133,7 +133,7 @@ impl Srme {
         let mut feedback = Feedback { evaluator, kernel, nt: self.survey.sampling.nt, taper: None };
         let data = feedback.rows(sources)?;
         let (primaries, reports) = if self.settings.is_classic {
-            let mut multiples = feedback.bounce(&data, Some(&inverse))?;
+            let mut multiples = feedback.bounce(&data, &inverse)?;
             let matching = subtraction::Matching::new(&self.survey, spectrum);
             multiples.outer_iter_mut().zip(data.outer_iter()).for_each(|(model, data)| matching.adapt(model, data));
             (&data + multiples, vec![Report::new(Vec::new(), Stop::Converged); sources.len()])

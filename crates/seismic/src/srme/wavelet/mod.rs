@@ -6,6 +6,7 @@
 
 mod fit;
 mod frame;
+mod interbed;
 mod scan;
 mod spikes;
 mod traces;
@@ -24,6 +25,7 @@ use crate::units::rounded;
 use crate::{Survey, Wavelet};
 use fit::{Fit, Primaries};
 use frame::Spectrum;
+use interbed::Interbed;
 use scan::{Match, Scan};
 use traces::Traces;
 
@@ -32,6 +34,8 @@ const PERIODS: f64 = 9.0;
 /// The most taps of a wavelet.
 const MOST_TAPS: f64 = 400.0;
 const ITERATIONS: usize = 15;
+/// The most times whose internal multiples one pass predicts.
+const TIMES_AT_ONCE: u64 = 4;
 /// The bounces fade over this share of the survey's width, or else its edge would diffract into the traces.
 const EDGE_TAPER: f64 = 0.25;
 /// The matches of the scan that are tried in earnest.
@@ -43,13 +47,15 @@ const CLEAR_LEAD: f64 = 0.9;
 
 /// What is to be found of a wavelet.
 #[derive(Clone, Copy, Debug)]
-pub enum Search<'a> {
-    /// Everything. It lasts this many seconds, or by default nine periods of the data.
-    Wavelet(Option<f64>),
-    /// Enough for an adaptive subtraction: the shape of the first arrival, matched once.
-    RoughWavelet(Option<f64>),
-    /// The factor on the data at which it has the wavelet of this spectrum.
-    Scale(&'a [Complex64]),
+pub struct Search<'a> {
+    /// The spectrum of a wavelet of which only the scale is wanted.
+    pub known: Option<&'a [Complex64]>,
+    /// The seconds that an unknown one lasts, or by default nine periods of the data.
+    pub length: Option<f64>,
+    /// Whether a rough answer serves, as for an adaptive subtraction or to confirm a given scale.
+    pub is_rough: bool,
+    /// The memory that it may take.
+    pub room: u64,
 }
 
 /// What a search found.
@@ -75,7 +81,7 @@ fn levels(first: f64, last: f64, count: i32) -> impl Iterator<Item = f64> {
 impl Srme {
     /// The memory that [`Srme::search`] takes.
     pub fn search_bytes(&self) -> u64 {
-        traces::GATHERS as u64 * bytes_per_column(&self.survey, ITERATIONS + 2) + (32 << 20)
+        2 * self.gathers_bytes() + (32 << 20)
     }
 
     /// Estimates the wavelet, or its scale.
@@ -103,14 +109,19 @@ impl Srme {
             Err(cause) => return Ok(Err(cause)),
         };
         // The product of two gathers must stay within single precision, whatever their unit.
-        let bounced = traces.of(&feedback.bounce(&data, Some(&flat(survey, &traces)))?, survey);
+        let bounced = traces.of(feedback.bounce(&data, &flat(survey, &traces))?.view(), survey);
         let stabilisation = self.settings.stabilisation;
-        let mut inversion = Inversion { survey, traces: &traces, stabilisation, feedback, data, bounced, observer };
-        match search {
-            Search::Wavelet(length) => inversion.wavelet(length, true),
-            Search::RoughWavelet(length) => inversion.wavelet(length, false),
-            Search::Scale(spectrum) => inversion.scale(spectrum),
+        let times_at_once = (search.room / self.gathers_bytes()).clamp(1, TIMES_AT_ONCE) as usize;
+        let mut inversion =
+            Inversion { survey, traces: &traces, stabilisation, times_at_once, feedback, data, bounced, observer };
+        match search.known {
+            None => inversion.wavelet(search.length, search.is_rough),
+            Some(spectrum) => inversion.scale(spectrum, search.is_rough),
         }
+    }
+
+    fn gathers_bytes(&self) -> u64 {
+        traces::GATHERS as u64 * bytes_per_column(&self.survey, ITERATIONS + 2)
     }
 }
 
@@ -123,6 +134,7 @@ struct Inversion<'a, 'e, 'k, 'o> {
     survey: &'a Survey,
     traces: &'a Traces,
     stabilisation: f64,
+    times_at_once: usize,
     feedback: Feedback<'e, 'k>,
     /// The gathers that the traces are from.
     data: Array3<f32>,
@@ -132,7 +144,7 @@ struct Inversion<'a, 'e, 'k, 'o> {
 }
 
 impl<'a> Inversion<'a, '_, '_, '_> {
-    fn wavelet(&mut self, length: Option<f64>, is_refined: bool) -> Result<Result<Estimate>> {
+    fn wavelet(&mut self, length: Option<f64>, is_rough: bool) -> Result<Result<Estimate>> {
         let frame = &self.traces.frame;
         let length = length.unwrap_or(PERIODS * frame.period);
         let [shortest, longest] = [2.0 * frame.period, (MOST_TAPS * frame.step).min(self.survey.sampling.duration())];
@@ -150,24 +162,24 @@ impl<'a> Inversion<'a, '_, '_, '_> {
         // The wavelet cannot come later than the first arrival, which takes some time of its own.
         let latest = (6.0 * frame.period).min(self.traces.first_arrival - frame.period);
         let matches = Scan::new(self.traces, &self.bounced, &shape.inverse()).matches(-1.5 * frame.period, latest);
-        let Some(best) = matches.first().filter(|best| best.gain > if is_refined { LEAST_GAIN } else { 0.0 }) else {
+        let Some(best) = matches.first().filter(|best| best.gain > if is_rough { 0.0 } else { LEAST_GAIN }) else {
             return Ok(Err(no_multiples()));
         };
-        if !is_refined {
+        if is_rough {
             return Ok(Ok(self.estimate(&shape.altered(best.factor, best.delay), 1.0)));
         }
         let mut fit = match self.choose(&shape, &matches[..RIVALS.min(matches.len())])? {
             Ok(fit) => fit,
             Err(cause) => return Ok(Err(cause)),
         };
-        for level in levels(0.08, 0.004, 14) {
+        for level in levels(0.06, 0.015, 5) {
             fit.measure_noise();
-            self.improve(&mut fit, level)?;
+            self.improve(&mut fit, level, false)?;
         }
-        Ok(Ok(self.estimate(&fit, 1.0)))
+        self.refine(fit).map(|fit| Ok(self.estimate(&fit, 1.0)))
     }
 
-    fn scale(&mut self, spectrum: &[Complex64]) -> Result<Result<Estimate>> {
+    fn scale(&mut self, spectrum: &[Complex64], is_rough: bool) -> Result<Result<Estimate>> {
         let frame = &self.traces.frame;
         let given = Fit::of_known_shape(self.traces, &spectrum[..frame.omega.len()], self.stabilisation);
         let scan = Scan::new(self.traces, &self.bounced, &given.inverse());
@@ -185,9 +197,12 @@ impl<'a> Inversion<'a, '_, '_, '_> {
             )));
         }
         let mut fit = given.altered(stated.factor, 0.0);
-        for level in levels(0.12, 0.01, 5) {
+        for level in levels(0.12, 0.03, 3) {
             fit.measure_noise();
-            self.improve(&mut fit, level)?;
+            self.improve(&mut fit, level, false)?;
+        }
+        if !is_rough {
+            fit = self.refine(fit)?;
         }
         let scale = stated.factor.signum() * largest(&given.wavelet()) / largest(&fit.wavelet());
         Ok(Ok(self.estimate(&fit, scale)))
@@ -199,7 +214,7 @@ impl<'a> Inversion<'a, '_, '_, '_> {
         let mut rivals: Vec<_> = matches.iter().map(|found| shape.altered(found.factor, found.delay)).collect();
         for level in levels(0.12, 0.05, 3) {
             untouched.improve(&self.recorded(), level);
-            rivals.iter_mut().try_for_each(|fit| self.improve(fit, level))?;
+            rivals.iter_mut().try_for_each(|fit| self.improve(fit, level, false))?;
         }
         rivals.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         let best = rivals.remove(0);
@@ -233,15 +248,37 @@ impl<'a> Inversion<'a, '_, '_, '_> {
         Primaries { spectra: &self.traces.spectra, change: None }
     }
 
+    /// Lets in the weakest reflections. Aliasing or a small survey can spoil the prediction of internal multiples, so it
+    /// is used only if it leaves sparser traces.
+    fn refine(&mut self, mut fit: Fit<'a>) -> Result<Fit<'a>> {
+        fit.measure_noise();
+        let mut plain = fit.clone();
+        for level in levels(0.03, 0.008, 5) {
+            self.improve(&mut plain, level, false)?;
+            self.improve(&mut fit, level, true)?;
+        }
+        if std::env::var("TRACE").is_ok() { eprintln!("gain mme {:.2}", fit.cost / plain.cost); }
+        Ok(if fit.cost < plain.cost { fit } else { plain })
+    }
+
     /// Finds the primaries u for the wavelet so far, and improves it. With A its inverse, u changes with A as the
     /// solution of the same equation for the data u P.
-    fn improve(&mut self, fit: &mut Fit<'_>, level: f64) -> Result<()> {
-        let inverse: Spectrum = fit.inverse().iter().map(|value| value / self.traces.unit).collect();
+    fn improve(&mut self, fit: &mut Fit<'_>, level: f64, without_interbed: bool) -> Result<()> {
+        let Self { survey, traces, ref data, times_at_once, .. } = *self;
+        let inverse: Spectrum = fit.inverse().iter().map(|value| value / traces.unit).collect();
         let solver = SolverSettings::new(Solver::Gmres).iterations(ITERATIONS);
-        let (primaries, _) = self.feedback.solve(self.data.clone(), &inverse, solver.tolerance(2e-3), self.observer)?;
-        let bounced = self.feedback.bounce(&primaries, Some(&flat(self.survey, self.traces)))?;
+        let (primaries, _) = self.feedback.solve(data.clone(), &inverse, solver.tolerance(2e-3), self.observer)?;
+        let bounced = self.feedback.bounce(&primaries, &flat(survey, traces))?;
         let (change, _) = self.feedback.solve(bounced, &inverse, solver.tolerance(2e-2), self.observer)?;
-        let [spectra, change] = [primaries, change].map(|gathers| self.traces.of(&gathers, self.survey));
+        let [mut spectra, change] = [primaries, change].map(|gathers| traces.of(gathers.view(), survey));
+        if without_interbed {
+            Interbed { survey, traces, data, times_at_once }.remove(
+                &mut self.feedback,
+                fit,
+                &mut spectra,
+                self.observer,
+            )?;
+        }
         fit.improve(&Primaries { spectra: &spectra, change: Some(&change) }, level);
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use nalgebra::DVector;
-use ndarray::{Array3, aview_mut1, s};
+use ndarray::{Array3, ArrayView3, aview_mut1, s};
 use num_complex::Complex64;
 use redatum_error::{Result, ensure};
 use redatum_ops::RealFft;
@@ -78,7 +78,7 @@ impl Traces {
         let sampling = &survey.sampling;
         let chosen = choose(survey, sources, gathers, longest);
         ensure!(!chosen.is_empty(), "the gathers in the middle of the survey are all zeros");
-        let mut spectra = transform(&chosen, gathers, survey, sampling.frequencies);
+        let mut spectra = transform(&chosen, gathers.view(), survey, sampling.frequencies);
         let unit = spectra.iter().flatten().map(|value| value.norm()).fold(0.0, f64::max);
         let power = |index: usize| spectra.iter().map(|one| (one[index] / unit).norm_sqr()).sum::<f64>();
         let power: Vec<_> = (0..sampling.frequencies).map(power).collect();
@@ -146,7 +146,7 @@ impl Traces {
     }
 
     /// The same traces of other gathers, such as their primaries.
-    pub fn of(&self, gathers: &Array3<f32>, survey: &Survey) -> Vec<Spectrum> {
+    pub fn of(&self, gathers: ArrayView3<'_, f32>, survey: &Survey) -> Vec<Spectrum> {
         let mut spectra = transform(&self.chosen, gathers, survey, self.frame.omega.len());
         spectra.iter_mut().flatten().for_each(|value| *value /= self.unit);
         spectra
@@ -181,7 +181,12 @@ fn choose(survey: &Survey, sources: &[usize], gathers: &Array3<f32>, longest: f6
 }
 
 /// The spectra of the chosen traces, without their weights.
-fn transform(chosen: &[(usize, usize)], gathers: &Array3<f32>, survey: &Survey, frequencies: usize) -> Vec<Spectrum> {
+fn transform(
+    chosen: &[(usize, usize)],
+    gathers: ArrayView3<'_, f32>,
+    survey: &Survey,
+    frequencies: usize,
+) -> Vec<Spectrum> {
     let sampling = &survey.sampling;
     let fft = RealFft::new(sampling.fft_length);
     let mut scratch = vec![0.0; fft.scratch_len()];
