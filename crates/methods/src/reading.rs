@@ -143,7 +143,9 @@ pub fn report(coverage: Coverage) -> Value {
     }
     if missing > 0 {
         let way_out = if filled == 0 { "; `fill_reciprocal` may fill some" } else { "" };
-        warn!("the coverage is {percent}%: {missing} trace(s) are missing or dead, and count as zeros{way_out}");
+        warn!(
+            "the coverage is {percent}%: {missing} trace(s) are missing or dead, and count as zeros{way_out}. `onto` fills the gaps of a streamer or of sparse shots"
+        );
     }
     json!({"coverage": coverage.share(), "traces_missing": missing, "traces_reciprocal": filled})
 }

@@ -7,7 +7,7 @@ use redatum_error::{Result, bad_input, ensure};
 
 use crate::frame::{Frame, PANEL_WIDTH};
 use crate::shape::Shape;
-use crate::{curves, map, raster, section, svg};
+use crate::{curves, map, matrix, raster, section, svg};
 
 /// Bounds the memory of a PNG, at about 100 MB.
 const MOST_PANELS: usize = 24;
@@ -80,6 +80,17 @@ pub enum Content {
         /// Whether the y axis is logarithmic.
         logarithmic: bool,
     },
+    /// Magnitudes in cells of one size.
+    Matrix {
+        /// The left and the right edge.
+        x: [f64; 2],
+        /// The top and the bottom edge.
+        y: [f64; 2],
+        /// `[row, column]`. Values that are not finite are grey.
+        values: Array2<f32>,
+        /// Of the colour bar.
+        label: String,
+    },
     /// Positions from above, at one scale on both axes. Those that are not finite are left out.
     Map {
         /// Each `[x, y]`.
@@ -139,6 +150,10 @@ fn draw(frame: &mut Frame, content: &Content) -> Result<()> {
     match content {
         Content::Section { x, y, values, clip } => section::draw(frame, x, y, values, *clip),
         Content::Curves { curves, logarithmic } => curves::draw(frame, curves, *logarithmic),
+        Content::Matrix { x, y, values, label } => {
+            matrix::draw(frame, *x, *y, values, label);
+            Ok(())
+        }
         Content::Map { stations, weights, weight_label, marks } => {
             map::draw(frame, stations, weights, weight_label, marks)
         }

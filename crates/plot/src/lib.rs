@@ -9,6 +9,7 @@ mod figure;
 mod font;
 mod frame;
 mod map;
+mod matrix;
 mod raster;
 mod section;
 mod shape;

@@ -54,6 +54,54 @@ impl Mute {
     pub(crate) fn gain(&self, time: f64, distance: f64) -> f64 {
         ramp(time - distance / self.velocity - self.delay, self.taper)
     }
+
+    /// Mutes a trace that was recorded this far from the source.
+    pub(crate) fn apply(&self, dt: f64, distance: f64, trace: &mut [f32]) {
+        let gains = (0..trace.len()).map(|sample| self.gain(sample as f64 * dt, distance));
+        trace.iter_mut().zip(gains.take_while(|&gain| gain < 1.0)).for_each(|(value, gain)| *value *= gain as f32);
+    }
+}
+
+/// The wavelet's removal and the low cut, as one filter.
+pub(crate) struct Shaping {
+    /// From zero to Nyquist.
+    factors: Vec<Complex64>,
+    /// The low cut in use.
+    pub fmin: Option<f64>,
+}
+
+impl Shaping {
+    /// Checks the mute too, since the default low cut depends on it.
+    pub fn new(sampling: &Sampling, conditioning: &Conditioning) -> Result<Self> {
+        let Conditioning { mute, wavelet, fmin, spectra_from, .. } = conditioning;
+        if let Some(mute) = mute {
+            ensure!(spectra_from.is_none(), "spectra cannot be muted; mute the traces before they are transformed");
+            ensure_positive("the mute's velocity", mute.velocity)?;
+            ensure_not_negative("the mute's taper", mute.taper)?;
+            ensure!(mute.delay.is_finite(), "the mute's delay must be a finite number");
+        }
+        fmin.map_or(Ok(()), |fmin| ensure_not_negative("fmin", fmin))?;
+        let mut fmin = fmin.filter(|&fmin| fmin > 0.0 || mute.is_some() && wavelet.is_some());
+        let mut factors = vec![Complex64::ONE; sampling.fft_length / 2 + 1];
+        if let Some((wavelet, stabilisation)) = wavelet {
+            let spectrum = wavelet.spectrum(sampling)?;
+            factors = damped_inverse(&spectrum, *stabilisation)?;
+            // A record that begins inside the direct wave has low frequencies that its wavelet lacks. Divided by the
+            // wavelet, they spread far beyond the mute.
+            fmin = fmin.or_else(|| mute.map(|_| sampling.frequency(first_strong(&spectrum))));
+        }
+        if let Some(fmin) = fmin {
+            for (index, factor) in factors.iter_mut().enumerate() {
+                *factor *= ramp(sampling.frequency(index) - LOW_CUT_BEGINS * fmin, (1.0 - LOW_CUT_BEGINS) * fmin);
+            }
+        }
+        Ok(Self { factors, fmin })
+    }
+
+    /// The factors as [`filter_in_place`] takes them.
+    pub fn for_convolution(&self, fft_length: usize) -> Vec<Complex32> {
+        self.factors.iter().map(|factor| narrow(factor / fft_length as f64)).collect()
+    }
 }
 
 /// Spectra of traces, times dt and a filter.
@@ -74,30 +122,11 @@ impl Transform {
     /// # Errors
     /// If a setting is out of range.
     pub fn new(sampling: Sampling, conditioning: &Conditioning) -> Result<Self> {
-        let Conditioning { mute, wavelet, fmin, band_taper, spectra_from } = conditioning;
+        let Conditioning { mute, band_taper, spectra_from, .. } = conditioning;
         let Sampling { dt, fft_length, frequencies, .. } = sampling;
         ensure_not_negative("the band taper", *band_taper)?;
-        if let Some(mute) = mute {
-            ensure!(spectra_from.is_none(), "spectra cannot be muted; mute the traces before they are transformed");
-            ensure_positive("the mute's velocity", mute.velocity)?;
-            ensure_not_negative("the mute's taper", mute.taper)?;
-            ensure!(mute.delay.is_finite(), "the mute's delay must be a finite number");
-        }
-        fmin.map_or(Ok(()), |fmin| ensure_not_negative("fmin", fmin))?;
-        let mut fmin = fmin.filter(|&fmin| fmin > 0.0 || mute.is_some() && wavelet.is_some());
-        let mut shaping = vec![Complex64::ONE; fft_length / 2 + 1];
-        if let Some((wavelet, stabilisation)) = wavelet {
-            let spectrum = wavelet.spectrum(&sampling)?;
-            shaping = damped_inverse(&spectrum, *stabilisation)?;
-            // A record that begins inside the direct wave has low frequencies that its wavelet lacks. Divided by the
-            // wavelet, they spread far beyond the mute.
-            fmin = fmin.or_else(|| mute.map(|_| sampling.frequency(first_strong(&spectrum))));
-        }
-        if let Some(fmin) = fmin {
-            for (index, factor) in shaping.iter_mut().enumerate() {
-                *factor *= ramp(sampling.frequency(index) - LOW_CUT_BEGINS * fmin, (1.0 - LOW_CUT_BEGINS) * fmin);
-            }
-        }
+        let shaping = Shaping::new(&sampling, conditioning)?;
+        let fmin = shaping.fmin;
 
         let shift = TAU * spectra_from.unwrap_or(0) as f64 / fft_length as f64;
         let edge = |index| ramp(sampling.frequency(frequencies) - sampling.frequency(index), *band_taper);
@@ -105,9 +134,9 @@ impl Transform {
             (0..frequencies).map(|index| dt * edge(index) * Complex64::cis(shift * index as f64)).collect();
         let mut before_mute = None;
         if mute.is_some() && fmin.is_some() {
-            before_mute = Some(shaping.iter().map(|factor| narrow(factor / fft_length as f64)).collect());
+            before_mute = Some(shaping.for_convolution(fft_length));
         } else {
-            filter.iter_mut().zip(shaping).for_each(|(factor, shaping)| *factor *= shaping);
+            filter.iter_mut().zip(shaping.factors).for_each(|(factor, shaping)| *factor *= shaping);
         }
         let filter = filter.into_iter().map(narrow).collect();
         let fft = spectra_from.is_none().then(|| RealFft::new(fft_length));
@@ -175,10 +204,8 @@ impl Transform {
     }
 
     fn mute(&self, distance: f64, trace: &mut [f32]) {
-        let Sampling { nt, dt, .. } = self.sampling;
         if let Some(mute) = self.mute {
-            let gains = (0..nt).map(|sample| mute.gain(sample as f64 * dt, distance));
-            trace.iter_mut().zip(gains.take_while(|&gain| gain < 1.0)).for_each(|(value, gain)| *value *= gain as f32);
+            mute.apply(self.sampling.dt, distance, &mut trace[..self.sampling.nt]);
         }
     }
 }

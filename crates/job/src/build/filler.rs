@@ -50,6 +50,7 @@ impl<'a> BlockFiller<'a> {
                 runs.map(|(sources, rows)| self.rows.fill_band(sources, band.clone(), rows)).collect::<Result<_>>()?;
             block.write(rows.view())?;
         }
+        self.write_borrowed(blocks, unit)?;
         block.commit(digest(&digests))
     }
 
@@ -70,7 +71,15 @@ impl<'a> BlockFiller<'a> {
     /// Commits the last fill as this block.
     pub(super) fn write(&self, blocks: &KernelBlocks<'_>, unit: usize, digest: u64) -> Result<()> {
         let mut block = blocks.block(unit);
-        block.write(self.filled(blocks.sources(unit).len())).and_then(|()| block.commit(digest))
+        block.write(self.filled(blocks.sources(unit).len()))?;
+        self.write_borrowed(blocks, unit)?;
+        block.commit(digest)
+    }
+
+    fn write_borrowed(&self, blocks: &KernelBlocks<'_>, unit: usize) -> Result<()> {
+        self.rows
+            .borrowed(&blocks.sources(unit))
+            .map_or(Ok(()), |distances| blocks.write_borrowed(unit, distances.view()))
     }
 }
 

@@ -5,7 +5,7 @@ mod overlap;
 
 use std::ops::Range;
 
-use ndarray::ArrayViewMut3;
+use ndarray::{Array2, ArrayViewMut3};
 use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
@@ -65,6 +65,11 @@ pub trait Rows: Send + Sync {
         Ok(1)
     }
 
+    /// For a regularised kernel, `[source, receiver]`: the metres over which each trace is borrowed, or NaN if it is empty.
+    fn borrowed(&self, _sources: &[usize]) -> Option<Array2<f32>> {
+        None
+    }
+
     /// Something cheap that changes whenever the input may have, if there is such a thing.
     fn stamp(&self) -> Option<String> {
         None
@@ -88,7 +93,8 @@ fn open_store(
         let least = strip_bytes(rows, 1).min(strip_bytes(rows, rows.survey().sampling.frequencies));
         memory.ensure(least, "compressing a block of sources", "Allow more, or keep fewer stations")?;
     }
-    let mut writer = KernelBlocks::create(destination, (rows.survey(), rows.settings()), compression, block, progress)?;
+    let create = if rows.borrowed(&[]).is_some() { KernelBlocks::create_regularised } else { KernelBlocks::create };
+    let mut writer = create(destination, (rows.survey(), rows.settings()), compression, block, progress)?;
     let stamp = rows.stamp();
     if stamp.is_none() || writer.store().attribute::<String>("input_stamp").ok() != stamp {
         let blocks = KernelBlocks::new(writer.store(), rows.survey().shape())?;

@@ -10,6 +10,7 @@ mod files;
 mod first_arrivals;
 mod request;
 mod scan;
+mod scattered;
 mod shots;
 mod subset;
 mod table;
@@ -25,6 +26,8 @@ use serde::{Deserialize, Serialize};
 pub use extent::{Extent, LineEnds, Span};
 pub use files::{Files, SeismicFiles};
 pub use request::{Level, Recorded, Request};
+pub use scattered::Scattered;
+use scattered::Singles;
 use shots::Shots;
 use subset::Subset;
 pub use table::Coverage;
@@ -39,6 +42,7 @@ enum Source {
     Array { path: PathBuf, member: Option<String>, axes: [usize; 3], kept: Option<subset::Kept> },
     Seismic { paths: Vec<PathBuf>, overrides: Overrides, table: TraceTable, timing: shots::Timing },
     Fitted(Box<Input>, first_arrivals::Fit),
+    Singles(Box<Input>),
 }
 
 impl Input {
@@ -61,7 +65,7 @@ impl Input {
         match &self.0 {
             Source::Array { path, .. } => is_lent(path),
             Source::Seismic { .. } => false,
-            Source::Fitted(file, _) => file.is_lent(),
+            Source::Fitted(file, _) | Source::Singles(file) => file.is_lent(),
         }
     }
 
@@ -69,7 +73,7 @@ impl Input {
         match &mut self.0 {
             Source::Array { path, .. } => std::slice::from_mut(path),
             Source::Seismic { paths, .. } => paths,
-            Source::Fitted(file, _) => file.paths_mut(),
+            Source::Fitted(file, _) | Source::Singles(file) => file.paths_mut(),
         }
     }
 
@@ -85,6 +89,7 @@ impl Input {
                 Ok(Box::new(Subset::new(array.into_gathers(*axes)?, kept.clone())?))
             }
             Source::Fitted(file, fit) => fit.apply(file.open()?),
+            Source::Singles(file) => Ok(Box::new(Singles(file.open()?))),
             Source::Seismic { paths, overrides, table, timing } => {
                 Ok(Box::new(Shots::new(SeismicFiles::open(paths, overrides)?, table.clone(), *timing)?))
             }

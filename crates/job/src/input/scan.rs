@@ -3,6 +3,7 @@
 use redatum_error::{Error, Result, bad_input, ensure, warn};
 use redatum_segy::{Role, TraceCode, TraceHeader};
 use redatum_seismic::geometry::{Position, Stations, check_positions, show};
+use redatum_seismic::regularisation::Pair;
 use redatum_store::Progress;
 
 use super::SeismicFiles;
@@ -53,8 +54,9 @@ pub(super) fn by_headers(
     let mut pairs: Vec<Option<[u32; 2]>> = Vec::with_capacity(files.traces() as usize);
     let scattered = |sources: usize, receivers: usize, trace: u32| {
         bad_input!(
-            "by {} there are {sources} sources and {receivers} receivers, which the traces come nowhere near filling. If \
-             a station's position varies from trace to trace, raise `match_tolerance` from {tolerance} m. {POSITIONS}",
+            "by {} there are {sources} sources and {receivers} receivers, which the traces come nowhere near filling. For \
+             a towed streamer or another moving spread, give `onto` auto and `moveout_velocity`. If a fixed station's \
+             position varies from trace to trace, raise `match_tolerance` from {tolerance} m. {POSITIONS}",
             files.name_of(trace)
         )
     };
@@ -65,13 +67,7 @@ pub(super) fn by_headers(
         if !has_stations(header) {
             return Ok(());
         }
-        ensure!(
-            !header.is_geographic,
-            "{} has longitude and latitude, by byte 89. Project them to metres; if they are lengths, give `units`",
-            files.name_of(trace)
-        );
-        check_positions(&[source, receiver], "position")
-            .map_err(|error| bad_input!("{}: {error}. {POSITIONS}", files.name_of(trace)))?;
+        check_header(files, trace, header)?;
         let pair = [sources.meet(source) as u32, receivers.meet(receiver) as u32];
         let pair = (role == Role::Live).then_some(pair);
         if pair.is_some() && pairs.last() == Some(&pair) {
@@ -97,6 +93,43 @@ pub(super) fn by_headers(
         }
     }
     Ok(Spread { sources, receivers, table, timing })
+}
+
+/// Hands each live trace to `take`, with the source and the receiver that its header states.
+pub(super) fn one_by_one(
+    files: &SeismicFiles,
+    progress: &dyn Progress,
+    mut take: impl FnMut(u32, Pair),
+) -> Result<Timing> {
+    let mut is_any_live = false;
+    let mut is_any_placed = false;
+    let timing = each_header(files, progress, |trace, header| {
+        if header.role == Role::Live {
+            check_header(files, trace, header)?;
+            is_any_live = true;
+            is_any_placed |= header.source[..2] != header.receiver[..2];
+            take(trace, Pair { source: header.source, receiver: header.receiver });
+        }
+        Ok(())
+    })?;
+    ensure!(is_any_live, "{}: from trace 1 on, every trace is dead, auxiliary or all zeros", files.name());
+    ensure!(
+        is_any_placed,
+        "{}: every trace has its source at its receiver, so none has an offset. {POSITIONS}",
+        files.name()
+    );
+    Ok(timing)
+}
+
+/// Refuses positions that are not metres on a map.
+fn check_header(files: &SeismicFiles, trace: u32, header: &TraceHeader) -> Result<()> {
+    ensure!(
+        !header.is_geographic,
+        "{} has longitude and latitude, by byte 89. Project them to metres; if they are lengths, give `units`",
+        files.name_of(trace)
+    );
+    check_positions(&[header.source, header.receiver], "position")
+        .map_err(|error| bad_input!("{}: {error}. {POSITIONS}", files.name_of(trace)))
 }
 
 /// Takes the traces to be one for each pair of these stations, sorted by source or else by receiver.

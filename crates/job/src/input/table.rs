@@ -47,6 +47,11 @@ impl TraceTable {
         Ok(Self { receivers, cells: vec![MISSING; sources * receivers] })
     }
 
+    /// The table in which each of these traces, of which there must be one, is a gather of its own.
+    pub fn column(traces: Vec<u32>) -> Self {
+        Self { receivers: 1, cells: traces }
+    }
+
     pub fn shape(&self) -> [usize; 2] {
         [self.cells.len() / self.receivers, self.receivers]
     }
@@ -134,7 +139,8 @@ impl TryFrom<Runs> for TraceTable {
 
     fn try_from(Runs { receivers, runs }: Runs) -> Result<Self> {
         let count: usize = runs.iter().map(|run| run.2 as usize).sum();
-        let fits = receivers > 0 && count.is_multiple_of(receivers) && (1..=MAX_TRACES).contains(&(count / receivers));
+        let most = if receivers == 1 { MISSING as usize } else { MAX_TRACES };
+        let fits = receivers > 0 && count.is_multiple_of(receivers) && (1..=most).contains(&(count / receivers));
         ensure!(fits, "the index of traces is damaged");
         let expand =
             |(first, step, count): (u32, u32, u32)| (0..count).map(move |n| first.wrapping_add(step.wrapping_mul(n)));

@@ -1,16 +1,24 @@
 //! Recorded traces as the rows of a kernel.
 
+mod borrowing;
+mod regularised;
 mod review;
+
+use std::ops::Deref;
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, ArrayViewMut3, Axis};
 use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure, ensure_positive};
 use redatum_seismic::geometry::{Dimensions, Position, distance};
+use redatum_seismic::regularisation::Regularisation;
 use redatum_seismic::{Conditioning, Sampling, Survey, Transform, ensure_finite};
 use redatum_store::{Attributes, Gathers, attributes, digest, label, wavelet_label};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+
+pub use borrowing::Borrowing;
+use regularised::Regularised;
 
 use crate::build::Rows;
 
@@ -43,6 +51,9 @@ pub struct Settings {
     pub conditioning: Conditioning,
     /// What tells these traces from any others, for a store that is reused without a look at them.
     pub origin: Option<String>,
+    /// Set if the input is `[trace, 1, time]`, and the stations are to be filled from it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub onto: Option<Regularisation>,
 }
 
 impl Settings {
@@ -59,6 +70,7 @@ impl Settings {
             tmax: None,
             conditioning: Conditioning::default(),
             origin: None,
+            onto: None,
         }
     }
 
@@ -102,12 +114,47 @@ pub fn ensure_stations_fit(name: &str, shape: [usize; 3], sources: usize, receiv
     Ok(())
 }
 
+/// Where the gathers of a kernel come from.
+enum Traces<'a> {
+    Recorded(Box<dyn Gathers + 'a>),
+    Regularised(Box<Regularised<'a>>),
+}
+
+impl<'a> Traces<'a> {
+    fn regularised(&self) -> Option<&Regularised<'a>> {
+        match self {
+            Self::Recorded(_) => None,
+            Self::Regularised(regularised) => Some(regularised),
+        }
+    }
+
+    /// What is still to be done to these gathers.
+    fn remaining(&self, conditioning: &Conditioning) -> Conditioning {
+        match self {
+            Self::Recorded(_) => conditioning.clone(),
+            Self::Regularised(_) => Conditioning { band_taper: conditioning.band_taper, ..Conditioning::default() },
+        }
+    }
+}
+
+impl<'a> Deref for Traces<'a> {
+    type Target = dyn Gathers + 'a;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Recorded(gathers) => &**gathers,
+            Self::Regularised(regularised) => &**regularised,
+        }
+    }
+}
+
 /// Traces with their geometry.
 pub struct Preparation<'a> {
-    gathers: Box<dyn Gathers + 'a>,
+    gathers: Traces<'a>,
     survey: Survey,
     settings: Settings,
     transform: Transform,
+    borrowing: Option<Borrowing>,
 }
 
 impl<'a> Preparation<'a> {
@@ -119,9 +166,11 @@ impl<'a> Preparation<'a> {
         gathers: Box<dyn Gathers + 'a>,
         sources: Vec<Position>,
         receivers: Vec<Position>,
-        settings: Settings,
+        mut settings: Settings,
     ) -> Result<Self> {
-        ensure_stations_fit(&gathers.name(), gathers.shape(), sources.len(), receivers.len())?;
+        if settings.onto.is_none() {
+            ensure_stations_fit(&gathers.name(), gathers.shape(), sources.len(), receivers.len())?;
+        }
         ensure!(
             settings.scale.is_finite() && settings.scale != 0.0,
             "the scale is {}; it must be finite, and not zero",
@@ -141,11 +190,16 @@ impl<'a> Preparation<'a> {
         }
         let dimensions = settings.dimensions.unwrap_or_else(|| Dimensions::of(&receivers));
         let survey = Survey::with_dimensions(sources, receivers, dimensions, settings.weights.clone(), sampling)?;
-        let transform = Transform::new(sampling, &settings.conditioning)?;
-        let mut preparation = Self { gathers, survey, settings, transform };
+        let gathers = match settings.onto.take() {
+            Some(onto) => Traces::Regularised(Regularised::new(gathers, onto, &survey, &settings.conditioning)?.into()),
+            None => Traces::Recorded(gathers),
+        };
+        let conditioning = gathers.remaining(&settings.conditioning);
+        let transform = Transform::new(sampling, &conditioning)?;
+        let mut preparation = Self { gathers, survey, settings, transform, borrowing: None };
         if preparation.settings.fmax.is_none() && preparation.settings.conditioning.spectra_from.is_none() {
             let sampling = Sampling { frequencies: preparation.occupied_frequencies()?, ..sampling };
-            preparation.transform = Transform::new(sampling, &preparation.settings.conditioning)?;
+            preparation.transform = Transform::new(sampling, &conditioning)?;
             preparation.survey.sampling = sampling;
             let fmax = sampling.fmax();
             tracing::info!(
@@ -164,8 +218,19 @@ impl<'a> Preparation<'a> {
             fft_length: Some(sampling.fft_length),
             weights: Some(weights.clone()),
             dimensions: Some(*dimensions),
+            onto: self.gathers.regularised().map(|regularised| regularised.regulariser.regularisation()),
             ..self.settings.clone()
         }
+    }
+
+    /// What a review found of the regularisation, if there is one.
+    pub fn borrowing(&self) -> Option<&Borrowing> {
+        self.borrowing.as_ref()
+    }
+
+    /// The low cut in use.
+    fn fmin(&self) -> Option<f64> {
+        self.gathers.regularised().map_or(self.transform.fmin(), Regularised::fmin)
     }
 
     /// A few sources, spread evenly over all.
@@ -180,7 +245,7 @@ impl<'a> Preparation<'a> {
         let shape = self.survey.shape();
         let sources = self.sampled_sources();
         let sampled = sources.len();
-        let conditioning = Conditioning { band_taper: 0.0, ..self.settings.conditioning.clone() };
+        let conditioning = Conditioning { band_taper: 0.0, ..self.gathers.remaining(&self.settings.conditioning) };
         let (transform, mut powers) = (Transform::new(self.survey.sampling, &conditioning)?, vec![Vec::new(); sampled]);
         self.for_each_gather(&sources, &mut powers, |source, gather, power| {
             self.ensure_finite(source, gather)?;
@@ -264,9 +329,16 @@ impl Rows for Preparation<'_> {
         }));
         // A store with a wavelet and a mute but no `fmin` was muted first, and one with no `dimensions` was 2D only if
         // its line was straight. Even a null would change a kernel's fingerprint, so these are absent unless they count.
-        settings.extend(self.transform.fmin().map(|fmin| ("fmin".into(), fmin.into())));
+        settings.extend(self.fmin().map(|fmin| ("fmin".into(), fmin.into())));
         if *dimensions != Dimensions::if_lines_are_straight(receivers) {
             settings.insert("dimensions".into(), (*dimensions as u8).into());
+        }
+        if let Some(regularised) = self.gathers.regularised() {
+            let velocity = match regularised.regulariser.velocity().picks() {
+                [[_, constant]] => json!(constant),
+                picks => label(picks, "times").into(),
+            };
+            settings.extend([("recorded".into(), regularised.label().into()), ("moveout_velocity".into(), velocity)]);
         }
         settings
     }
@@ -300,6 +372,10 @@ impl Rows for Preparation<'_> {
 
     fn digest(&self, sources: &[usize]) -> Result<u64> {
         self.for_each_gather(sources, &mut vec![(); sources.len()], |_, _, ()| Ok(()))
+    }
+
+    fn borrowed(&self, sources: &[usize]) -> Option<Array2<f32>> {
+        self.gathers.regularised().map(|regularised| regularised.borrowed(sources))
     }
 
     fn stamp(&self) -> Option<String> {

@@ -7,7 +7,7 @@ use redatum_seismic::units::{self, rounded};
 use redatum_seismic::{Conditioning, Preview, Sampling};
 use redatum_store::Gathers;
 
-use super::{Preparation, Settings};
+use super::{Preparation, SAMPLED_GATHERS, Settings, Traces};
 
 /// The traces of each sampled gather that are looked at.
 const SAMPLED_TRACES: usize = 64;
@@ -27,18 +27,27 @@ impl<'a> Preparation<'a> {
         settings: Settings,
     ) -> Result<Self> {
         // A wrong dt comes first, since every other message would blame the wrong value.
-        let whole = Settings { tmax: None, fft_length: settings.length_of_spectra(), ..settings.clone() }
-            .sampling(gathers.shape()[2])?;
+        let untrimmed = Settings {
+            fmax: settings.fmax,
+            fft_length: settings.length_of_spectra(),
+            conditioning: settings.conditioning.clone(),
+            ..Settings::new(settings.dt)
+        };
+        let whole = untrimmed.sampling(gathers.shape()[2])?;
         warn(units::check_spacing(units::usual_spacing(&receivers), &whole)?);
         warn(settings.tmax.and_then(|tmax| tmax_warning(tmax, &whole)));
         if let Some(fmax) = settings.fmax {
             warn(units::check_fmax(fmax, &whole)?);
         }
-        let preparation = Self::new(gathers, sources, receivers, settings)?;
+        let mut preparation = Self::new(gathers, sources, receivers, settings)?;
+        preparation.gathers.regularised().map_or(Ok(()), |regularised| regularised.ensure_covered())?;
         warn(preparation.check_conditioning()?);
         warn(preparation.geometry_warnings()?);
         if let Some(preview) = preparation.preview()? {
             warn(preview.warnings(&preparation.settings.conditioning)?);
+        }
+        if let Traces::Regularised(regularised) = &mut preparation.gathers {
+            preparation.borrowing = Some(regularised.review()?);
         }
         Ok(preparation)
     }
@@ -55,7 +64,7 @@ impl<'a> Preparation<'a> {
         }
         if let Some(fmin) = *fmin {
             ensure!(fmin < fmax, "`fmin` is {fmin} Hz, but the kernel ends at {fmax} Hz. Give it in hertz, below fmax");
-        } else if let Some(fmin) = self.transform.fmin().filter(|&fmin| fmin > 0.0) {
+        } else if let Some(fmin) = self.fmin().filter(|&fmin| fmin > 0.0) {
             tracing::info!(
                 "no fmin was given: the band fades below {} Hz before the mute, since the wavelet is weak there",
                 rounded(fmin)
@@ -117,6 +126,14 @@ impl<'a> Preparation<'a> {
         let Conditioning { mute, wavelet, fmin, spectra_from, .. } = &self.settings.conditioning;
         if spectra_from.is_some() || mute.is_none() && wavelet.is_none() && fmin.is_none() {
             return Ok(None);
+        }
+        if let Some(regularised) = self.gathers.regularised() {
+            let acquisition = regularised.acquisition();
+            let mut traces =
+                fastrand::Rng::with_seed(1).choose_multiple(0..acquisition.count(), SAMPLED_GATHERS * SAMPLED_TRACES);
+            traces.sort_unstable();
+            let offsets = traces.iter().map(|&trace| acquisition.pair(trace).distance()).collect();
+            return Ok(Preview::new(regularised.raw(&traces)?.view(), offsets, &self.survey.sampling));
         }
         let sources = self.sampled_sources();
         let count = self.survey.receivers.len();

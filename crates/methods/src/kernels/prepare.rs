@@ -1,19 +1,24 @@
 //! The command `prepare`.
 
+mod onto;
+
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use redatum_error::{Result, bad_input, ensure, ensure_positive};
-use redatum_job::input::{Input, Recorded};
-use redatum_job::prepare::{Preparation, Settings};
+use redatum_job::input::{Files, Input, Recorded, Request, Scattered};
+use redatum_job::prepare::{Borrowing, Preparation, Settings};
 use redatum_job::wavelet::{self, Purpose};
-use redatum_job::{Answer, Context, Recipe, Target};
+use redatum_job::{Answer, Context, Memory, Recipe, Target};
 use redatum_seismic::geometry::Dimensions;
+use redatum_seismic::regularisation::{Calibration, Regularisation};
 use redatum_seismic::{Conditioning, Mute, Wavelet};
-use redatum_store::table::read_column;
-use redatum_store::{Gathers, attributes};
+use redatum_store::table::{read_column, read_positions};
+use redatum_store::{Attributes, Gathers, Progress, attributes};
+use serde_json::json;
 
+use self::onto::{Onto, Wanted};
 use super::{Building, Compressing};
 use crate::registry::Task;
 use crate::{Reading, report};
@@ -84,6 +89,8 @@ pub struct Shaping {
     /// Seconds over which the traces then fade in
     #[arg(long, value_name = "S", default_value_t = 0.02, requires = "mute_velocity")]
     mute_taper: f64,
+    #[command(flatten)]
+    onto: Onto,
 }
 
 impl Task for Prepare {
@@ -92,13 +99,28 @@ impl Task for Prepare {
     fn run(self, mut context: Context<'_>) -> Result<Answer> {
         let compression = self.compressing.compression()?;
         let build = |rows: &Preparation<'_>, recipe, context: &Context<'_>| {
-            Building { command: "prepare", rows, recipe, compression }.run(&self.target, context)
+            let mut answer = Building { command: "prepare", rows, recipe, compression }.run(&self.target, context)?;
+            if let Some(borrowing) = rows.borrowing() {
+                answer.text += &format!("\n{borrowing}");
+                Shaping::report(borrowing).into_iter().for_each(|(name, value)| answer.json[name] = value);
+            }
+            Ok(answer)
         };
         if let Some(traces) = context.gathers("input") {
             return build(&self.of_array(traces, &mut context)?, None, &context);
         }
         self.input.iter().try_for_each(|input| self.target.ensure_apart_from(input))?;
         let (files, request) = self.reading.open(&self.input)?;
+        if self.shaping.regularises() {
+            let wanted = self.shaping.onto.read(|path| context.positions("onto", path))?;
+            let mut scattered = request.scatter(files, self.target.memory(), context.progress)?;
+            let input = scattered.input.take();
+            let read_wavelet = |setting: &Path, zero, dt| context.wavelet(setting, zero, dt, Purpose::Removal);
+            let rows = self.shaping.of_scattered(scattered, wanted, read_wavelet)?;
+            // The recipe holds a copy of every trace's position.
+            let recipe = context.workers.and(input).and_then(|input| Recipe::preparation(&rows, input));
+            return build(&rows, recipe, &context);
+        }
         let recorded = request.resolve(files, self.target.memory(), context.progress)?;
         let coverage = recorded.coverage.map(report);
         let (rows, input) = self.shaping.of_files(recorded, &self.reading, |setting, zero, dt| {
@@ -124,7 +146,13 @@ impl Prepare {
         );
         let sources = context.positions("sources", sources)?.positions;
         let receivers = context.positions("receivers", receivers)?.positions;
+        let wanted = self.shaping.regularises().then(|| self.shaping.onto.read(|path| context.positions("onto", path)));
+        let progress = context.progress;
         let read_wavelet = |setting: &Path, zero, dt| context.wavelet(setting, zero, dt, Purpose::Removal);
+        if let Some(wanted) = wanted.transpose()? {
+            let scattered = Scattered::of_gathers(traces, &sources, &receivers, *dt, self.target.memory(), progress)?;
+            return self.shaping.of_scattered(scattered, wanted, read_wavelet);
+        }
         let settings = self.shaping.settings(*dt, receivers.len(), &*traces, false, read_wavelet)?;
         Preparation::reviewed(traces, sources, receivers, settings)
     }
@@ -137,6 +165,45 @@ impl Shaping {
     /// If a setting is out of range, or does not fit the traces.
     pub fn preparation(&self, recorded: Recorded, reading: &Reading) -> Result<(Preparation<'static>, Input)> {
         self.of_files(recorded, reading, |setting, zero, dt| wavelet::named(setting, zero, dt, Purpose::Removal))
+    }
+
+    /// Whether the traces are to be brought onto other stations than their own.
+    pub fn regularises(&self) -> bool {
+        self.onto.is_given()
+    }
+
+    /// The rows of the kernel that some files are regularised into.
+    ///
+    /// # Errors
+    /// If a setting is out of range, or the traces cannot fill the stations.
+    pub fn regularised(
+        &self,
+        files: Files,
+        request: &Request,
+        memory: Memory,
+        progress: &dyn Progress,
+    ) -> Result<Preparation<'static>> {
+        let wanted = self.onto.read(read_positions)?;
+        let read_wavelet = |setting: &Path, zero, dt| wavelet::named(setting, zero, dt, Purpose::Removal);
+        self.of_scattered(request.scatter(files, memory, progress)?, wanted, read_wavelet)
+    }
+
+    /// The members of a command's JSON that tell of a regularisation.
+    pub fn report(borrowing: &Borrowing) -> Attributes {
+        attributes(json!({"coverage": borrowing.coverage(), "onto": borrowing}))
+    }
+
+    fn of_scattered<'a>(
+        &self,
+        scattered: Scattered<'a>,
+        wanted: Wanted,
+        read_wavelet: impl FnMut(&Path, Option<f64>, f64) -> Result<Wavelet>,
+    ) -> Result<Preparation<'a>> {
+        let Scattered { traces, acquisition, dt, .. } = scattered;
+        let stations = wanted.stations(&acquisition, self.dimensions)?;
+        let settings = self.settings(dt, stations.len(), &*traces, false, read_wavelet)?;
+        let onto = Regularisation { acquisition, velocity: wanted.velocity, calibration: Calibration::default() };
+        Preparation::reviewed(traces, stations.clone(), stations, Settings { onto: Some(onto), ..settings })
     }
 
     fn of_files(
@@ -185,6 +252,7 @@ impl Shaping {
             tmax,
             conditioning,
             origin: None,
+            onto: None,
         })
     }
 }

@@ -73,7 +73,7 @@ impl Line {
         along([-self.direction[1], self.direction[0]], [x - self.centre[0], y - self.centre[1]])
     }
 
-    pub(super) fn along(&self, [x, y, _]: Position) -> f64 {
+    pub(crate) fn along(&self, [x, y, _]: Position) -> f64 {
         along(self.direction, [x - self.centre[0], y - self.centre[1]])
     }
 

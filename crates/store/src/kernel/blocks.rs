@@ -10,13 +10,13 @@ use redatum_seismic::geometry::Dimensions;
 use serde_json::json;
 
 use super::tiles::{StripRecord, Tiles};
-use super::{KERNEL, dense_values};
+use super::{KERNEL, borrowed, dense_values};
 use crate::zarr::{ArraySpec, Blueprint, Chunked, Fixed};
 use crate::{Attributes, Destination, Kind, Progress, Store, Writer, attributes};
 
 /// Writes blocks of sources into a store that a [`Writer`] has opened.
 pub struct KernelBlocks<'a> {
-    store: &'a Store,
+    pub(super) store: &'a Store,
     values: Values,
 }
 
@@ -46,9 +46,34 @@ impl<'a> KernelBlocks<'a> {
     /// If the destination holds something else, is being written, or lacks the space.
     pub fn create(
         destination: &Destination,
+        kernel: (&Survey, Attributes),
+        compression: Compression,
+        block: usize,
+        progress: &dyn Progress,
+    ) -> Result<Writer> {
+        Self::open(destination, kernel, compression, block, false, progress)
+    }
+
+    /// As [`KernelBlocks::create`], with the array that [`KernelBlocks::write_borrowed`] fills.
+    ///
+    /// # Errors
+    /// As [`KernelBlocks::create`].
+    pub fn create_regularised(
+        destination: &Destination,
+        kernel: (&Survey, Attributes),
+        compression: Compression,
+        block: usize,
+        progress: &dyn Progress,
+    ) -> Result<Writer> {
+        Self::open(destination, kernel, compression, block, true, progress)
+    }
+
+    fn open(
+        destination: &Destination,
         (survey, mut settings): (&Survey, Attributes),
         compression: Compression,
         block: usize,
+        is_regularised: bool,
         progress: &dyn Progress,
     ) -> Result<Writer> {
         settings.extend(compression_settings(compression.check()?));
@@ -63,7 +88,7 @@ impl<'a> KernelBlocks<'a> {
             ];
             fixed.extend(Fixed::positions("source", &survey.sources));
             fixed.extend(Fixed::positions("receiver", &survey.receivers));
-            let arrays = if compression.is_tiled() {
+            let mut arrays = if compression.is_tiled() {
                 let (arrays, orders) = Tiles::design(survey, compression)?;
                 fixed.extend(orders);
                 arrays
@@ -72,6 +97,7 @@ impl<'a> KernelBlocks<'a> {
                     [("frequency", frequencies, 1), ("source", sources, block), ("receiver", receivers, receivers)];
                 vec![ArraySpec::new::<Complex32>(KERNEL, &axes).located_by(&["source", "receiver"])]
             };
+            arrays.extend(is_regularised.then(|| borrowed::design(survey.shape(), block, compression.is_tiled())));
             Ok(Blueprint {
                 attributes: attributes(json!({
                     "dt": sampling.dt,

@@ -1,6 +1,7 @@
 //! The store of a kernel, dense or compressed, in units of a block of sources.
 
 mod blocks;
+mod borrowed;
 mod tiles;
 
 use std::ops::Range;

@@ -2,6 +2,8 @@
 
 use redatum_error::{Result, bad_input, ensure};
 
+use super::velocities;
+
 const X: &[&str] = &["x", "easting", "east"];
 const Y: &[&str] = &["y", "northing", "north"];
 /// Not elevation, which points up.
@@ -9,10 +11,10 @@ const Z: &[&str] = &["z", "depth"];
 /// Lengths and areas that are not in metres.
 const OTHER_LENGTHS: &[&str] = &["km", "cm", "mm", "ft", "feet", "km2", "km²", "ft2", "ft²"];
 const AMPLITUDE: &[&str] = &["amplitude", "wavelet"];
-const TIME: &[&str] = &["time", "times", "t", "twt", "lag"];
+pub(super) const TIME: &[&str] = &["time", "times", "t", "twt", "lag"];
 
 /// The seconds in a unit of time.
-fn seconds_in(unit: &str) -> Option<f64> {
+pub(super) fn seconds_in(unit: &str) -> Option<f64> {
     match unit {
         "s" | "sec" | "secs" | "second" | "seconds" => Some(1.0),
         "ms" | "msec" | "msecs" | "millisecond" | "milliseconds" => Some(1e-3),
@@ -40,6 +42,8 @@ pub(super) enum Wanted<'a> {
     Column(&'a [&'a str]),
     /// Amplitudes, after their times if there are any.
     Wavelet,
+    /// Two-way times, and then RMS velocities.
+    Velocities,
 }
 
 impl Wanted<'_> {
@@ -50,6 +54,7 @@ impl Wanted<'_> {
             Self::Positions => has(X) && (has(Y) || has(Z)),
             Self::Column(names) => has(names),
             Self::Wavelet => has(AMPLITUDE) || has(TIME),
+            Self::Velocities => velocities::is_header(cells),
         }
     }
 
@@ -79,6 +84,7 @@ impl Wanted<'_> {
                 ensure!(amplitude.is_some(), "the header {cells:?} names no samples; add a column named amplitude");
                 return Ok(time.into_iter().chain(amplitude).collect());
             }
+            Self::Velocities => return velocities::columns_named(cells),
             Self::Positions => [find(X)?, find(Y)?, find(Z)?],
         };
         ensure!(
@@ -102,6 +108,7 @@ impl Wanted<'_> {
             Self::Positions => width == 2 || width == 3,
             Self::Column(_) => width == 1,
             Self::Wavelet => width == 1 || width == 2,
+            Self::Velocities => width == 2,
         };
         ensure!(fits, "the table has {width} column(s) and no header that says which are {}; add one", self.names());
         Ok((0..width).collect())
@@ -112,6 +119,7 @@ impl Wanted<'_> {
             Self::Positions => "x, y and z (or x and z)",
             Self::Column(_) => "the values",
             Self::Wavelet => "time and amplitude",
+            Self::Velocities => "time and velocity",
         }
     }
 }

@@ -3,6 +3,7 @@
 mod header;
 mod number;
 mod rows;
+mod velocities;
 mod wavelet;
 
 use std::path::Path;
@@ -14,6 +15,7 @@ use redatum_seismic::geometry::Position;
 use crate::SavedArray;
 use crate::text::{decode, read_bytes};
 use header::Wanted;
+pub use velocities::read_velocities;
 pub use wavelet::{TimeColumn, WaveletTable, read_wavelet};
 
 /// The wanted columns of a file.
@@ -64,6 +66,14 @@ fn read(path: &Path, wanted: Wanted<'_>) -> Result<Table> {
 
 fn from_array(array: ndarray::ArrayD<f64>, wanted: Wanted<'_>) -> Result<Vec<Vec<f64>>> {
     let shape = array.shape().to_vec();
+    if let Wanted::Velocities = wanted {
+        ensure!(
+            shape.len() == 2 && shape.contains(&2),
+            "times and velocities need the shape [n, 2], but it is {shape:?}"
+        );
+        let table = if shape[1] == 2 { array } else { array.reversed_axes() };
+        return Ok(table.rows().into_iter().map(|row| row.to_vec()).collect());
+    }
     if let (Wanted::Wavelet, &[rows, columns]) = (wanted, &shape[..])
         && rows.min(columns) == 2
     {

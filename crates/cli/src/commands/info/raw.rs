@@ -4,7 +4,8 @@ use redatum_error::{ErrorKind, Result, size};
 use redatum_job::Memory;
 use redatum_job::build::Rows;
 use redatum_job::input::{Extent, Files, Recorded, Request, SeismicFiles};
-use redatum_methods::report;
+use redatum_job::prepare::Preparation;
+use redatum_methods::{Shaping, report};
 use redatum_store::{Attributes, Progress, SavedArray, attributes};
 use serde_json::{Value, json};
 
@@ -24,7 +25,16 @@ pub fn describe(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
         Files::Array(array, _) => array.labels().names_stations(),
         Files::Seismic(_) => true,
     };
-    if is_survey || flags.reading.names_stations() || flags.map.is_some() {
+    if flags.shaping.regularises() {
+        let geometry = Geometry::of_survey(request.extents(&files, progress)?);
+        let rows = flags.shaping.regularised(files, &request, Memory::at_hand(None), progress)?;
+        let (mut kernel, bytes) = outline(&rows, flags)?;
+        lines.extend(geometry.lines());
+        lines.push(format!("would make a kernel of {}", size(bytes)));
+        lines.extend(list(&kernel).chain(rows.borrowing().map(ToString::to_string)));
+        kernel.extend(rows.borrowing().into_iter().flat_map(Shaping::report));
+        json.extend([("geometry".into(), geometry.json()), ("kernel".into(), kernel.into())]);
+    } else if is_survey || flags.reading.names_stations() || flags.map.is_some() {
         let recorded = request.resolve(files, Memory::at_hand(None), progress);
         let geometry = Geometry::of_survey(match &recorded {
             Ok(recorded) => [&recorded.sources, &recorded.receivers].map(|positions| Extent::of(positions)),
@@ -59,9 +69,16 @@ pub fn describe(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
 fn kernel_of(recorded: Recorded, flags: &Flags) -> Result<(Attributes, u64)> {
     let coverage = recorded.coverage.map(report);
     let (rows, _) = flags.shaping.preparation(recorded, &flags.reading)?;
+    let (mut kernel, bytes) = outline(&rows, flags)?;
+    kernel.extend(coverage.into_iter().flat_map(attributes));
+    Ok((kernel, bytes))
+}
+
+/// What describes a kernel, and its bytes. It draws the map too.
+fn outline(rows: &Preparation<'_>, flags: &Flags) -> Result<(Attributes, u64)> {
     let (survey, shape) = (rows.survey(), rows.survey().shape());
     flags.draw_map(survey)?;
-    let mut kernel = attributes(json!({
+    let kernel = attributes(json!({
         "bytes": shape.bytes(),
         "sources": shape.sources,
         "receivers": shape.receivers,
@@ -71,7 +88,6 @@ fn kernel_of(recorded: Recorded, flags: &Flags) -> Result<(Attributes, u64)> {
         "frequencies": shape.frequencies,
         "fmax": survey.sampling.fmax(),
     }));
-    kernel.extend(coverage.into_iter().flat_map(attributes));
     Ok((kernel, shape.bytes()))
 }
 

@@ -1,3 +1,4 @@
+mod borrowed;
 mod doubts;
 mod drawn;
 
@@ -74,6 +75,8 @@ enum What {
     Residuals,
     /// The stations, with their weights or the focal points
     Map,
+    /// How far each trace of a kernel from `prepare --onto` was borrowed
+    Borrowed,
 }
 
 /// What one panel, or one for each field, is drawn from.
@@ -91,6 +94,9 @@ pub fn run(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
     let (title, panels) = match flags.kind {
         What::Residuals => (String::new(), inputs.iter().map(residuals).collect::<Result<_>>()?),
         What::Map => (String::new(), inputs.iter().map(|input| flags.map(input, progress)).collect::<Result<_>>()?),
+        What::Borrowed => {
+            (String::new(), flags.input.iter().map(|path| borrowed::panel(path, flags.gather)).collect::<Result<_>>()?)
+        }
         What::Section => {
             let gathers = flags.gathers(&inputs, progress)?;
             (flags.title(&gathers), flags.sections(&gathers)?)
