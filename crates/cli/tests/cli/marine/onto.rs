@@ -1,1 +1,6 @@
-//! Real geometry, filled onto co-located stations.
+//! `prepare --onto`: surveys with gaps, against the exact traces of the complete ones.
+
+mod accuracy;
+mod refusals;
+mod running;
+mod surveys;
