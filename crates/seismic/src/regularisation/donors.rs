@@ -87,7 +87,9 @@ impl Donors {
         let spacing = finest([of_stations, of_groups]).unwrap_or(1.0);
         let coarser = of_stations.max(of_survey).max(spacing);
         let longest_filled = acquisition.longest_offset() + (1.0 + COINCIDENT) * spacing;
-        Self { acquisition, tree, line, dimensions, spacing, reach: REACH * coarser, longest_filled }
+        // At the end of a spread, the last midpoint lies half the near gap from the last station.
+        let reach = (REACH * coarser).max(acquisition.nearest_offset() / 2.0 + REACH / 2.0 * coarser);
+        Self { acquisition, tree, line, dimensions, spacing, reach, longest_filled }
     }
 
     /// The recorded traces.

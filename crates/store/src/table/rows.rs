@@ -2,9 +2,9 @@
 
 use redatum_error::{Result, bad_input, ensure};
 
-use super::Table;
 use super::header::{Wanted, is_metres};
 use super::number::{Decimal, is_number};
+use super::{Table, velocities};
 
 /// In order of trust. A space stands for any run of blanks.
 const DELIMITERS: [u8; 5] = *b";\t|, ";
@@ -25,6 +25,7 @@ pub(super) fn parse(text: &str, wanted: Wanted<'_>) -> Result<Table> {
     let preamble = &lines[..lines.len().min(PREAMBLE)];
     let form = with_header(preamble, wanted).unwrap_or_else(|| without_header(preamble, wanted))?;
 
+    let mut names: Vec<_> = form.columns.iter().filter_map(|&column| form.header.get(column).cloned()).collect();
     let mut rows = Vec::new();
     for (line, mut cells) in records(&lines[form.first_line..], form.delimiter) {
         let line = form.first_line + line + 1;
@@ -36,6 +37,14 @@ pub(super) fn parse(text: &str, wanted: Wanted<'_>) -> Result<Table> {
             |&column: &usize| cells.get(column).is_some_and(|cell| is_metres(cell.trim_matches(['(', ')', '[', ']'])));
         if cells.is_empty() || cells == form.header || (rows.is_empty() && form.columns.iter().all(is_unit)) {
             continue;
+        }
+        if let (Wanted::Velocities, true) = (wanted, rows.is_empty()) {
+            // A row of units counts as part of the names above it.
+            let units: Vec<_> = form.columns.iter().filter_map(|&column| cells.get(column)).collect();
+            if velocities::are_units(&units) {
+                names.iter_mut().zip(units).for_each(|(name, unit)| *name += &format!(" {unit}"));
+                continue;
+            }
         }
         let is_total =
             ["total", "totals", "sum", "mean", "average"].iter().any(|word| cells[0].eq_ignore_ascii_case(word));
@@ -67,7 +76,6 @@ pub(super) fn parse(text: &str, wanted: Wanted<'_>) -> Result<Table> {
             .ok_or_else(|| bad_input!("line {line}: {:?} is not a finite number with a decimal {mark}", shorten(cell)))
     };
     let rows = rows.iter().map(|(line, cells)| cells.iter().map(|cell| number(*line, cell)).collect());
-    let names = form.columns.iter().filter_map(|&column| form.header.get(column).cloned()).collect();
     Ok(Table { names, rows: rows.collect::<Result<_>>()? })
 }
 

@@ -66,6 +66,13 @@ pub(super) fn is_header(cells: &[String]) -> bool {
     cells.len() > 1 && cells.iter().any(|cell| is_velocity(cell))
 }
 
+/// Whether these cells are the unit of a time and that of a velocity.
+pub(super) fn are_units(cells: &[&String]) -> bool {
+    let [time, velocity] = cells else { return false };
+    let is_length = |word: &String| metres_in(word).is_some() || word == "m";
+    matches!(&words(time)[..], [unit] if seconds_in(unit).is_some()) && words(velocity).first().is_some_and(is_length)
+}
+
 /// The places of the times and of the velocities in a header.
 pub(super) fn columns_named(cells: &[String]) -> Result<Vec<usize>> {
     let only = |what: &str, is_wanted: &dyn Fn(&str) -> bool| match Vec::from_iter(

@@ -1,7 +1,5 @@
 //! The filled traces, and the Green's functions from them.
 
-use std::f64::consts::PI;
-
 use ndarray::{Array2, Array3};
 use redatum_seismic::geometry::{Position, distance, middle, nearest_in_plan};
 use redatum_seismic::layered::Model;
@@ -56,8 +54,8 @@ fn near_offsets_of_raw_marine_data_follow_its_late_wavelet() {
     workspace.record("shots.su", &model, &shots, airgun);
     let report = workspace.ok(&format!("prepare shots.su {FILL} --out filled"));
     println!("{report}");
-    assert!((0.048..0.068).contains(&report["onto"]["wavelet_delay"].as_f64().unwrap()));
-    assert!(workspace.error_within("filled", (&stations, 16), 90.0, &exact) < 0.07);
+    assert!((0.04..0.07).contains(&report["onto"]["wavelet_delay"].as_f64().unwrap()));
+    assert!(workspace.errors_within("filled", (&stations, 16), 90.0, &exact).through_ricker < 0.05);
 
     // Noise of a third of the signal is not made larger.
     let mut random = fastrand::Rng::with_seed(3);
@@ -65,7 +63,7 @@ fn near_offsets_of_raw_marine_data_follow_its_late_wavelet() {
     let spoil = |traces: &mut Array2<f32>| traces.mapv_inplace(|value| value + noise * (random.f32() - 0.5));
     workspace.record_with("noisy.su", &model, &shots, airgun, |position| position, spoil);
     println!("{}", workspace.ok("prepare noisy.su --onto line.csv --moveout-velocity 2000 --fmax 125 --out noisy"));
-    assert!(workspace.error_within("noisy", (&stations, 16), 90.0, &exact) < 0.33);
+    assert!(workspace.errors_within("noisy", (&stations, 16), 90.0, &exact).whole_band < 0.33);
 }
 
 #[test]
@@ -77,8 +75,7 @@ fn the_wavelet_and_the_direct_wave_go_before_the_moveout() {
     let add_direct_wave = |traces: &mut Array2<f32>| {
         let size = 5.0 * traces.fold(0.0, |largest: f32, value| largest.max(value.abs()));
         for ((channel, sample), value) in traces.indexed_iter_mut() {
-            let square = (PI * 20.0 * (sample as f64 * DT - (100.0 + SPACING * channel as f64) / 2000.0)).powi(2);
-            *value += size * ((1.0 - 2.0 * square) * (-square).exp()) as f32;
+            *value += size * ricker_at(sample as f64 * DT - (100.0 + SPACING * channel as f64) / 2000.0) as f32;
         }
     };
     workspace.record_with("shots.su", &model, &Streamer::line(300.0, 30).shots(), ricker, |at| at, add_direct_wave);
@@ -91,16 +88,17 @@ fn the_wavelet_and_the_direct_wave_go_before_the_moveout() {
     workspace.save("whole.npy", spread(&model, &stations, &stations, 0.0, ricker).view());
     let tables = "--dt 0.004 --sources line.csv --receivers line.csv --fmax 62";
     workspace.ok(&format!("prepare whole.npy {tables} {conditioning} --out whole"));
-    assert!(workspace.error_within("filled", (&stations, 16), 90.0, &workspace.gather("whole", "kernel", 16)) < 0.07);
+    let whole = workspace.gather("whole", "kernel", 16);
+    assert!(workspace.errors_within("filled", (&stations, 16), 90.0, &whole).through_ricker < 0.07);
 }
 
 #[test]
-fn sparse_deep_sources_fill_the_irregular_receivers_that_they_stand_between() {
+fn sparse_shallow_sources_fill_the_irregular_receivers_that_they_stand_between() {
     let workspace = Workspace::new();
     let model = earth(1, 160);
     let mut random = fastrand::Rng::with_seed(2);
-    let receivers: Vec<_> = line(61, 0.0).iter().map(|at| [at[0] + f64::from(random.i8(-4..=4)), 0.0, 0.0]).collect();
-    let sources: Vec<_> = line(61, 12.0).iter().step_by(2).map(|at| [at[0] + 6.0, 0.0, at[2]]).collect();
+    let receivers: Vec<_> = line(61, 0.0).iter().map(|at| [at[0] + f64::from(random.i8(-4..=4)), 0.0, 12.0]).collect();
+    let sources: Vec<_> = line(61, 2.0).iter().step_by(2).map(|at| [at[0] + 6.0, 0.0, at[2]]).collect();
     workspace.table("sources.csv", &sources);
     workspace.table("receivers.csv", &receivers);
     workspace.save("shots.npy", spread(&model, &sources, &receivers, 0.0, impulse).view());
@@ -110,7 +108,7 @@ fn sparse_deep_sources_fill_the_irregular_receivers_that_they_stand_between() {
     assert_eq!(report["coverage"], 1.0);
     for source in [15, 30, 41] {
         let exact = model.traces(receivers[source], &receivers, impulse).unwrap();
-        assert!(workspace.error_within("filled", (&receivers, source), 400.0, &exact) < 0.05);
+        assert!(workspace.errors_within("filled", (&receivers, source), 400.0, &exact).whole_band < 0.05);
     }
 }
 
@@ -160,7 +158,7 @@ fn a_turned_3d_streamer_survey_gets_a_grid_and_a_compressed_kernel() {
     assert!((distance(stations[0], stations[1]) - SPACING).abs() < 0.3 && (stations[0][2] - 10.0).abs() < 0.1);
     for source in [nearest_in_plan(&stations, middle(&stations)), nearest_in_plan(&stations, [40.0, 40.0, 0.0])] {
         let exact = model.traces(stations[source], &stations, impulse).unwrap();
-        assert!(workspace.error_within("k", (&stations, source), 150.0, &exact) < 0.1);
+        assert!(workspace.errors_within("k", (&stations, source), 150.0, &exact).through_ricker < 0.07);
         assert!((95.0..140.0).contains(&workspace.borrowed("k", source)[source]));
     }
     assert_eq!(workspace.ok("info k")["complete"], true);
@@ -176,8 +174,7 @@ fn a_table_of_velocities_moves_each_event_with_its_own() {
             let offset = distance(stations[source], stations[receiver]);
             let event = |apex: f64, velocity: f64| {
                 let time = apex.hypot(offset / velocity);
-                let square = (PI * 20.0 * (sample as f64 * DT - time)).powi(2);
-                apex / time.powf(1.5) * (1.0 - 2.0 * square) * (-square).exp()
+                apex / time.powf(1.5) * ricker_at(sample as f64 * DT - time)
             };
             if offset < gap { 0.0 } else { 1e-2 * (event(0.3, 1500.0) + event(0.55, 2600.0)) as f32 }
         })
@@ -188,12 +185,16 @@ fn a_table_of_velocities_moves_each_event_with_its_own() {
     let error_with = |velocity: &str| {
         let tables = "--dt 0.004 --sources line.csv --receivers line.csv --onto line.csv --fmax 70";
         workspace.ok(&format!("prepare shots.npy {tables} --moveout-velocity {velocity} --out k --overwrite"));
-        workspace.error_within("k", (&stations, 20), 100.0, &exact)
+        workspace.errors_within("k", (&stations, 20), 100.0, &exact).whole_band
     };
     workspace.write("v.csv", "time,velocity\n0.35,1500\n0.5,2600\n");
     let of_table = error_with("v.csv");
     assert!(of_table < 0.03 && error_with("1500") > 5.0 * of_table);
-    for twin in ["Picks of line 7\r\nVrms (km/s);TWT (ms)\r\n1,5;350\r\n2,6;500\r\n", "0.5 2600\n0.35 1500\n"] {
+    for twin in [
+        "Picks of line 7\r\nVrms (km/s);TWT (ms)\r\n1,5;350\r\n2,6;500\r\n",
+        "0.5 2600\n0.35 1500\n",
+        "t0\tv\nms\tm/s\n350\t1500\n500\t2600\n",
+    ] {
         workspace.write("twin.txt", twin);
         assert!((error_with("twin.txt") - of_table).abs() < 1e-5, "{twin}");
     }

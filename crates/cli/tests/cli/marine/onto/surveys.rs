@@ -1,6 +1,6 @@
 //! Exact shots over dipping layers, as files.
 
-use std::f64::consts::{FRAC_PI_2, TAU};
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex64;
@@ -23,6 +23,12 @@ pub fn impulse(hertz: f64) -> Complex64 {
 
 pub fn ricker(hertz: f64) -> Complex64 {
     redatum_seismic::layered::ricker(20.0)(hertz)
+}
+
+/// The same wavelet in time.
+pub fn ricker_at(time: f64) -> f64 {
+    let square = (PI * 20.0 * time).powi(2);
+    (1.0 - 2.0 * square) * (-square).exp()
 }
 
 /// A wavelet that is not zero-phase, and starts at 50 ms.
@@ -153,24 +159,37 @@ impl Workspace {
         KernelStore::open(&self.path(kernel)).unwrap().borrowed(&[source]).unwrap().unwrap().into_iter().collect()
     }
 
-    /// The error of a kernel's gather within an `offset`, beside the `exact` one between these `stations`.
-    pub(super) fn error_within(
+    /// The errors of a kernel's gather within an `offset`, beside the `exact` one between these `stations`.
+    pub(super) fn errors_within(
         &self,
         kernel: &str,
         (stations, source): (&[Position], usize),
         offset: f64,
         exact: &Array2<f32>,
-    ) -> f32 {
+    ) -> Errors {
         let near: Vec<_> =
             (0..stations.len()).filter(|&at| distance(stations[at], stations[source]) <= offset).collect();
-        let found = self.gather(kernel, "kernel", source);
+        let both = [&self.gather(kernel, "kernel", source), exact].map(|traces| traces.select(Axis(0), &near));
         // Near offsets lack the last samples, which arrive after the end of their donors' record.
-        let [found, exact] = [&found, exact]
-            .map(|traces| traces.select(Axis(0), &near).slice_move(ndarray::s![.., ..exact.ncols() - 12]));
-        let error = error(&found, &exact);
-        println!("{kernel}, within {offset} m of source {source}: {error}");
-        error
+        let nt = exact.ncols();
+        let error_through = |wavelet: &dyn Fn(usize) -> f32| {
+            let filter = Array2::from_shape_fn((nt, nt - 16), |(from, to)| wavelet(from.abs_diff(to)));
+            error(&both[0].dot(&filter), &both[1].dot(&filter))
+        };
+        let errors = Errors {
+            whole_band: error_through(&|lag| f32::from(lag == 0)),
+            through_ricker: error_through(&|lag| ricker_at(lag as f64 * DT) as f32),
+        };
+        println!("{kernel}, within {offset} m of source {source}: {errors:?}");
+        errors
     }
+}
+
+/// Moveout stretches the edge of a flat band, which no wavelet of a later step sees.
+#[derive(Debug)]
+pub struct Errors {
+    pub whole_band: f32,
+    pub through_ricker: f32,
 }
 
 /// `[source, receiver, time]` of a fixed spread, with zeros within a `gap` of each source.
