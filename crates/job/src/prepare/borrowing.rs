@@ -15,7 +15,7 @@ use super::regularised::Regularised;
 /// Of a larger kernel than this many traces, a sample of the sources is counted.
 const MOST_COUNTED: usize = 1 << 18;
 /// A blind test with a larger error than this has failed.
-const MOST_BLIND_ERROR: f64 = 0.5;
+const MOST_BLIND_ERROR: f64 = 0.3;
 /// The share of a donor's energy that may arrive at over 45 degrees from the vertical.
 const MOST_WIDE_ENERGY: f64 = 0.25;
 

@@ -21,7 +21,9 @@ const LEAST_GAP: f64 = 3.0;
 const LONGEST_DELAY: f64 = 0.2;
 const DELAYS: usize = 50;
 /// A delay is believed if it leaves no more than this share of the error.
-const CONVINCING: f64 = 0.8;
+const CONVINCING: f64 = 0.95;
+/// The samples on each side that tell whether one lies in an event.
+const EVENT_REACH: usize = 8;
 /// An error above this is no fit. Any delay that mutes a wrong prediction would lower it.
 const NO_FIT: f64 = 0.7;
 
@@ -56,9 +58,17 @@ struct Products {
     missed: f64,
     trend: f64,
     missed_with_trend: f64,
+    /// The first two again, with each sample weighted by the energy around it.
+    recorded_in_events: f64,
+    missed_in_events: f64,
 }
 
 impl Products {
+    /// The error where the traces are strong. Noise between the events would hide what a delay does to them.
+    fn error_of_events(&self) -> f64 {
+        (self.missed_in_events / self.recorded_in_events).sqrt()
+    }
+
     fn error(&self, trend: f64) -> f64 {
         let square = self.missed - 2.0 * trend * self.missed_with_trend + trend * trend * self.trend;
         (square.max(0.0) / self.recorded).sqrt()
@@ -87,13 +97,13 @@ impl Regulariser {
         let longest = LONGEST_DELAY.min(self.record.duration() / 4.0);
         let delays = (1..DELAYS + 1).into_par_iter().map(|step| longest * step as f64 / DELAYS as f64);
         let scan: Vec<_> = delays.map(|delay| (delay, self.products(&trials, &recorded, delay))).collect();
-        let best = scan.into_iter().min_by(|a, b| a.1.missed.total_cmp(&b.1.missed));
-        let to_beat = (CONVINCING * undelayed.error(0.0)).min(NO_FIT);
-        let (delay, products) = best.filter(|(_, products)| products.error(0.0) < to_beat).unwrap_or((0.0, undelayed));
+        let best = scan.into_iter().min_by(|a, b| a.1.error_of_events().total_cmp(&b.1.error_of_events()));
+        let to_beat = (CONVINCING * undelayed.error_of_events()).min(NO_FIT);
+        let (delay, products) = best.filter(|best| best.1.error_of_events() < to_beat).unwrap_or((0.0, undelayed));
 
         // A trend through predictions that are out of phase only adds to their error. Whole tenths come out alike on
         // every processor, as a resumed run needs.
-        let fits = products.error(0.0) < NO_FIT && products.trend > 0.0;
+        let fits = products.error_of_events() < NO_FIT && products.trend > 0.0;
         let share = if fits { (products.missed_with_trend / products.trend).clamp(0.0, 1.0) } else { 0.0 };
         let calibration = Calibration { delay, trend: (10.0 * share).round() / 10.0 };
         Ok(Some(BlindTest { calibration, error: products.error(calibration.trend) }))
@@ -123,15 +133,27 @@ impl Regulariser {
                 self.add(donors, recorded, &mut hyperbolas, &mut sum);
                 sum
             });
-            for ((&predicted, &trend), &truth) in predicted.iter().zip(&trend).zip(&recorded.padded(*trace)[PADDING..])
+            let truths = &recorded.padded(*trace)[PADDING..][..nt];
+            for (((&predicted, &trend), &truth), strength) in
+                predicted.iter().zip(&trend).zip(truths).zip(strengths(truths))
             {
                 let missed = f64::from(truth) - f64::from(predicted);
                 products.recorded += f64::from(truth).powi(2);
                 products.missed += missed * missed;
+                products.recorded_in_events += strength * f64::from(truth).powi(2);
+                products.missed_in_events += strength * missed * missed;
                 products.trend += f64::from(trend).powi(2);
                 products.missed_with_trend += missed * f64::from(trend);
             }
         }
         products
     }
+}
+
+/// The energy around each sample of a trace.
+fn strengths(trace: &[f32]) -> impl Iterator<Item = f64> {
+    (0..trace.len()).map(|sample| {
+        let around = &trace[sample.saturating_sub(EVENT_REACH)..trace.len().min(sample + EVENT_REACH + 1)];
+        around.iter().map(|&value| f64::from(value).powi(2)).sum()
+    })
 }

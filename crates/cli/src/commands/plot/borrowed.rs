@@ -20,7 +20,7 @@ pub fn panel(path: &Path, gather: Option<usize>) -> Result<Panel> {
     let borrowed = |sources: &[usize]| {
         kernel
             .borrowed(sources)?
-            .ok_or_else(|| bad_input!("{name} was not made by `prepare --onto`, so it borrows no trace"))
+            .ok_or_else(|| bad_input!("{name} has no record of borrowed traces; only `prepare --onto` writes one"))
     };
     let survey = kernel.survey();
     let count = survey.sources.len();

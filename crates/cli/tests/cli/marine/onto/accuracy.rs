@@ -19,7 +19,6 @@ fn a_streamer_line_gives_the_greens_functions_of_the_complete_survey() {
     workspace.ok("prepare whole.npy --dt 0.004 --sources line.csv --receivers line.csv --fmax 62 --out whole");
     workspace.record("shots.sgy", &model, &Streamer::line(700.0, 73).shots(), impulse);
     let report = workspace.ok(&format!("prepare shots.sgy {FILL} --out filled"));
-    println!("{report}");
 
     let solve = "--grid -100:100:100,420 --velocity 2000 --wavelet ricker:20 --window-taper 3 --edge-taper 200";
     for kernel in ["whole", "filled"] {
@@ -53,16 +52,16 @@ fn near_offsets_of_raw_marine_data_follow_its_late_wavelet() {
     let exact = model.traces([0.0, 0.0, 6.0], &line(33, 10.0), airgun).unwrap();
     workspace.record("shots.su", &model, &shots, airgun);
     let report = workspace.ok(&format!("prepare shots.su {FILL} --out filled"));
-    println!("{report}");
     assert!((0.04..0.07).contains(&report["onto"]["wavelet_delay"].as_f64().unwrap()));
-    assert!(workspace.errors_within("filled", (&stations, 16), 90.0, &exact).through_ricker < 0.05);
+    assert!(workspace.errors_within("filled", (&stations, 16), 90.0, &exact).through_ricker < 0.03);
 
-    // Noise of a third of the signal is not made larger.
+    // Noise of a third of the signal is not made larger, and does not hide the delay.
     let mut random = fastrand::Rng::with_seed(3);
     let noise = exact.pow2().mean().unwrap().sqrt() / 3.0 * 12.0_f32.sqrt();
     let spoil = |traces: &mut Array2<f32>| traces.mapv_inplace(|value| value + noise * (random.f32() - 0.5));
     workspace.record_with("noisy.su", &model, &shots, airgun, |position| position, spoil);
-    println!("{}", workspace.ok("prepare noisy.su --onto line.csv --moveout-velocity 2000 --fmax 125 --out noisy"));
+    let noisy = workspace.ok("prepare noisy.su --onto line.csv --moveout-velocity 2000 --fmax 125 --out noisy");
+    assert!((0.04..0.07).contains(&noisy["onto"]["wavelet_delay"].as_f64().unwrap()));
     assert!(workspace.errors_within("noisy", (&stations, 16), 90.0, &exact).whole_band < 0.33);
 }
 
@@ -73,7 +72,7 @@ fn the_wavelet_and_the_direct_wave_go_before_the_moveout() {
     let stations = line(33, 0.0);
     workspace.table("line.csv", &stations);
     let add_direct_wave = |traces: &mut Array2<f32>| {
-        let size = 5.0 * traces.fold(0.0, |largest: f32, value| largest.max(value.abs()));
+        let size = 2.0 * traces.fold(0.0, |largest: f32, value| largest.max(value.abs()));
         for ((channel, sample), value) in traces.indexed_iter_mut() {
             *value += size * ricker_at(sample as f64 * DT - (100.0 + SPACING * channel as f64) / 2000.0) as f32;
         }
@@ -89,7 +88,7 @@ fn the_wavelet_and_the_direct_wave_go_before_the_moveout() {
     let tables = "--dt 0.004 --sources line.csv --receivers line.csv --fmax 62";
     workspace.ok(&format!("prepare whole.npy {tables} {conditioning} --out whole"));
     let whole = workspace.gather("whole", "kernel", 16);
-    assert!(workspace.errors_within("filled", (&stations, 16), 90.0, &whole).through_ricker < 0.07);
+    assert!(workspace.errors_within("filled", (&stations, 16), 90.0, &whole).through_ricker < 0.05);
 }
 
 #[test]
@@ -150,7 +149,6 @@ fn a_turned_3d_streamer_survey_gets_a_grid_and_a_compressed_kernel() {
     workspace.record_with("shots.sgy", &model, &streamer.shots(), impulse, on_map, |_| ());
     let report =
         workspace.ok("prepare shots.sgy --onto auto --moveout-velocity 2000 --fmax 62 --compress 0.01 --out k");
-    println!("{report}");
     assert_eq!(report["dimensions"], 3);
 
     let stations: Vec<_> = workspace.stations_of("k").iter().map(in_model).collect();
@@ -158,7 +156,7 @@ fn a_turned_3d_streamer_survey_gets_a_grid_and_a_compressed_kernel() {
     assert!((distance(stations[0], stations[1]) - SPACING).abs() < 0.3 && (stations[0][2] - 10.0).abs() < 0.1);
     for source in [nearest_in_plan(&stations, middle(&stations)), nearest_in_plan(&stations, [40.0, 40.0, 0.0])] {
         let exact = model.traces(stations[source], &stations, impulse).unwrap();
-        assert!(workspace.errors_within("k", (&stations, source), 150.0, &exact).through_ricker < 0.07);
+        assert!(workspace.errors_within("k", (&stations, source), 150.0, &exact).through_ricker < 0.04);
         assert!((95.0..140.0).contains(&workspace.borrowed("k", source)[source]));
     }
     assert_eq!(workspace.ok("info k")["complete"], true);
@@ -184,7 +182,9 @@ fn a_table_of_velocities_moves_each_event_with_its_own() {
     let exact = traces(0.0).index_axis_move(ndarray::Axis(0), 20);
     let error_with = |velocity: &str| {
         let tables = "--dt 0.004 --sources line.csv --receivers line.csv --onto line.csv --fmax 70";
-        workspace.ok(&format!("prepare shots.npy {tables} --moveout-velocity {velocity} --out k --overwrite"));
+        let report =
+            workspace.ok(&format!("prepare shots.npy {tables} --moveout-velocity {velocity} --out k --overwrite"));
+        assert_eq!(report["warnings"].to_string().contains("fails a blind test"), velocity == "1500", "{report}");
         workspace.errors_within("k", (&stations, 20), 100.0, &exact).whole_band
     };
     workspace.write("v.csv", "time,velocity\n0.35,1500\n0.5,2600\n");

@@ -104,5 +104,5 @@ fn info_and_plot_tell_how_far_traces_are_borrowed() {
     assert!(fs::read_to_string(workspace.path("borrowed.svg")).unwrap().contains("borrowed over (m)"));
     workspace.refused("plot kernel --kind borrowed --gather 999 --out b.svg", 2, &["no source 999"]);
     workspace.ok(&format!("{} --out plain", crate::workspace::PREPARE));
-    workspace.refused("plot plain --kind borrowed --out b.svg", 2, &["--onto", "borrows no trace"]);
+    workspace.refused("plot plain --kind borrowed --out b.svg", 2, &["--onto", "no record of borrowed traces"]);
 }
