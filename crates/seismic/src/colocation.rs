@@ -52,8 +52,8 @@ impl Survey {
         (apart > (usual_spacing(&self.receivers) / 20.0).min(0.9)).then(|| {
             format!(
                 "the sources lie {} m {} their receivers. Marchenko takes both to be at one depth, so each of its terms is \
-                 mistimed by the traveltime between the two. Shift the data to one datum, or correct the depths if they \
-                 are wrong",
+                 mistimed by the traveltime between the two. Move the data to one datum with `onto`, or correct the depths \
+                 if they are wrong",
                 rounded(apart),
                 if heights.sum::<f64>() > 0.0 { "above" } else { "below" }
             )
@@ -84,7 +84,7 @@ impl Survey {
         format!(
             "A source usually lies {} m {} the nearest receiver. If that is small beside a wavelength, prepare it with \
              `match_tolerance` {} (SEG-Y and SU), or with one table as `sources` and `receivers` (arrays). Otherwise \
-             bring the survey to common stations and one depth first",
+             prepare it with `onto` and `moveout_velocity`, which fill common stations at one depth",
             rounded(gap),
             if is_in_depth { "above or below" } else { "from" },
             rounded(1.1 * gap)

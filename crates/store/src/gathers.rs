@@ -1,6 +1,6 @@
 //! Traces that are read a few gathers at a time.
 
-use ndarray::{Array3, ArrayView3, Axis};
+use ndarray::{Array2, Array3, ArrayView3, Axis};
 use redatum_error::Result;
 
 use crate::labels::{AxisKind, StatedPositions};
@@ -23,6 +23,14 @@ pub trait Gathers: Send + Sync {
     /// # Errors
     /// If they cannot be read.
     fn read(&self, gathers: &[usize]) -> Result<Array3<f32>>;
+
+    /// `[trace, time]` of some ascending traces of one gather.
+    ///
+    /// # Errors
+    /// If they cannot be read.
+    fn read_traces(&self, gather: usize, traces: &[usize]) -> Result<Array2<f32>> {
+        Ok(self.read(&[gather])?.index_axis(Axis(0), 0).select(Axis(0), traces))
+    }
 
     /// How many gathers lie so interleaved that reading one takes about as long as reading them all.
     fn grain(&self) -> usize {
@@ -86,5 +94,9 @@ impl Gathers for ArrayView3<'_, f32> {
         let mut traces = Array3::zeros((gathers.len(), self.dim().1, self.dim().2));
         traces.outer_iter_mut().zip(gathers).for_each(|(mut to, &from)| to.assign(&self.index_axis(Axis(0), from)));
         Ok(traces)
+    }
+
+    fn read_traces(&self, gather: usize, traces: &[usize]) -> Result<Array2<f32>> {
+        Ok(self.index_axis(Axis(0), gather).select(Axis(0), traces))
     }
 }

@@ -1,6 +1,6 @@
 //! The live traces of a survey one by one, each with its own source and receiver, for those that share no stations.
 
-use ndarray::{Array3, Axis};
+use ndarray::Array3;
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_seismic::geometry::{Position, check_positions};
@@ -153,8 +153,9 @@ impl Gathers for Singles<'_> {
         let mut runs: Vec<_> = runs.map(|run| (run, Vec::from_iter(rows.by_ref().take(run.len())))).collect();
         for wave in runs.chunks_mut(self.gathers_at_once()) {
             wave.par_iter_mut().try_for_each(|(run, rows)| {
-                let gather = self.0.read(&[run[0] / width])?.index_axis_move(Axis(0), 0);
-                rows.iter_mut().zip(*run).for_each(|(row, single)| row.assign(&gather.row(single % width)));
+                let places: Vec<_> = run.iter().map(|single| single % width).collect();
+                let traces = self.0.read_traces(run[0] / width, &places)?;
+                rows.iter_mut().zip(traces.rows()).for_each(|(row, trace)| row.assign(&trace));
                 Result::Ok(())
             })?;
         }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use ndarray::{Array3, ArrayView2, ArrayViewMut2, Axis};
+use ndarray::{Array2, Array3, ArrayView2, ArrayViewMut2, Axis};
 use redatum_error::{Result, ensure};
 use redatum_store::{Gathers, digest};
 use serde::{Deserialize, Serialize};
@@ -102,6 +102,14 @@ impl Gathers for Subset {
             self.copy(&*self.stripe_with(gather)?, gather, to);
         }
         Ok(values)
+    }
+
+    fn read_traces(&self, gather: usize, traces: &[usize]) -> Result<Array2<f32>> {
+        let kept: Vec<_> = traces.iter().map(|&trace| self.kept.traces[trace]).collect();
+        if self.kept.stripe == 1 && kept.is_sorted() {
+            return self.array.read_traces(self.kept.gathers[gather], &kept);
+        }
+        Ok(self.read(&[gather])?.index_axis(Axis(0), 0).select(Axis(0), traces))
     }
 
     fn grain(&self) -> usize {

@@ -2,7 +2,7 @@
 
 use std::sync::Once;
 
-use ndarray::{Array3, s};
+use ndarray::{Array2, Array3, Axis, s};
 use redatum_error::{Result, Warner, bad_input, ensure};
 
 use super::SavedArray;
@@ -107,6 +107,19 @@ impl Gathers for ArrayGathers {
                 values
             }
         }))
+    }
+
+    fn read_traces(&self, gather: usize, traces: &[usize]) -> Result<Array2<f32>> {
+        let [gathers, width, samples] = self.shape;
+        Ok(match &self.array.values {
+            // Where each trace lies in one piece, the file is also an array with one trace in each gather.
+            Values::Dense(dense) if self.axes == [0, 1, 2] && dense.inner_and_outer(self.shape, 2).0 == 1 => {
+                let singles: Vec<_> = traces.iter().map(|trace| gather * width + trace).collect();
+                let values = dense.read_gathers([gathers * width, 1, samples], self.axes, &singles)?;
+                self.start_at_zero(values).index_axis_move(Axis(1), 0)
+            }
+            _ => self.read(&[gather])?.index_axis(Axis(0), 0).select(Axis(0), traces),
+        })
     }
 
     fn grain(&self) -> usize {
