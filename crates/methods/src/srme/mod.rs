@@ -6,7 +6,7 @@
 mod settings;
 mod verdict;
 
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Result, bad_input, ensure, give_warning};
 use redatum_job::wavelet::Purpose;
 use redatum_job::{Answer, Finished, Inputs, Method, Solving};
 use redatum_kernel::Compression;
@@ -57,6 +57,10 @@ impl Method for MultipleRemoval {
         let stated = inputs.shared(|inputs| read_wavelet(settings, &survey, inputs))?;
         let compression = settings.compressing.compression()?;
         let srme = Srme::new(Survey::clone(&survey), settings.physics(!matches!(stated, Stated::Unknown))?)?;
+        inputs.shared(|_| {
+            srme.depth_warning().into_iter().for_each(give_warning);
+            Ok(())
+        })?;
         let given = match &stated {
             Stated::Unknown => None,
             Stated::Removed => Some(srme.spectrum(None)?),

@@ -7,16 +7,22 @@ mod feedback;
 mod subtraction;
 mod wavelet;
 
+use std::ops::RangeInclusive;
+
 use ndarray::Array3;
 use num_complex::Complex64;
 use redatum_error::{Result, ensure};
 use redatum_ops::solve::{Observer, Report, Solver, SolverSettings, Stop};
 use redatum_ops::{Evaluator, KernelSpec};
 
-use crate::geometry::Footprint;
+use crate::geometry::{Footprint, median};
+use crate::units::rounded;
 use crate::{Survey, Wavelet};
 use feedback::Feedback;
 pub use wavelet::{Estimate, Search};
+
+/// The depths at which sources and cables are towed, in metres.
+const TOWED: RangeInclusive<f64> = 0.5..=50.0;
 
 /// Values on frequencies from zero up.
 pub type Spectrum = Vec<Complex64>;
@@ -49,7 +55,10 @@ pub struct Settings {
 
 /// The removal of surface multiples from the kernel of one survey.
 pub struct Srme {
+    /// With the time axis on which the work is done.
     survey: Survey,
+    /// That of the result.
+    result: Survey,
     footprint: Footprint,
     settings: Settings,
 }
@@ -75,13 +84,33 @@ impl Srme {
             sampling.fft_length,
             2 * sampling.nt - 1
         );
-        let srme = Self { survey, footprint, settings };
+        let mut result = survey.clone();
+        if settings.part == Part::Response && TOWED.contains(&depth(&survey)) {
+            result.sources.iter_mut().chain(&mut result.receivers).for_each(|station| station[2] = 0.0);
+        }
+        let survey = Survey { sampling: feedback::coarsest(sampling), ..survey };
+        let srme = Self { survey, result, footprint, settings };
         srme.solver().check().map(|()| srme)
     }
 
-    /// The survey, which is that of the result too.
+    /// The survey of the result.
+    ///
+    /// The multiples are timed by the sea surface, and the wavelet takes up the ghosts and the depth of the stations. So
+    /// the response of towed stations is that at z = 0.
     pub fn survey(&self) -> &Survey {
-        &self.survey
+        &self.result
+    }
+
+    /// A warning if the stations cannot be towed under a sea surface at z = 0.
+    pub fn depth_warning(&self) -> Option<String> {
+        let depth = depth(&self.survey);
+        (depth.abs() > *TOWED.end()).then(|| {
+            format!(
+                "the stations lie at z = {} m, and are taken to be at the sea surface. If they are on the sea bed, use \
+                 `redatum separate` instead",
+                rounded(depth)
+            )
+        })
     }
 
     /// The solver of each source's equation.
@@ -102,7 +131,7 @@ impl Srme {
     /// # Errors
     /// If the wavelet cannot be sampled at the kernel's dt, or has nothing in its band.
     pub fn spectrum(&self, wavelet: Option<&Wavelet>) -> Result<Spectrum> {
-        let sampling = &self.survey.sampling;
+        let sampling = &self.result.sampling;
         let Some(wavelet) = wavelet else { return Ok(vec![Complex64::ONE; sampling.frequencies]) };
         let mut spectrum = wavelet.spectrum(sampling)?;
         let whole = largest(&spectrum);
@@ -130,7 +159,7 @@ impl Srme {
         observer: Observer<'_>,
     ) -> Result<(Array3<f32>, Vec<Report>)> {
         let inverse = inverse(spectrum, self.settings.stabilisation);
-        let mut feedback = Feedback { evaluator, kernel, nt: self.survey.sampling.nt, taper: None };
+        let mut feedback = Feedback { evaluator, kernel, sampling: self.survey.sampling, taper: None };
         let data = feedback.rows(sources)?;
         let (primaries, reports) = if self.settings.is_classic {
             let mut multiples = feedback.bounce(&data, &inverse)?;
@@ -148,6 +177,10 @@ impl Srme {
         };
         Ok((rows, reports))
     }
+}
+
+fn depth(survey: &Survey) -> f64 {
+    median(survey.receivers.iter().map(|station| station[2]).collect())
 }
 
 fn largest(spectrum: &[Complex64]) -> f64 {

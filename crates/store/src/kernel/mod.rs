@@ -94,6 +94,15 @@ impl KernelStore {
         matches!(self.values, Values::Tiled(..)).then(|| self.store.attribute("error").unwrap_or(f64::NAN))
     }
 
+    /// The times and the values of the wavelet that was estimated for it and removed, if there is one.
+    ///
+    /// # Errors
+    /// If that is damaged.
+    pub fn wavelet(&self) -> Result<Option<Vec<(f64, f32)>>> {
+        let read = || Ok(self.store.list("wavelet_time")?.into_iter().zip(self.store.list("wavelet")?).collect());
+        self.store.has("wavelet").then(read).transpose()
+    }
+
     /// Of its stored numbers.
     pub fn precision(&self) -> Precision {
         if let Values::Tiled(tiles, _) = &self.values { tiles.tiling.precision() } else { Precision::F32 }

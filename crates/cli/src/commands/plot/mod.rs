@@ -1,6 +1,7 @@
 mod borrowed;
 mod doubts;
 mod drawn;
+mod wavelet;
 
 use std::path::{Path, PathBuf};
 
@@ -77,6 +78,8 @@ enum What {
     Map,
     /// How far each trace of a kernel from `prepare --onto` was borrowed
     Borrowed,
+    /// The wavelet that `srme` estimated
+    Wavelet,
 }
 
 /// What one panel, or one for each field, is drawn from.
@@ -97,6 +100,7 @@ pub fn run(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
         What::Borrowed => {
             (String::new(), flags.input.iter().map(|path| borrowed::panel(path, flags.gather)).collect::<Result<_>>()?)
         }
+        What::Wavelet => (String::new(), flags.input.iter().map(|path| wavelet::panel(path)).collect::<Result<_>>()?),
         What::Section => {
             let gathers = flags.gathers(&inputs, progress)?;
             (flags.title(&gathers), flags.sections(&gathers)?)

@@ -3,4 +3,4 @@
 mod accuracy;
 mod refusals;
 mod running;
-mod surveys;
+pub(super) mod surveys;

@@ -67,7 +67,7 @@ impl Interbed<'_> {
         for centres in centres.chunks(self.times_at_once) {
             let margin = MARGIN * frame.period;
             let ends = centres.iter().flat_map(|centre| std::iter::repeat_n(centre - margin, count)).collect();
-            let gate = Gate { first: margin, ends, ramp: RAMP * frame.period, dt: survey.sampling.dt };
+            let gate = Gate { first: margin, ends, ramp: RAMP * frame.period };
             let cancelled = feedback.cancel(&gathers, &inverse, &gate, solver, observer)?;
             for (index, centre) in centres.iter().enumerate() {
                 let weights = frame.times().map(|time| (1.0 - (time - centre).abs() / stride).max(0.0));

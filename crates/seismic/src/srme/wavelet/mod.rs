@@ -22,7 +22,7 @@ use super::feedback::{Feedback, bytes_per_column};
 use super::{Srme, largest};
 use crate::transform::narrow;
 use crate::units::rounded;
-use crate::{Survey, Wavelet};
+use crate::{Sampling, Survey, Wavelet};
 use fit::{Fit, Primaries};
 use frame::Spectrum;
 use interbed::Interbed;
@@ -101,7 +101,7 @@ impl Srme {
         // A swath can be so narrow that every station lies near its edge.
         let highest = taper.iter().copied().fold(0.0, f64::max);
         let mut feedback =
-            Feedback { evaluator, kernel, nt: survey.sampling.nt, taper: (highest > 0.9).then_some(taper) };
+            Feedback { evaluator, kernel, sampling: survey.sampling, taper: (highest > 0.9).then_some(taper) };
         let sources = traces::sources(survey);
         let data = feedback.rows(&sources)?;
         let traces = match Traces::new(survey, &sources, &data) {
@@ -112,8 +112,17 @@ impl Srme {
         let bounced = traces.of(feedback.bounce(&data, &flat(survey, &traces))?.view(), survey);
         let stabilisation = self.settings.stabilisation;
         let times_at_once = (search.room / self.gathers_bytes()).clamp(1, TIMES_AT_ONCE) as usize;
-        let mut inversion =
-            Inversion { survey, traces: &traces, stabilisation, times_at_once, feedback, data, bounced, observer };
+        let mut inversion = Inversion {
+            survey,
+            sampling: self.result.sampling,
+            traces: &traces,
+            stabilisation,
+            times_at_once,
+            feedback,
+            data,
+            bounced,
+            observer,
+        };
         match search.known {
             None => inversion.wavelet(search.length, search.is_rough),
             Some(spectrum) => inversion.scale(spectrum, search.is_rough),
@@ -132,6 +141,8 @@ fn flat(survey: &Survey, traces: &Traces) -> Spectrum {
 
 struct Inversion<'a, 'e, 'k, 'o> {
     survey: &'a Survey,
+    /// The kernel's own time axis.
+    sampling: Sampling,
     traces: &'a Traces,
     stabilisation: f64,
     times_at_once: usize,
@@ -257,7 +268,9 @@ impl<'a> Inversion<'a, '_, '_, '_> {
             self.improve(&mut plain, level, false)?;
             self.improve(&mut fit, level, true)?;
         }
-        if std::env::var("TRACE").is_ok() { eprintln!("gain mme {:.2}", fit.cost / plain.cost); }
+        if std::env::var("TRACE").is_ok() {
+            eprintln!("gain mme {:.2}", fit.cost / plain.cost);
+        }
         Ok(if fit.cost < plain.cost { fit } else { plain })
     }
 
@@ -284,7 +297,7 @@ impl<'a> Inversion<'a, '_, '_, '_> {
     }
 
     fn estimate(&self, fit: &Fit<'_>, scale: f64) -> Estimate {
-        let sampling = &self.survey.sampling;
+        let sampling = &self.sampling;
         let fft = RealFft::new(sampling.fft_length);
         let factor = self.traces.unit / (fft.length() as f64 * sampling.dt);
         let spectrum: Vec<_> = fit.wavelet().into_iter().map(|value| narrow(value * factor)).collect();

@@ -193,7 +193,7 @@ fn transform(
     let spectrum = |&(gather, receiver): &(usize, usize)| {
         let mut whole = vec![0.0; fft.length()];
         aview_mut1(&mut whole[..sampling.nt]).assign(&gathers.slice(s![gather, receiver, ..]));
-        fade_end(&mut whole, sampling, sampling.fmax());
+        fade_end(&mut whole, sampling);
         fft.dft(&mut whole, &mut scratch)[..frequencies]
             .iter()
             .map(|&value| widen(value) / survey.weights[receiver])

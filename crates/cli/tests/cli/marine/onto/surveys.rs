@@ -117,12 +117,12 @@ impl Streamer {
 
 impl Workspace {
     /// Writes shots as SEG-Y or SU, by the name's ending.
-    pub(super) fn record(&self, name: &str, model: &Model, shots: &[Shot], wavelet: Wavelet) {
+    pub(in crate::marine) fn record(&self, name: &str, model: &Model, shots: &[Shot], wavelet: Wavelet) {
         self.record_with(name, model, shots, wavelet, |position| position, |_| ());
     }
 
     /// `on_map` gives the coordinates in the headers, and `spoil` changes each gather.
-    pub(super) fn record_with(
+    pub(in crate::marine) fn record_with(
         &self,
         name: &str,
         model: &Model,
@@ -147,20 +147,20 @@ impl Workspace {
         self.write(name, bytes);
     }
 
-    pub(super) fn table(&self, name: &str, stations: &[Position]) {
+    pub(in crate::marine) fn table(&self, name: &str, stations: &[Position]) {
         self.write(name, stations.iter().fold("x,y,z\n".to_owned(), |rows, [x, y, z]| format!("{rows}{x},{y},{z}\n")));
     }
 
-    pub(super) fn stations_of(&self, kernel: &str) -> Vec<Position> {
+    pub(in crate::marine) fn stations_of(&self, kernel: &str) -> Vec<Position> {
         KernelStore::open(&self.path(kernel)).unwrap().survey().receivers.clone()
     }
 
-    pub(super) fn borrowed(&self, kernel: &str, source: usize) -> Vec<f32> {
+    pub(in crate::marine) fn borrowed(&self, kernel: &str, source: usize) -> Vec<f32> {
         KernelStore::open(&self.path(kernel)).unwrap().borrowed(&[source]).unwrap().unwrap().into_iter().collect()
     }
 
     /// The errors of a kernel's gather within an `offset`, beside the `exact` one between these `stations`.
-    pub(super) fn errors_within(
+    pub(in crate::marine) fn errors_within(
         &self,
         kernel: &str,
         (stations, source): (&[Position], usize),

@@ -1,3 +1,5 @@
+mod marine;
+
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -17,7 +19,7 @@ use serde_json::{Value, json};
 use super::Answer;
 use crate::figures::{self, Line};
 
-pub const MODEL: &str = include_str!("../demo.toml");
+pub const MODEL: &str = include_str!("../../demo.toml");
 /// The samples of the reflectivity that are drawn.
 const DRAWN: usize = 125;
 /// The paper's four panels: the store, the title, whether from single scattering, and the method.
@@ -33,9 +35,15 @@ pub struct Flags {
     /// The folder for the pictures, the stores and the model
     #[arg(long, value_name = "DIR", default_value = "redatum-demo")]
     out: PathBuf,
+    /// Go from raw streamer shots of a 2D line to an image instead, with a picture of each step
+    #[arg(long)]
+    marine: bool,
 }
 
 pub fn run(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
+    if flags.marine {
+        return marine::run(&flags.out.join("marine"), progress);
+    }
     let synthesis = Synthesis::new(parse_model(MODEL)?)?;
     let resources = Resources { batch: Some(16), memory: None, progress };
     let (trial, solved) = Trial::run(&synthesis, &flags.out, &Wavefield::ALL[..4], true, resources)?;
