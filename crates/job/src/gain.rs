@@ -62,7 +62,7 @@ impl Gain {
 
 /// `excess` is the largest gain that no earth gives, with its frequency.
 fn doubt(largest: f64, excess: Option<(f64, f64)>) -> Option<String> {
-    const WAY_OUT: &str = "If the data's unit is unknown, give marchenko `scale` auto";
+    const WAY_OUT: &str = "If the data's unit is unknown, give marchenko `scale` auto; srme finds that of marine data";
     if largest == 0.0 {
         Some("the kernel's gain is zero: the traces of the sources in its middle are all zeros within its band".into())
     } else if largest < LEAST {

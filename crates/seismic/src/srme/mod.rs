@@ -11,11 +11,11 @@ use std::ops::RangeInclusive;
 
 use ndarray::Array3;
 use num_complex::Complex64;
-use redatum_error::{Result, ensure};
+use redatum_error::{Result, bad_input, ensure};
 use redatum_ops::solve::{Observer, Report, Solver, SolverSettings, Stop};
 use redatum_ops::{Evaluator, KernelSpec};
 
-use crate::geometry::{Footprint, median};
+use crate::geometry::{Footprint, distance, median};
 use crate::units::rounded;
 use crate::{Survey, Wavelet};
 use feedback::Feedback;
@@ -70,7 +70,7 @@ impl Srme {
     /// If sources and receivers are not co-located, or a setting is out of range.
     pub fn new(survey: Survey, settings: Settings) -> Result<Self> {
         let footprint = Footprint::new(&survey.receivers, survey.dimensions)?;
-        survey.ensure_colocated((footprint.spacing(&survey.receivers)[0] / 4.0).max(0.01))?;
+        ensure_square(&survey, (footprint.spacing(&survey.receivers)[0] / 4.0).max(0.01))?;
         let stabilisation = settings.stabilisation;
         ensure!(
             stabilisation > 0.0 && stabilisation < 1.0,
@@ -177,6 +177,23 @@ impl Srme {
         };
         Ok((rows, reports))
     }
+}
+
+/// Refuses a survey unless each source lies within `tolerance` metres of the receiver of its index.
+fn ensure_square(Survey { sources, receivers, .. }: &Survey, tolerance: f64) -> Result<()> {
+    let cause = if sources.len() == receivers.len() {
+        let gaps = sources.iter().zip(receivers).map(|(&source, &receiver)| distance(source, receiver));
+        let apart = gaps.enumerate().find(|&(_, gap)| gap > tolerance);
+        apart.map(|(index, gap)| format!("source {index} lies {} m from receiver {index}", rounded(gap)))
+    } else {
+        Some(format!("the kernel has {} sources and {} receivers", sources.len(), receivers.len()))
+    };
+    cause.map_or(Ok(()), |cause| {
+        Err(bad_input!(
+            "a multiple leaves the surface where it arrived, so srme needs a source at every receiver, but {cause}. \
+             Prepare it with `onto` and `moveout_velocity`, which fill common stations at one depth"
+        ))
+    })
 }
 
 fn depth(survey: &Survey) -> f64 {

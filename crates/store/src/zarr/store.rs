@@ -105,9 +105,10 @@ impl Store {
         &self.header.others
     }
 
-    /// Whether the store has a result of this name.
+    /// Whether the store has an array of this name.
     pub(crate) fn has(&self, name: &str) -> bool {
-        self.header.record.arrays.iter().any(|array| array == name)
+        let record = &self.header.record;
+        record.arrays.iter().chain(&record.fixed).any(|array| array == name)
     }
 
     /// Whether every part is written.

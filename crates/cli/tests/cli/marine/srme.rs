@@ -161,7 +161,7 @@ fn the_multiples_tell_a_wrong_scale_and_a_wrong_delay() {
     let mut late = Array3::zeros(shots.dim());
     late.slice_mut(s![.., .., 5..]).assign(&shots.slice(s![.., .., ..-5]));
     sea.prepare("late", &late, "");
-    workspace.refused("srme late --wavelet ricker:27 --scale auto --out out", 2, &["0.02 s later"]);
+    workspace.refused("srme late --wavelet ricker:27 --scale auto --out out", 2, &["0.020 s later"]);
 }
 
 #[test]

@@ -202,8 +202,8 @@ impl<'a> Inversion<'a, '_, '_, '_> {
         }
         if stated.gain < 0.6 * best.gain {
             return Ok(Err(bad_input!(
-                "the multiples match best if the wavelet is {} s {}. Check its zero time, which `wavelet_zero` sets",
-                rounded(best.delay.abs()),
+                "the multiples match best if the wavelet is {:.3} s {}. Check its zero time, which `wavelet_zero` sets",
+                best.delay.abs(),
                 if best.delay > 0.0 { "later" } else { "earlier" }
             )));
         }

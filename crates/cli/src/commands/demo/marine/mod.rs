@@ -72,7 +72,7 @@ pub fn run(folder: &Path, progress: &dyn Progress) -> Result<Answer> {
     let mut script = Script { folder, progress, typed: String::new(), pictures: Vec::new() };
     streamer::record(&model, &folder.join("shots.sgy"), progress)?;
     script.plot("1_shots.png", "input=shots.sgy")?;
-    let muting = "mute_velocity=1500 mute_delay=0.1";
+    let muting = "mute_velocity=1500 mute_delay=0.06 mute_taper=0.15";
     let filled =
         script.run("prepare", &format!("input=shots.sgy moveout_velocity=1500 {muting} fmax=56 out=filled.zarr"))?;
     script.plot("2_borrowed.png", "input=filled.zarr kind=borrowed")?;

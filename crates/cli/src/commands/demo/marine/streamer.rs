@@ -12,7 +12,7 @@ use redatum_storage::NewFile;
 use redatum_store::Progress;
 
 pub const SHOTS: usize = 101;
-pub const CHANNELS: usize = 80;
+pub const CHANNELS: usize = 96;
 /// Metres from the source to the first channel.
 pub const GAP: f64 = 75.0;
 const FIRST_SHOT: f64 = -1000.0;
