@@ -23,7 +23,9 @@ pub fn commands() -> String {
             Err(_) if command.runs_on_workers => "kernel",
             Err(_) => "report",
         };
-        describe(command.flags(), gives, true)
+        let mut described = describe(command.flags(), gives, true);
+        described["is_method"] = command.planner().is_ok().into();
+        described
     });
     Value::from_iter(of_library.chain(tools().into_iter().map(|tool| describe(tool.flags, "report", false))))
         .to_string()

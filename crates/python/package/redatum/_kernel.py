@@ -14,7 +14,7 @@ from redatum.operators import Operator
 
 
 class Kernel:
-    """A matrix [source, receiver] for each frequency, from `prepare`, `synth`, `compress` or `open`.
+    """A matrix [source, receiver] for each frequency, from `prepare`, `synth`, `compress`, `srme` or `open`.
 
     It is DFT(traces) x dt x weight, so its convolution is the integral over receivers and time at true amplitude.
     Its memory is freed when it and the operators that were made from it are dropped.
@@ -37,6 +37,8 @@ class Kernel:
         The memory that it takes once it is loaded.
     path
         Its store, if it has one.
+    report
+        What the command that has just made it prints as JSON.
     """
 
     __module__ = "redatum"
@@ -62,6 +64,7 @@ class Kernel:
         self.frequencies: int = survey["frequencies"]
         self.nbytes: int = survey["nbytes"]
         self.path = path
+        self.report: dict[str, Any] = {}
         self._fingerprint: str | None = survey.get("fingerprint")
         self._loaded = loaded
         self._engine = engine

@@ -38,7 +38,7 @@ def run(command: Command, keywords: dict[str, Any]) -> Any:
             if setting.name not in given:
                 continue
             value = given[setting.name]
-            if command.gives == "dataset" and (loaded := _loaded(value, engine, given)):
+            if command.is_method and (loaded := _loaded(value, engine, given)):
                 settings.append((setting.name, loaded))
             else:
                 settings += [(setting.name, text) for text in files.texts(setting, value)]
@@ -50,10 +50,13 @@ def run(command: Command, keywords: dict[str, Any]) -> Any:
     out = given.get("out")
     if command.gives == "report":
         return report
-    if command.gives == "kernel" and out is None:
-        return Kernel(outcome["kernel"].survey(), loaded=outcome["kernel"])
     if command.gives == "kernel":
-        return open_store(os.fspath(given["out"]), scheduler=engine.cluster)
+        if out is None:
+            kernel = Kernel(outcome["kernel"].survey(), loaded=outcome["kernel"])
+        else:
+            kernel = open_store(os.fspath(out), scheduler=engine.cluster)
+        kernel.report = report
+        return kernel
     dataset = dataset_of_outcome(outcome) if out is None else open_store(out)
     return dataset.assign_attrs(as_attributes(report))
 

@@ -64,6 +64,8 @@ class Command:
     gives: str
     is_job: bool
     settings: list[Setting]
+    # Whether it takes kernels that are in memory.
+    is_method: bool = False
 
     def docstring(self) -> str:
         lines = [_in_python(self.about) + ".", "", "Parameters", "----------"]
