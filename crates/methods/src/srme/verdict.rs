@@ -11,7 +11,7 @@ use super::{Finding, MultipleRemoval};
 const SCALE_DOUBT: f64 = 0.15;
 /// Beyond this factor, or with the other sign, the result would have more multiples than the data.
 const SCALE_REFUSAL: f64 = 2.5;
-/// With more of the traces unexplained, estimated wavelets are off by a tenth or more.
+/// With more of the traces unexplained, an estimated wavelet can be off by a tenth.
 const MISFIT_DOUBT: f64 = 0.15;
 /// A source that ends above this residual keeps much of its multiples.
 const RESIDUAL_DOUBT: f32 = 0.02;
@@ -71,7 +71,7 @@ pub(super) fn report(method: &MultipleRemoval, finished: &Finished<'_>, answer: 
     if found.misfit > MISFIT_DOUBT && (method.given.is_none() || method.scale == Scale::Auto) {
         warn!(
             "{:.0}% of the traces that the {} was estimated from are neither reflections nor their multiples, so it may be \
-             off by as much or more. Noise, dense layers, and a wavelet that is wrong or varies with offset do this. Look \
+             off by as much. Noise, dense layers, and a wavelet that is wrong or varies with offset do this. Look \
              at what is removed, with `keep` multiples",
             100.0 * found.misfit,
             if method.given.is_some() { "scale" } else { "wavelet" }

@@ -6,6 +6,7 @@ mod overburdens;
 mod rayleigh;
 mod separate;
 mod srme;
+mod synth;
 
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;

@@ -48,7 +48,7 @@ pub(super) struct Fit<'a> {
     residuals: Vec<DVector<f64>>,
     /// The variance of the noise in a filtered sample.
     noise: f64,
-    /// The weighted misfit, with the price of all reflections.
+    /// The weighted misfit beyond that of the noise, with the price of all reflections.
     pub cost: f64,
 }
 
@@ -174,7 +174,8 @@ impl<'a> Fit<'a> {
             };
             let parts: Vec<_> = spikes.par_iter_mut().zip(&linear).map(contribute).collect();
             let misfit: f64 = parts.iter().map(|part| part.residual.norm_squared()).sum();
-            self.cost = misfit + PRICE * spikes.iter().map(|spikes| spikes.sizes.len()).sum::<usize>() as f64;
+            let of_noise = self.noise * weights.norm_squared() * parts.len() as f64;
+            self.cost = (misfit - of_noise).max(0.0) + PRICE * spikes.iter().map(|spikes| spikes.sizes.len()).sum::<usize>() as f64;
             self.spikes = spikes;
             self.residuals = parts.iter().map(|part| part.residual.component_div(&weights)).collect();
             self.step(&parts, misfit / weights.len() as f64, primaries.change.is_some());
