@@ -37,7 +37,7 @@ pub struct Greens {
     pub warnings: Vec<String>,
 }
 
-/// Each is `[point, station, time]` with 2 nt − 1 samples, of which the middle one is t = 0.
+/// Each is `[point, receiver, time]` with 2 nt − 1 samples, of which the middle one is t = 0.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FocusingFunctions {
@@ -81,6 +81,25 @@ impl<'a> Marchenko<'a> {
     #[must_use]
     pub fn edge_taper(self, metres: f64) -> Self {
         self.set("edge_taper", metres)
+    }
+
+    /// The kernel still has its surface multiples, and so do the results.
+    #[must_use]
+    pub fn free_surface(self) -> Self {
+        self.set("free_surface", true)
+    }
+
+    /// Rayleigh-Marchenko, with this down-going kernel and the other as the up-going one. The Green's functions are
+    /// at the sources, and keep the data's wavelet.
+    #[must_use]
+    pub fn down(self, kernel: &Kernel) -> Self {
+        self.set("down", kernel)
+    }
+
+    /// A sparse inversion, for sources that stand at only some receivers. The Green's functions are at the sources.
+    #[must_use]
+    pub fn sparse(self) -> Self {
+        self.set("sparse", true)
     }
 
     /// A factor on the kernel. The default is 1.

@@ -15,7 +15,7 @@ use redatum_store::{Attributes, Axis, Batch, Coordinate, Kind, Outline, Output};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::focusing::{Focusing, FocusingSettings, diagnostics_axis, diagnostics_of, diagnostics_output};
+use crate::focusing::{Focusing, FocusingSettings, diagnostics_axis};
 use crate::mdd::reflectivity_unit;
 
 /// Make a depth image from Marchenko fields, without storing them
@@ -70,8 +70,8 @@ impl Method for Imaging {
             positions > 0 && points.len().is_multiple_of(positions),
             "an image needs the same positions at each depth"
         );
-        let first_level =
-            (settings.condition == Condition::Mdd).then(|| Level::new(focusing.survey(), &points[..positions]));
+        let first_level = (settings.condition == Condition::Mdd)
+            .then(|| Level::new(focusing.marchenko.stations(), focusing.survey().sampling, &points[..positions]));
         Ok(Self { first_level: first_level.transpose()?, focusing, positions, fields })
     }
 
@@ -85,7 +85,7 @@ impl Method for Imaging {
             kind: Kind::Image,
             units: Axis { name: "depth", coordinate: Coordinate::Values(depths, "m") },
             axes: vec![Axis::positions("position", &in_plan), diagnostics_axis()],
-            outputs: vec![image, diagnostics_output("depth")],
+            outputs: [image].into_iter().chain(self.focusing.finding_outputs("depth")).collect(),
             solver: self.focusing.marchenko.settings().solver,
             attributes: Attributes::new(),
         }
@@ -101,15 +101,16 @@ impl Method for Imaging {
 
     fn bytes(&self, points: usize) -> u64 {
         let survey = self.focusing.survey();
-        let two_fields = 8 * (self.positions * survey.receivers.len() * survey.sampling.nt) as u64;
+        let two_fields = 8 * (self.positions * survey.sources.len() * survey.sampling.nt) as u64;
         let deconvolving = self.first_level.as_ref().map_or(0, |level| level.bytes(points).saturating_add(two_fields));
         self.focusing.bytes_per_point.saturating_mul(points as u64).saturating_add(deconvolving)
     }
 
     fn solve(&self, mut solving: Solving<'_, '_>, depths: &[usize]) -> Result<Batch> {
         let survey = self.focusing.survey();
+        let marchenko = &self.focusing.marchenko;
         let held = if self.first_level.is_some() { self.positions } else { 0 };
-        let mut ups = Array3::zeros((held, survey.receivers.len(), survey.sampling.nt));
+        let mut ups = Array3::zeros((held, survey.sources.len(), survey.sampling.nt));
         let mut downs = ups.clone();
         let mut values = Vec::new();
         let mut endings = Vec::new();
@@ -120,26 +121,38 @@ impl Method for Imaging {
             for (place, &point) in points.iter().enumerate() {
                 let [up, down, direct] = self.fields.map(|field| find(field).index_axis(ArrayAxis(0), place));
                 if self.first_level.is_none() {
-                    values.push(correlate(up, down, direct, &survey.weights));
+                    values.push(correlate(
+                        up,
+                        down,
+                        marchenko.first_arrivals(direct).view(),
+                        marchenko.station_weights(),
+                    ));
                     continue;
                 }
                 let position = point % self.positions;
                 ups.index_axis_mut(ArrayAxis(0), position).assign(&up);
                 downs.index_axis_mut(ArrayAxis(0), position).assign(&down);
                 if position + 1 == self.positions {
-                    let level = Level::new(survey, &self.focusing.points[point - position..=point])?;
+                    let level = Level::new(
+                        marchenko.stations(),
+                        survey.sampling,
+                        &self.focusing.points[point - position..=point],
+                    )?;
                     values.extend(level.deconvolve(ups.view(), downs.view(), solving.columns, solving.observer)?);
                 }
             }
             endings.extend(batch.reports.into_iter().zip(batch.diagnoses));
         }
-        // A depth is reported as its worst point.
+        // A depth is reported as its worst point, with what any of its points found of the sea surface.
         let worst = |endings: &[(Report, Diagnosis)]| {
-            endings.iter().max_by(|a, b| a.0.residual().total_cmp(&b.0.residual())).cloned()
+            let (report, diagnosis) = endings.iter().max_by(|a, b| a.0.residual().total_cmp(&b.0.residual()))?;
+            let surface_multiples = endings.iter().find_map(|(_, diagnosis)| diagnosis.surface_multiples);
+            Some((report.clone(), Diagnosis { surface_multiples, ..*diagnosis }))
         };
         let (reports, diagnoses): (Vec<_>, Vec<_>) = endings.chunks(self.positions).filter_map(worst).unzip();
         let image = Array3::from_shape_vec((depths.len(), 1, self.positions), values).expect("a value for each point");
-        Ok(Batch { arrays: vec![image, diagnostics_of(&reports, &diagnoses)], reports })
+        let arrays = [image].into_iter().chain(self.focusing.findings_of(&reports, &diagnoses)).collect();
+        Ok(Batch { arrays, reports })
     }
 
     fn calibration_bytes(&self) -> Option<u64> {

@@ -17,7 +17,7 @@ use redatum_store::{Axis, Batch, Kind, Outline, Output, attributes};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::focusing::{Focusing, FocusingSettings, diagnostics_axis, diagnostics_of, diagnostics_output};
+use crate::focusing::{Focusing, FocusingSettings, diagnostics_axis};
 
 /// Compute up- and down-going Green's functions at points in the subsurface
 #[derive(Args, Serialize, Deserialize)]
@@ -64,13 +64,20 @@ impl Method for Redatuming {
         let survey = self.0.survey();
         let sampling = &survey.sampling;
         let settings = self.0.marchenko.settings();
-        let mut axes = vec![Axis::positions("station", &survey.receivers), Axis::time(sampling), diagnostics_axis()];
-        axes.extend(settings.save.iter().any(|field| field.is_two_sided()).then(|| Axis::two_sided_time(sampling)));
+        let stations = Axis::positions("station", self.0.marchenko.stations());
+        let mut axes = vec![stations, Axis::time(sampling), diagnostics_axis()];
+        // The focusing functions are at the receivers, wherever the Green's functions are.
+        let receiver = if settings.scheme.is_colocated() { "station" } else { "receiver" };
+        if settings.save.iter().any(|field| field.is_two_sided()) {
+            axes.push(Axis::two_sided_time(sampling));
+            axes.extend((!settings.scheme.is_colocated()).then(|| Axis::positions(receiver, &survey.receivers)));
+        }
         let wavefield = |&field: &Wavefield| {
-            let time = if field.is_two_sided() { "two_sided_time" } else { "time" };
-            Output::new(field.name(), title_of(field), &["point", "station", time]).in_unit(Output::ARBITRARY_UNIT)
+            let axes =
+                if field.is_two_sided() { ["point", receiver, "two_sided_time"] } else { ["point", "station", "time"] };
+            Output::new(field.name(), title_of(field), &axes).in_unit(Output::ARBITRARY_UNIT)
         };
-        let mut outputs: Vec<_> = settings.save.iter().map(wavefield).chain([diagnostics_output("point")]).collect();
+        let mut outputs: Vec<_> = settings.save.iter().map(wavefield).chain(self.0.finding_outputs("point")).collect();
         outputs.extend(settings.true_amplitude.map(|_| Output::new("transmission", "transmission", &["point"])));
         let described = json!({"dt": sampling.dt, "nt": sampling.nt, "fmax": sampling.fmax(), "dimensions": survey.dimensions as u8});
         let units = Axis::positions("point", &self.0.points);
@@ -84,7 +91,7 @@ impl Method for Redatuming {
     fn solve(&self, mut solving: Solving<'_, '_>, points: &[usize]) -> Result<Batch> {
         let solved = self.0.solve(&mut solving, points)?;
         let mut arrays: Vec<_> = solved.wavefields.into_iter().map(|(_, traces)| traces).collect();
-        arrays.push(diagnostics_of(&solved.reports, &solved.diagnoses));
+        arrays.extend(self.0.findings_of(&solved.reports, &solved.diagnoses));
         if self.0.marchenko.settings().true_amplitude.is_some() {
             let transmission =
                 |(point, _, _): (usize, usize, usize)| solved.diagnoses[point].transmission.unwrap_or(f64::NAN) as f32;

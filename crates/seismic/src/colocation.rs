@@ -1,12 +1,15 @@
 //! Whether each source stands at its receiver, as Marchenko needs, and what helps if not.
 
-use redatum_error::{Result, ensure};
+use redatum_error::{Result, bad_input, ensure};
 
 use crate::Survey;
 use crate::geometry::{Footprint, Position, distance, match_stations, median, show, usual_gap};
 use crate::units::{rounded, usual_spacing};
 
 const NEED: &str = "Marchenko needs co-located sources and receivers, in the same order";
+const ONTO: &str = "Prepare it with `onto` FILE, which fills a kernel between common stations";
+/// Receivers this many metres below the sources are on the sea bed, or on a streamer that is towed deep.
+const DEEP: f64 = 5.0;
 
 impl Survey {
     /// Refuses a survey unless source i lies within `tolerance` metres of receiver i.
@@ -30,6 +33,26 @@ impl Survey {
         Ok(())
     }
 
+    /// For each source, the receiver that lies within `tolerance` metres of it. Refuses a source that has none.
+    pub(crate) fn receivers_at_sources(&self, tolerance: f64) -> Result<Vec<usize>> {
+        let found = |(index, receiver): (usize, Option<usize>)| {
+            receiver.ok_or_else(|| {
+                bad_input!(
+                    "`sparse` needs every source to stand at a receiver of its own, but source {index} at {} has none \
+                     within {tolerance:.2} m. {ONTO}",
+                    show(self.sources[index])
+                )
+            })
+        };
+        match_stations(&self.sources, &self.receivers, tolerance).into_iter().enumerate().map(found).collect()
+    }
+
+    /// How far the receivers usually lie below the sources.
+    pub(crate) fn source_height(&self) -> f64 {
+        let depth = |stations: &[Position]| median(stations.iter().map(|station| station[2]).collect());
+        depth(&self.receivers) - depth(&self.sources)
+    }
+
     /// A warning if Marchenko would refuse these stations, or give mistimed fields with them.
     pub fn marchenko_warning(&self) -> Option<String> {
         // The usual case needs no second look at the cells.
@@ -40,7 +63,7 @@ impl Survey {
             .and_then(|footprint| self.ensure_colocated((footprint.spacing(&self.receivers)[0] / 4.0).max(0.01)));
         match refusal {
             Ok(()) => self.depth_warning(),
-            Err(refusal) => Some(format!("`marchenko` and `image` cannot use this geometry: {refusal}")),
+            Err(refusal) => Some(format!("plain `marchenko` and `image` cannot use this geometry: {refusal}")),
         }
     }
 
@@ -72,19 +95,37 @@ impl Survey {
                     the order of that table"
                 .into();
         }
+        if paired == self.sources.len() {
+            return format!(
+                "Sources are only missing: give `sparse`, which inverts the rows that exist. Or prepare it with `onto` \
+                 FILE, which fills the other rows; with the {paired} station(s) that have both as `stations` FILE; or, \
+                 for SEG-Y and SU, with `fill_reciprocal`"
+            );
+        }
         if 2 * paired > fewer {
             return format!(
                 "Only {paired} station(s) have both: prepare it with those as `stations` FILE. For SEG-Y and SU, \
-                 `fill_reciprocal` keeps the others too, and `match_tolerance` M pairs those that are M metres apart"
+                 `fill_reciprocal` keeps the others too, and `match_tolerance` M pairs those that are M metres apart. \
+                 `onto` FILE fills a kernel between any stations"
             );
         }
         let in_plan = |stations: &[Position]| stations.iter().map(|&[x, y, _]| [x, y, 0.0]).collect::<Vec<_>>();
         let is_in_depth = 2 * count(&in_plan(&self.sources), &in_plan(&self.receivers)) > fewer;
         let gap = usual_gap(&self.sources, &self.receivers, 0.0);
+        let height = self.source_height();
+        let marine = if height >= DEEP {
+            format!(
+                ". The receivers lie {} m below the sources, as on the sea bed: such data needs its up- and down-going \
+                 kernels, from `redatum separate`, with the second one as `down`",
+                rounded(height)
+            )
+        } else {
+            String::new()
+        };
         format!(
             "A source usually lies {} m {} the nearest receiver. If that is small beside a wavelength, prepare it with \
              `match_tolerance` {} (SEG-Y and SU), or with one table as `sources` and `receivers` (arrays). Otherwise \
-             prepare it with `onto` and `moveout_velocity`, which fill common stations at one depth",
+             prepare it with `onto` and `moveout_velocity`, which fill common stations at one depth{marine}",
             rounded(gap),
             if is_in_depth { "above or below" } else { "from" },
             rounded(1.1 * gap)

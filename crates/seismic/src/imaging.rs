@@ -9,7 +9,7 @@ use redatum_ops::{Evaluator, LocalKernels, vector};
 
 use crate::geometry::Position;
 use crate::mdd::{self, Mdd, focal_areas};
-use crate::{Conditioning, Survey, Transform};
+use crate::{Conditioning, Sampling, Survey, Transform};
 
 /// The stations whose rows of G⁺ are transformed at a time.
 const STATIONS: usize = 32;
@@ -40,13 +40,12 @@ pub fn correlate(
 pub struct Level(Mdd);
 
 impl Level {
-    /// For these points under the stations of a `survey`.
+    /// For these points under the `stations` at which the fields are.
     ///
     /// # Errors
     /// If the points span no surface.
-    pub fn new(survey: &Survey, points: &[Position]) -> Result<Self> {
-        let stations = &survey.receivers;
-        let down = Survey::new(stations.clone(), points.into(), Some(focal_areas(points, stations)?), survey.sampling)?;
+    pub fn new(stations: &[Position], sampling: Sampling, points: &[Position]) -> Result<Self> {
+        let down = Survey::new(stations.into(), points.into(), Some(focal_areas(points, stations)?), sampling)?;
         Mdd::new(down, mdd::Settings { stabilise: true, ..mdd::Settings::default() }).map(Self)
     }
 

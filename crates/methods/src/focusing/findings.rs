@@ -5,7 +5,7 @@ use redatum_error::{Result, give_warning};
 use redatum_job::{Answer, Finished};
 use redatum_ops::solve::{Report, SolverSettings, Stop};
 use redatum_seismic::geometry::median;
-use redatum_seismic::marchenko::{Diagnosis, ScaleEstimate};
+use redatum_seismic::marchenko::{Diagnosis, ScaleEstimate, Scheme};
 use redatum_store::{Axis, Coordinate, Output};
 use serde_json::json;
 
@@ -26,6 +26,8 @@ const ALARMING_RESIDUAL: f32 = 0.05;
 /// An earth returns between these shares of a wave. The upper one allows for an FFT's leakage.
 const LEAST_GAIN: f64 = 0.003;
 const GREATEST_GAIN: f64 = 1.05;
+/// A sea surface sends the wave down again, so the stations see it more than once.
+const GREATEST_GAIN_UNDER_A_SURFACE: f64 = 2.0;
 /// A point's own best factor strays between these on data of the right scale.
 const LEAST_FACTOR: f64 = 0.7;
 const GREATEST_FACTOR: f64 = 1.6;
@@ -37,13 +39,8 @@ pub(crate) fn diagnostics_axis() -> Axis {
     Axis { name: "diagnostic", coordinate: Coordinate::Count(3) }
 }
 
-/// The array of the diagnostics of these units.
-pub(crate) fn diagnostics_output(units: &'static str) -> Output {
-    Output::new("diagnostics", "stop, gain and best scale", &[units, "diagnostic"])
-}
-
 /// `[unit, 1, diagnostic]`
-pub(crate) fn diagnostics_of(reports: &[Report], diagnoses: &[Diagnosis]) -> Array3<f32> {
+fn diagnostics_of(reports: &[Report], diagnoses: &[Diagnosis]) -> Array3<f32> {
     Array3::from_shape_fn((reports.len(), 1, 3), |(unit, _, column)| {
         let stop = STOPS.iter().position(|&(stop, ..)| stop == reports[unit].stop).unwrap_or(STOPS.len());
         [stop as f64, diagnoses[unit].gain, diagnoses[unit].best_factor.unwrap_or(f64::NAN)][column] as f32
@@ -51,10 +48,22 @@ pub(crate) fn diagnostics_of(reports: &[Report], diagnoses: &[Diagnosis]) -> Arr
 }
 
 impl Focusing {
+    /// The arrays that tell how the solves of these units went.
+    pub fn finding_outputs(&self, units: &'static str) -> Vec<Output> {
+        let diagnostics = Output::new("diagnostics", "stop, gain and best scale", &[units, "diagnostic"]);
+        [diagnostics].into_iter().chain(self.surface_output(units)).collect()
+    }
+
+    /// The values of [`Focusing::finding_outputs`].
+    pub fn findings_of(&self, reports: &[Report], diagnoses: &[Diagnosis]) -> Vec<Array3<f32>> {
+        [diagnostics_of(reports, diagnoses)].into_iter().chain(self.surface_values(diagnoses)).collect()
+    }
+
     /// Says why the solves stopped and what they found of the data, and warns of what is wrong with it.
     pub fn report(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
         let findings = Findings {
             finished,
+            scheme: self.marchenko.settings().scheme,
             diagnostics: finished.rows("diagnostics")?,
             transmissions: finished.rows("transmission")?.concat(),
         };
@@ -89,7 +98,9 @@ impl Focusing {
 
         // Probes that found the scale know it better than the points do.
         let scale = self.estimate.map_or_else(|| findings.doubt_scale(settings.scale), doubt_estimate);
+        let surface = self.report_surface(finished, answer)?;
         let doubts = [
+            surface,
             findings.doubt_gain().or(scale),
             findings.doubt_residuals(&settings.solver),
             findings.doubt_transmission(),
@@ -118,6 +129,7 @@ fn median_of(values: impl Iterator<Item = f32>) -> Option<f64> {
 /// What a finished result holds of its solves. A list is empty if its store has no such array.
 struct Findings<'a> {
     finished: &'a Finished<'a>,
+    scheme: Scheme,
     diagnostics: Vec<Vec<f32>>,
     transmissions: Vec<f32>,
 }
@@ -133,18 +145,25 @@ impl Findings<'_> {
 
     fn doubt_gain(&self) -> Option<String> {
         let gain = self.gain()?;
+        let (greatest, way_out) = match self.scheme {
+            Scheme::Plain => (GREATEST_GAIN, "Give `scale` auto"),
+            Scheme::FreeSurface => (GREATEST_GAIN_UNDER_A_SURFACE, "Give `scale` auto"),
+            Scheme::Sparse { free_surface: false } => (GREATEST_GAIN, "Give the `scale` that it needs"),
+            Scheme::Sparse { free_surface: true } => (GREATEST_GAIN_UNDER_A_SURFACE, "Give the `scale` that it needs"),
+            Scheme::Rayleigh => (GREATEST_GAIN, "Give both kernels one unit, as `redatum separate` does"),
+        };
         if gain == 0.0 {
             Some("the kernel or the direct wave is zero in their common band, so g- is zero too".into())
         } else if gain < LEAST_GAIN {
             Some(format!(
                 "the data is too weak for a reflection response: it returns {gain:.1e} of the direct wave, where an earth \
-                 returns 0.01 to 1. No multiple is removed, however small the residual. Give `scale` auto"
+                 returns 0.01 to 1. No multiple is removed, however small the residual. {way_out}"
             ))
         } else {
-            (gain > GREATEST_GAIN).then(|| {
+            (gain > greatest).then(|| {
                 format!(
                     "the data is too strong for a reflection response: it returns {gain:.3e} times the direct wave, and \
-                     no earth returns more than 1. Give `scale` auto; heavy noise or aliasing does this too"
+                     no earth returns more than 1. {way_out}; heavy noise or aliasing does this too"
                 )
             })
         }
@@ -174,9 +193,14 @@ impl Findings<'_> {
         } else {
             "; otherwise allow more iterations"
         };
+        let cause = if self.scheme == Scheme::Rayleigh {
+            "a poor separation of the two kernels, a narrow spread of receivers"
+        } else {
+            "a wrong scale of the reflection response"
+        };
         Some(format!(
             "{} of {} point(s), first point {first}, ended above the tolerance of {}, with residuals up to {:.3e} after \
-             {} iterations. They are kept. Likely causes are a wrong scale of the reflection response, dead traces, \
+             {} iterations. They are kept. Likely causes are {cause}, dead traces, \
              noise, or stations too far apart{way_out}",
             alarming.len(),
             endings.len(),

@@ -3,6 +3,7 @@
 mod direct;
 mod findings;
 mod settings;
+mod surface;
 
 use std::sync::Arc;
 
@@ -15,7 +16,8 @@ use redatum_job::{Inputs, Solving};
 use redatum_ops::solve::{Solver, SolverSettings, ensure_stable};
 use redatum_seismic::geometry::{Position, distance, show};
 use redatum_seismic::marchenko::{
-    Batch, Marchenko, Overburden, Probes, ScaleEstimate, Settings, TrueAmplitude, Wavefield,
+    Batch, Marchenko, Overburden, Patches, Probes, ScaleEstimate, Scheme, Settings, TrueAmplitude, Wavefield,
+    ensure_one_survey,
 };
 use redatum_seismic::{DirectWave, Survey, Wavelet};
 use redatum_store::table::Positions;
@@ -23,7 +25,7 @@ use redatum_store::{Attributes, Gathers, label, wavelet_label};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-pub(crate) use findings::{diagnostics_axis, diagnostics_of, diagnostics_output};
+pub(crate) use findings::diagnostics_axis;
 pub(crate) use settings::FocusingSettings;
 use settings::Scale;
 
@@ -51,6 +53,15 @@ struct Read {
     traveltimes: Traveltimes,
 }
 
+/// What the first look at the points and their waves settles.
+#[derive(Serialize, Deserialize)]
+struct Review {
+    bytes_per_point: u64,
+    /// With the memory of one probe.
+    probes: Option<(Probes, u64)>,
+    patches: Option<Patches>,
+}
+
 #[derive(Serialize, Deserialize)]
 enum Traveltimes {
     OfVelocity,
@@ -70,16 +81,20 @@ impl Focusing {
         inputs: &mut Inputs<'_>,
     ) -> Result<Self> {
         let survey = inputs.kernel("kernel", &settings.files.kernel, settings.files.fmax)?;
+        let has_down = inputs.shared(|_| Ok(settings.files.down.is_some()))?;
+        let scheme = settings.scheme(has_down)?;
+        if has_down {
+            let path = settings.files.down.clone().unwrap_or_default();
+            ensure_one_survey(&survey, &*inputs.kernel("down", &path, settings.files.fmax)?)?;
+        }
+        let solver = scheme.solver(settings.solver())?;
         let has_fixed_stop =
             inputs.shared(|inputs| Ok(inputs.earlier_settings().is_some_and(|earlier| has_fixed_stop(&earlier))))?;
-        let solver = if has_fixed_stop && settings.solver().has_default_stop() {
-            settings.solver().with_explicit_stop()
-        } else {
-            settings.solver()
-        };
+        let solver = if has_fixed_stop && solver.has_default_stop() { solver.with_explicit_stop() } else { solver };
         let waves = inputs.shared(|_| Ok(settings.files.direct.is_some()))?;
         let waves = if waves { TrueAmplitude::OfFirstArrivals } else { TrueAmplitude::OfAnalyticWaves };
         let physics = Settings {
+            scheme,
             overburden: Overburden::Constant(settings.velocity.unwrap_or(ANY_VELOCITY)),
             window_offset: settings.window_offset,
             window_taper: settings.window_taper,
@@ -105,15 +120,17 @@ impl Focusing {
         let analytic =
             wavelet.map(|wavelet| DirectWave::new(&wavelet, survey.dimensions, &survey.sampling)).transpose()?;
         let mut focusing = Self { marchenko, points, analytic, bytes_per_point: 0, probes: None, estimate: None };
-        (focusing.bytes_per_point, focusing.probes) =
-            inputs.shared(|inputs| focusing.review(settings.scale, inputs))?;
+        let review = inputs.shared(|inputs| focusing.review(settings.scale, inputs))?;
+        focusing.bytes_per_point = review.bytes_per_point;
+        focusing.probes = review.probes;
+        review.patches.into_iter().for_each(|patches| focusing.marchenko.set_patches(patches));
         focusing.identify(inputs);
         Ok(focusing)
     }
 
-    /// Doubts all that can be doubted before the solve. Returns the memory of a point, and any probes with theirs.
-    fn review(&self, scale: Scale, inputs: &mut Inputs<'_>) -> Result<(u64, Option<(Probes, u64)>)> {
-        let Self { marchenko, points, .. } = self;
+    /// Doubts all that can be doubted before the solve.
+    fn review(&mut self, scale: Scale, inputs: &mut Inputs<'_>) -> Result<Review> {
+        let Self { marchenko, points, .. } = &*self;
         let arrivals = marchenko.check_points(points)?;
         arrivals.warnings.into_iter().for_each(give_warning);
         if self.analytic.is_none() {
@@ -125,13 +142,18 @@ impl Focusing {
         marchenko.check_band(points[0], first).into_iter().for_each(give_warning);
         let probes = (scale == Scale::Auto).then(|| marchenko.probes(points[0], first));
         let probes = probes.map(|probes| probes.bytes_per_probe(marchenko.survey()).map(|bytes| (probes, bytes)));
-        Ok((marchenko.bytes_per_point(arrivals.latest)?, probes.transpose()?))
+        let is_sparse = matches!(marchenko.settings().scheme, Scheme::Sparse { .. });
+        let patches = is_sparse.then(|| marchenko.patches(points[0], first));
+        patches.into_iter().for_each(|patches| self.marchenko.set_patches(patches));
+        let bytes_per_point = self.marchenko.bytes_per_point(arrivals.latest)?;
+        Ok(Review { bytes_per_point, probes: probes.transpose()?, patches })
     }
 
     /// States the points, the traveltimes and the stop as a store's settings have them.
     fn identify(&self, inputs: &mut Inputs<'_>) {
         let Settings { overburden, solver, .. } = self.marchenko.settings();
         inputs.identify("points", label(&self.points, "points"));
+        inputs.identify("solver", solver.solver.to_string());
         inputs.identify("iterations", solver.max_iterations());
         inputs.identify("tolerance", solver.target());
         if solver.has_default_stop() && solver.solver != Solver::Neumann {
@@ -151,11 +173,13 @@ impl Focusing {
     /// Solves for the points with these indices.
     pub fn solve(&self, solving: &mut Solving<'_, '_>, points: &[usize]) -> Result<Batch> {
         let (traveltimes, direct) = self.direct_waves(solving.gathers("direct").ok(), points)?;
+        let examined: Vec<_> = points.iter().map(|&point| self.examines_surface(point)).collect();
         let batch = self.marchenko.solve(
             solving.evaluator,
-            solving.kernels[0],
+            solving.kernels,
             traveltimes.view(),
             direct,
+            &examined,
             solving.observer,
         )?;
         let name = |column: usize| format!("focal point {} at {}", points[column], show(self.points[points[column]]));

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use redatum_error::{Result, bad_input};
+use redatum_error::{Result, bad_input, ensure};
 use redatum_job::overburden::{ModelGrid, OverburdenFile};
 use redatum_ops::solve::{Solver, SolverSettings};
-use redatum_seismic::marchenko::Settings;
+use redatum_seismic::marchenko::{Scheme, Settings};
 use serde::{Deserialize, Serialize};
 
 use crate::one_of;
@@ -20,6 +20,13 @@ pub(crate) struct FocusingSettings {
     #[command(flatten)]
     #[serde(skip)]
     pub files: FocusingFiles,
+    /// The kernel still has its surface multiples, and so do the results
+    #[arg(long)]
+    pub free_surface: bool,
+    /// Sources stand at only some receivers: a sparse inversion on their rows, of 60 iterations. Results are at the
+    /// sources
+    #[arg(long)]
+    pub sparse: bool,
     /// A factor on the kernel. `auto` finds the one at which the multiples cancel
     #[arg(long, value_name = "X|auto", default_value = "1", value_parser = parse_scale)]
     pub scale: Scale,
@@ -52,6 +59,10 @@ pub(crate) struct FocusingSettings {
 pub(crate) struct FocusingFiles {
     /// The store that `prepare` or `synth` wrote
     pub kernel: PathBuf,
+    /// Rayleigh-Marchenko: the down-going kernel, with the first kernel as the up-going one. Results are at the
+    /// sources, and keep the data's wavelet
+    #[arg(long, value_name = "KERNEL")]
+    pub down: Option<PathBuf>,
     /// Load and use the kernel only up to this frequency [default: all of it]
     #[arg(long, value_name = "HZ")]
     pub fmax: Option<f64>,
@@ -124,6 +135,31 @@ mod by_name {
 }
 
 impl FocusingSettings {
+    /// The equations that the switches choose, if a down-going kernel is given or not.
+    pub fn scheme(&self, has_down: bool) -> Result<Scheme> {
+        let Self { free_surface, sparse, .. } = *self;
+        let finds_scale = self.scale == Scale::Auto;
+        if has_down {
+            ensure!(!free_surface, "`down` accounts for the sea surface by itself; leave out `free_surface`");
+            ensure!(!sparse, "`down` takes sources anywhere by itself; leave out `sparse`");
+            ensure!(
+                !finds_scale,
+                "`down` needs no `scale` auto, since a factor that both kernels share cancels. If only the up-going \
+                 kernel needs one, give it as a number"
+            );
+            return Ok(Scheme::Rayleigh);
+        }
+        if sparse {
+            ensure!(
+                !finds_scale,
+                "`scale` auto needs a source at every receiver, so it does not go with `sparse`. Find the scale on a \
+                 kernel that is prepared with `onto`, and give it as a number"
+            );
+            return Ok(Scheme::Sparse { free_surface });
+        }
+        Ok(if free_surface { Scheme::FreeSurface } else { Scheme::Plain })
+    }
+
     pub fn solver(&self) -> SolverSettings {
         let mut solver = SolverSettings::new(self.solver).damping(self.damping);
         solver.iterations = self.iterations;

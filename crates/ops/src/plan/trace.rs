@@ -99,7 +99,7 @@ impl Reader<'_> {
             }
             Action::Radon { radon, adjoint } => {
                 values.fill(0.0);
-                for input in 0..self.plan.nodes[node.operands[0]].space.traces {
+                for input in radon.inputs(*adjoint, trace) {
                     let (spectrum, _) = self.operand(id, input, scratch);
                     radon.add_delayed(
                         cast_slice_mut(values),

@@ -1,4 +1,4 @@
-//! GMRES, for A x = b and for a pair of unknowns that share one Krylov space.
+//! GMRES, for A x = b and for systems whose products are worth keeping.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -7,6 +7,7 @@ use redatum_error::Result;
 use redatum_kernel::Buffer;
 
 use super::driver::{Guess, Lane, Method, Observer, ROUNDING, Report, Run, apply};
+use super::form::{Form, weights_of};
 use super::projection::Projection;
 use super::settings::{DEFAULT_ITERATIONS, SolverSettings};
 use super::{Krylov, Measure, Monitor};
@@ -16,20 +17,20 @@ use crate::{Evaluator, Layout, Operator, Plan, Port};
 /// Beyond this many steps, their products would take more memory than the one pass that they save is worth.
 const KEPT_PRODUCTS: usize = 8;
 
-/// The system u − A v = b, v − A u = 0, where A = outer · inner.
+/// A system of any [`Form`] whose operator is A = outer · inner.
 ///
-/// The sum and the difference of u and v solve (I − A) x = b and (I + A) x = b. Both of these have the Krylov space
-/// of A and b, so an iteration costs one application of A and no adjoint. The solve also keeps what `inner` made of
-/// the first basis vectors, so that a short solve knows inner u and inner v without applying it again.
-pub struct PairedSystem {
+/// An iteration costs one application of A and no adjoint. The solve keeps what `inner` made of the first basis
+/// vectors, so that a short solve knows `inner` of its unknowns without applying it again.
+pub struct FactoredSystem {
+    form: Form,
     settings: SolverSettings,
     inner: Plan,
     outer: Plan,
 }
 
-/// What a [`PairedSystem`] gives. Each list has one item for each column.
-pub struct PairedSolution {
-    /// u, v, inner u and inner v, one after another.
+/// What a [`FactoredSystem`] gives. Each list has one item for each column.
+pub struct FactoredSolution {
+    /// The unknowns and then `inner` of each, one after another: u, v, inner u and inner v for a pair.
     pub columns: Vec<Buffer<f32>>,
     /// How the iteration went.
     pub reports: Vec<Report>,
@@ -37,16 +38,22 @@ pub struct PairedSolution {
     pub spaces: Vec<Krylov>,
 }
 
-impl PairedSystem {
+impl FactoredSystem {
     /// Plans the solve for data stored as `layout`, which must hold all that `outer` can give.
     ///
     /// # Errors
     /// If the settings are out of range, or the operators do not fit together.
-    pub fn new(outer: &Operator, inner: &Operator, layout: &Layout, settings: SolverSettings) -> Result<Self> {
+    pub fn new(
+        form: Form,
+        outer: &Operator,
+        inner: &Operator,
+        layout: &Layout,
+        settings: SolverSettings,
+    ) -> Result<Self> {
         settings.check()?;
         let inner = Plan::new(inner, layout)?;
         let outer = Plan::new(outer, inner.output())?.with_output(layout);
-        Ok(Self { settings, inner, outer })
+        Ok(Self { form, settings, inner, outer })
     }
 
     /// Bytes that each column takes during the solve, with the Krylov basis at its largest.
@@ -59,7 +66,8 @@ impl PairedSystem {
         4 * after(steps, 1).max(after(kept, kept)) + 2 * self.inner.bytes_per_column() + self.outer.bytes_per_column()
     }
 
-    /// Solves for each column of `data`. The `monitor` judges inner v, and decides the default stop.
+    /// Solves for each column of `data`. The `monitor` judges `inner` of the last unknown, and decides the default
+    /// stop.
     ///
     /// # Errors
     /// If a product fails, memory is refused, or the observer stops it.
@@ -69,10 +77,16 @@ impl PairedSystem {
         data: Vec<Buffer<f32>>,
         monitor: &dyn Monitor,
         observer: Observer<'_>,
-    ) -> Result<PairedSolution> {
-        let spaces: Vec<_> = data.iter().map(|_| Mutex::default()).collect();
-        let pairing = Some(Pairing { inner: &self.inner, monitor, spaces: &spaces });
-        let method = Gmres { pairing, outer: &self.outer, columns: 1, iterations: self.settings.max_iterations() };
+    ) -> Result<FactoredSolution> {
+        let spaces: Vec<_> = data.iter().map(|_| Mutex::new(Krylov { form: self.form, ..Krylov::default() })).collect();
+        let factoring = Some(Factoring { inner: &self.inner, monitor, spaces: &spaces });
+        let method = Gmres {
+            form: self.form,
+            factoring,
+            outer: &self.outer,
+            columns: 1,
+            iterations: self.settings.max_iterations(),
+        };
         let (mut solutions, reports) = Run::new(evaluator, self.settings, data, observer).drive(&method)?;
         let (length, product) = method.lengths();
         let mut unknown_products = Vec::new();
@@ -80,9 +94,9 @@ impl PairedSystem {
             spaces.into_iter().map(|space| space.into_inner().unwrap_or_else(PoisonError::into_inner)).collect();
         for (column, solution) in solutions.iter_mut().enumerate() {
             if spaces[column].steps_taken > KEPT_PRODUCTS {
-                let (pair, products) = solution.split_at_mut(2 * length);
+                let (unknowns, products) = solution.split_at_mut(self.form.unknowns() * length);
                 unknown_products
-                    .extend(pair.chunks(length).zip(products.chunks_mut(product)).map(|ends| (column, ends)));
+                    .extend(unknowns.chunks(length).zip(products.chunks_mut(product)).map(|ends| (column, ends)));
             }
         }
         evaluator.run(&self.inner, &mut unknown_products, |(column, (input, output))| Port {
@@ -90,28 +104,29 @@ impl PairedSystem {
             input,
             output,
         })?;
-        Ok(PairedSolution { columns: solutions, reports, spaces })
+        Ok(FactoredSolution { columns: solutions, reports, spaces })
     }
 }
 
 pub(super) struct Gmres<'a> {
-    pairing: Option<Pairing<'a>>,
+    form: Form,
+    factoring: Option<Factoring<'a>>,
     outer: &'a Plan,
     /// Columns in a lane.
     columns: usize,
     iterations: usize,
 }
 
-/// What only a paired system has.
+/// What only a factored system has.
 #[derive(Clone, Copy)]
-struct Pairing<'a> {
+struct Factoring<'a> {
     inner: &'a Plan,
     monitor: &'a dyn Monitor,
     /// One for each column, which alone locks it.
     spaces: &'a [Mutex<Krylov>],
 }
 
-impl Pairing<'_> {
+impl Factoring<'_> {
     /// Adds the latest step to the column's space, and measures its answer. Only the default stop needs
     /// that, so longer solves are not followed to their end.
     fn record(&self, lane: &Lane<State>, product: &[f32]) -> Result<Option<Measure>> {
@@ -144,12 +159,15 @@ pub(super) struct State {
 
 impl<'a> Gmres<'a> {
     pub fn plain(operator: &'a Plan, columns: usize, iterations: usize) -> Self {
-        Self { pairing: None, outer: operator, columns, iterations }
+        Self { form: Form::Plain, factoring: None, outer: operator, columns, iterations }
     }
 
     /// Floats in a basis vector, and in its product with the inner operator.
     fn lengths(&self) -> (usize, usize) {
-        (self.columns * self.outer.output().floats(), self.pairing.map_or(0, |pairing| pairing.inner.output().floats()))
+        (
+            self.columns * self.outer.output().floats(),
+            self.factoring.map_or(0, |factoring| factoring.inner.output().floats()),
+        )
     }
 }
 
@@ -160,7 +178,6 @@ impl Method for Gmres<'_> {
         let (length, product) = self.lengths();
         let mut basis = Buffer::zeros((self.iterations + 1).saturating_mul(length))?;
         basis[..length].copy_from_slice(&data);
-        let shifts: &[_] = if self.pairing.is_some() { &[(1.0, -1.0), (1.0, 1.0)] } else { &[(0.0, 1.0)] };
         Ok(State {
             basis,
             products: Buffer::zeros(KEPT_PRODUCTS * product)?,
@@ -169,10 +186,7 @@ impl Method for Gmres<'_> {
             steps: 0,
             steps_kept: 0,
             hessenberg_column: Vec::with_capacity(self.iterations + 1),
-            projections: shifts
-                .iter()
-                .map(|&(shift, factor)| Projection::new(shift, factor, self.iterations))
-                .collect::<Result<_>>()?,
+            projections: self.form.projections(1.0, self.iterations)?,
         })
     }
 
@@ -190,7 +204,7 @@ impl Method for Gmres<'_> {
         for lane in lanes.iter_mut().filter(|lane| lane.state.steps == KEPT_PRODUCTS) {
             lane.state.products = Buffer::zeros(product)?;
         }
-        if let Some(Pairing { inner, .. }) = self.pairing {
+        if let Some(Factoring { inner, .. }) = self.factoring {
             apply(evaluator, inner, lanes, |state| {
                 (&state.basis[state.steps * length..][..length], &mut state.products[product_of(state.steps)])
             })?;
@@ -217,8 +231,8 @@ impl Method for Gmres<'_> {
             *exhausted = column[state.steps] <= ROUNDING * column.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
             let squares = state.projections.iter_mut().map(|projection| projection.extend(column).powi(2));
             *residual = state.first_residual * (squares.sum::<f64>() / state.projections.len() as f64).sqrt();
-            if let Some(pairing) = self.pairing {
-                lane.measure = pairing.record(lane, &lane.state.products[product_of(lane.state.steps - 1)])?;
+            if let Some(factoring) = self.factoring {
+                lane.measure = factoring.record(lane, &lane.state.products[product_of(lane.state.steps - 1)])?;
             }
             Ok(())
         })
@@ -230,11 +244,7 @@ impl Method for Gmres<'_> {
 
     fn solution(&self, state: State) -> Result<Buffer<f32>> {
         let (length, product) = self.lengths();
-        let mut weights: Vec<_> =
-            state.projections.iter().map(|projection| projection.weights(state.steps_kept)).collect();
-        if let [sum, difference] = &mut weights[..] {
-            sum.iter_mut().zip(difference).for_each(|(a, b)| (*a, *b) = ((*a + *b) / 2.0, (*a - *b) / 2.0));
-        }
+        let weights = weights_of(&state.projections, state.steps_kept);
         let mut solution = Buffer::zeros(weights.len() * (length + product))?;
         let mut rest = &mut solution[..];
         for (vectors, length) in

@@ -1,16 +1,18 @@
-//! What a paired solve has learnt of its operator. One Krylov space serves every factor on that operator.
+//! What a factored solve has learnt of its operator. One Krylov space serves every factor on that operator.
 
 use redatum_error::Result;
 
-use super::projection::Projection;
+use super::form::{Form, weights_of};
 use crate::vector::add_scaled;
 
 /// Power iterations for the norm of a Hessenberg matrix, of which two digits are enough.
 const POWER_ITERATIONS: usize = 30;
 
-/// The Krylov space of A and b for one column of a [`PairedSystem`](super::PairedSystem), as its monitor sees it.
+/// The Krylov space of A and b for one column of a [`FactoredSystem`](super::FactoredSystem), as its monitor sees it.
 #[derive(Clone, Debug, Default)]
 pub struct Krylov {
+    /// The form of the system that it serves.
+    pub(super) form: Form,
     /// The length of the data b.
     pub(super) length: f64,
     /// The columns of the Hessenberg matrix, which is A in the basis of the space.
@@ -47,22 +49,22 @@ impl Krylov {
         norm
     }
 
-    /// The monitor's samples of inner v, where v is the second unknown of the system with A and b times `factor`.
+    /// The monitor's samples of inner v, where v is the last unknown of the system with A and b times `factor`.
     /// They are empty if no step was taken.
     ///
     /// # Errors
     /// If memory is refused.
     pub fn samples_at(&self, factor: f64) -> Result<Vec<f32>> {
-        let weights = |factor: f64| {
-            let mut projection = Projection::new(1.0, factor, self.steps())?;
+        let mut projections = self.form.projections(factor, self.steps())?;
+        for projection in &mut projections {
             for column in &self.hessenberg {
                 projection.extend(column);
             }
-            Ok(projection.weights(self.steps()))
-        };
+        }
+        let weights = weights_of(&projections, self.steps()).pop().unwrap_or_default();
         let mut samples = vec![0.0; self.samples.first().map_or(0, Vec::len)];
-        for ((sum, difference), vector) in weights(-factor)?.iter().zip(weights(factor)?).zip(&self.samples) {
-            add_scaled(&mut samples, factor * self.length * (sum - difference) / 2.0, vector);
+        for (weight, vector) in weights.iter().zip(&self.samples) {
+            add_scaled(&mut samples, factor * self.length * weight, vector);
         }
         Ok(samples)
     }

@@ -4,6 +4,7 @@
 mod cgls;
 mod driver;
 mod fista;
+mod form;
 mod gmres;
 mod krylov;
 mod lsqr;
@@ -17,7 +18,8 @@ mod system;
 use redatum_error::Result;
 
 pub use driver::{Iteration, Observer, Report, Stop, ensure_stable};
-pub use gmres::{PairedSolution, PairedSystem};
+pub use form::Form;
+pub use gmres::{FactoredSolution, FactoredSystem};
 pub use krylov::Krylov;
 pub use monitor::{Measure, Monitor};
 pub use reciprocal::ReciprocalSystem;

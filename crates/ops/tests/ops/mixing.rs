@@ -54,6 +54,24 @@ proptest! {
     }
 
     #[test]
+    fn each_patch_has_its_own_radon_transform(patches in 1..4usize, traces in 1..5usize, curves in 1..5usize, seed: u64) {
+        let kernels = LocalKernels::default();
+        let rng = &mut Rng::with_seed(seed);
+        let delays = Array3::from_shape_simple_fn((patches, traces, curves), || 0.1 * (rng.f64() - 0.5));
+        let panels = Space::time(patches * curves, 32);
+        let one_by_one = Operator::blocks(delays.outer_iter().enumerate().map(|(patch, delays)| {
+            let panel = Operator::restrict_traces(panels, patch * curves..(patch + 1) * curves);
+            let place = Operator::restrict_traces(Space::time(patches * traces, 32), patch * traces..(patch + 1) * traces);
+            [place.adjoint() * Operator::radon(32, 0.004, delays.to_owned()) * panel]
+        }));
+        let sum = Operator::blocks([vec![Operator::identity(Space::time(patches * traces, 32)); patches]]) * one_by_one;
+        let together = Operator::radon_of_patches(32, 0.004, delays);
+        let panel = random(2, panels, rng);
+        prop_assert!(error(&apply(&kernels, &together, &panel), &apply(&kernels, &sum, &panel)) < 1e-5);
+        assert_adjoint(&kernels, &together);
+    }
+
+    #[test]
     fn columns_and_traces_change_places(traces in 1..9usize, length in 2..20usize, seed: u64) {
         let kernels = LocalKernels::default();
         let rng = &mut Rng::with_seed(seed);

@@ -3,7 +3,8 @@
 use ndarray::{ArrayView1, ArrayView2, Axis};
 use redatum_error::{Result, ensure};
 
-use super::{Marchenko, Overburden, Probes, Settings};
+use super::nearby::near_stations;
+use super::{Marchenko, Overburden, Patches, Probes, Scheme, Settings};
 use crate::geometry::{Dimensions, Position, SAME_PLACE, check_positions, distance, median, show};
 use crate::wavelet::peak_of;
 
@@ -136,17 +137,19 @@ impl Marchenko {
         // A direct wave holds ω in 3D and its root in 2D, which lifts the peak of its Ricker wavelet by this factor.
         let lift = if self.survey.dimensions == Dimensions::Two { 1.25_f64 } else { 1.5 }.sqrt();
         let peak = (self.band_of(direct) / lift).min(sampling.fmax() / 2.5).max(1.0 / sampling.duration());
-        Probes { velocity: self.mean_velocity(point), peak, batch: Probes::COUNT }
+        let free_surface = self.settings.scheme == Scheme::FreeSurface;
+        Probes { velocity: self.mean_velocity(point), peak, batch: Probes::COUNT, free_surface }
+    }
+
+    /// The patches that suit `direct[station, time]`, the wave of the first focal point.
+    pub fn patches(&self, point: Position, direct: ArrayView2<'_, f32>) -> Patches {
+        Patches::new(self.mean_velocity(point), self.band_of(direct), &self.survey.sampling)
     }
 
     /// Whether stations are more than half a wavelength apart for one point's `direct[station, time]`, which is judged
-    /// at its `near` stations.
-    pub(super) fn is_aliased(
-        &self,
-        traveltimes: ArrayView1<'_, f64>,
-        direct: ArrayView2<'_, f32>,
-        near: &[usize],
-    ) -> bool {
+    /// at its near stations.
+    pub(super) fn is_aliased(&self, traveltimes: ArrayView1<'_, f64>, direct: ArrayView2<'_, f32>) -> bool {
+        let near = &near_stations(traveltimes, direct);
         let stations = &self.survey.receivers;
         let Some(&nearest) = near.first() else { return false };
         // The moveout t² = t₀² + x² / c² gives the velocity, wherever the traveltimes came from.
@@ -179,6 +182,7 @@ impl Marchenko {
                  {frequency:.0} Hz needs at most {half_wavelength:.0} m. Expect aliasing; use more stations or a lower wavelet"
             ));
         }
+        warnings.extend(self.doubt_source_spacing(2.0 * half_wavelength));
         if frequency > fmax {
             warnings.push(format!(
                 "the direct wave peaks at {frequency:.0} Hz, but the kernel ends at {fmax:.0} Hz. Use a lower wavelet, or \

@@ -12,6 +12,8 @@ pub struct Diagnosis {
     pub best_factor: Option<f64>,
     /// The overburden's direct transmission, if it was asked for and the fields allow one.
     pub transmission: Option<f64>,
+    /// The share of its predicted surface multiples that the data holds, if that was examined and can be told.
+    pub surface_multiples: Option<f64>,
 }
 
 /// Which direct waves a solve is given, and so what their fields lack of the true amplitude.
@@ -33,14 +35,16 @@ impl TrueAmplitude {
     }
 }
 
+/// The sum of the squares of `field[station, ..]`, with these weights of the stations.
+pub(super) fn energy(field: &[f32], weights: &[f64]) -> f64 {
+    let traces = field.chunks_exact(field.len() / weights.len());
+    traces.zip(weights).map(|(trace, weight)| weight * dot(trace, trace)).sum()
+}
+
 /// The size of `reflected[station, ..]` over that of `direct[station, ..]`, with these weights of the stations.
 pub(super) fn gain(reflected: &[f32], direct: &[f32], weights: &[f64]) -> f64 {
-    let energy = |field: &[f32]| -> f64 {
-        let traces = field.chunks_exact(field.len() / weights.len());
-        traces.zip(weights).map(|(trace, weight)| weight * dot(trace, trace)).sum()
-    };
-    let incident = energy(direct);
-    if incident > 0.0 { (energy(reflected) / incident).sqrt() } else { 0.0 }
+    let incident = energy(direct, weights);
+    if incident > 0.0 { (energy(reflected, weights) / incident).sqrt() } else { 0.0 }
 }
 
 /// The first arrival of g⁺ is T² times the direct wave that went in. Both fields are `[station, time]`.

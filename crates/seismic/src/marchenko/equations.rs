@@ -15,9 +15,10 @@ use std::sync::Arc;
 use ndarray::{Array3, ArrayView3};
 use redatum_error::Result;
 use redatum_kernel::Buffer;
-use redatum_ops::solve::{Krylov, Observer, PairedSolution, PairedSystem, Report, Solver, System};
-use redatum_ops::{Evaluator, Expression, KernelSpec, Layout, Operator, Plan, Port, Space, Support, Window};
+use redatum_ops::solve::{FactoredSolution, FactoredSystem, Form, Krylov, Observer, Report, Solver, System};
+use redatum_ops::{Evaluator, Expression, KernelSpec, Layout, Operator, Plan, Space, Support, Window};
 
+use super::fields::{centred, draw, parts, stack};
 use super::{Nearby, Settings, Wavefield};
 
 pub(super) struct Equations<'a> {
@@ -40,15 +41,15 @@ pub(super) struct Equations<'a> {
 
 /// The solve, from U d to (f⁻, h, U f⁻, U h).
 enum Focusing {
-    Paired { data: Plan, system: Box<PairedSystem> },
+    Paired { data: Plan, system: Box<FactoredSystem> },
     General { data: Plan, system: Box<System>, responses: Box<Plan> },
 }
 
 /// What the solve of a batch gives. Each list has one item for each point.
 pub(super) struct Focused {
-    /// U d
+    /// What the kernels make of the direct wave, with U d first.
     pub single_scattering: Vec<Buffer<f32>>,
-    /// f⁻, h, U f⁻, U h
+    /// The unknowns and their products: here f⁻, h, U f⁻, U h.
     pub solutions: Vec<Buffer<f32>>,
     pub reports: Vec<Report>,
     /// The Krylov spaces of GMRES. The other solvers have none.
@@ -58,7 +59,7 @@ pub(super) struct Focused {
 }
 
 /// The kernel's operator times the scale.
-fn scaled(settings: &Settings, operator: Operator) -> Operator {
+pub(super) fn scaled(settings: &Settings, operator: Operator) -> Operator {
     if settings.scale == 1.0 { operator } else { settings.scale as f32 * operator }
 }
 
@@ -114,7 +115,7 @@ impl<'a> Equations<'a> {
         match self.focusing()? {
             Focusing::Paired { data, system } => {
                 let data = evaluator.map(&data, &single_scattering)?;
-                let PairedSolution { columns, reports, spaces } = system.solve(evaluator, data, &nearby, observer)?;
+                let FactoredSolution { columns, reports, spaces } = system.solve(evaluator, data, &nearby, observer)?;
                 Ok(Focused { single_scattering, solutions: columns, reports, spaces, nearby })
             }
             Focusing::General { data, system, responses } => {
@@ -135,24 +136,8 @@ impl<'a> Equations<'a> {
         single_scattering: &[Buffer<f32>],
         solutions: Vec<Buffer<f32>>,
     ) -> Result<Vec<(Wavefield, Array3<f32>)>> {
-        let direct: Vec<_> = direct.as_slice().expect("standard order").chunks(self.recorded.floats()).collect();
-        let mut wavefields = Vec::new();
-        for &field in fields {
-            let traces = Array3::zeros((direct.len(), self.time.traces, field.samples(self.nt)));
-            wavefields.push((field, traces, self.plan_of(field)?));
-        }
-        let mut state = Vec::new();
-        for (column, solution) in solutions.into_iter().enumerate() {
-            state.clear();
-            [direct[column], &single_scattering[column], &solution]
-                .iter()
-                .for_each(|part| state.extend_from_slice(part));
-            for (_, traces, plan) in &mut wavefields {
-                let output = traces.index_axis_mut(ndarray::Axis(0), column).into_slice().expect("standard order");
-                evaluator.run(plan, &mut [(&state, output)], |(input, output)| Port { column, input, output })?;
-            }
-        }
-        Ok(wavefields.into_iter().map(|(field, traces, _)| (field, traces)).collect())
+        let plans = fields.iter().map(|&field| Ok((field, self.time.traces, self.plan_of(field)?)));
+        draw(evaluator, plans.collect::<Result<_>>()?, direct, single_scattering, solutions)
     }
 
     fn focusing(&self) -> Result<Focusing> {
@@ -162,7 +147,8 @@ impl<'a> Equations<'a> {
         let (data, system, f_minus, reversed_coda) = match solver.solver {
             Solver::Gmres => {
                 let data = Plan::new(&window_in_time, &self.spectral)?.with_output(&self.windowed);
-                let system = Box::new(PairedSystem::new(&window_in_time, response, &self.windowed, solver)?);
+                let system =
+                    Box::new(FactoredSystem::new(Form::Paired, &window_in_time, response, &self.windowed, solver)?);
                 return Ok(Focusing::Paired { data, system });
             }
             // With h = A f⁻ put into the first row, an iteration is the classic pair of R* and R.
@@ -191,14 +177,8 @@ impl<'a> Equations<'a> {
     fn plan_of(&self, field: Wavefield) -> Result<Plan> {
         let Self { mute, reverse, to_time, time, frequency, nt, .. } = self;
         let spaces = [*time, *frequency, *time, *time, *frequency, *frequency];
-        let [d, u_d, f_minus, h, u_f_minus, u_h] = std::array::from_fn(|part| {
-            let pick = |(index, &space)| {
-                if index == part { Operator::identity(space) } else { Operator::zero(space, spaces[part]) }
-            };
-            Operator::blocks([spaces.iter().enumerate().map(pick)])
-        });
-        let centred =
-            Operator::restrict_samples(*time, (1..2 * nt).map(|step| (time.samples + step - nt) % time.samples));
+        let [d, u_d, f_minus, h, u_f_minus, u_h] = parts(spaces);
+        let centred = centred(*time, *nt);
         let operator = match field {
             Wavefield::GMinus => mute * (to_time * (u_d + u_h) - f_minus),
             Wavefield::GPlus => d + h - to_time * u_f_minus,
@@ -220,9 +200,4 @@ impl<'a> Equations<'a> {
     fn state(&self) -> Layout {
         Layout::join(&[&self.recorded, &self.spectral, &self.focused()])
     }
-}
-
-/// Operators on one input, one above the other.
-fn stack(operators: impl IntoIterator<Item = Operator>) -> Operator {
-    Operator::blocks(operators.into_iter().map(|operator| [operator]))
 }

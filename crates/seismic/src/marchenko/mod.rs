@@ -3,16 +3,26 @@
 mod checks;
 mod diagnosis;
 mod equations;
+mod fields;
 mod first_arrival;
+mod inversion;
 mod nearby;
+mod onsets;
 mod overburden;
+mod patches;
 mod placement;
+mod rayleigh;
+mod representation;
 mod scale;
+mod scheme;
 mod settings;
+mod sources;
+mod surface;
 
-use ndarray::{Array2, Array3, ArrayView1, ArrayView2, Axis};
+use ndarray::{Array2, Array3, ArrayView1, ArrayView2, ArrayView3, Axis};
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
+use redatum_kernel::Buffer;
 use redatum_ops::solve::{Observer, Report};
 use redatum_ops::{Evaluator, KernelId, KernelSpec, Window};
 
@@ -20,13 +30,17 @@ pub use checks::Arrivals;
 pub use diagnosis::{Diagnosis, TrueAmplitude};
 pub use first_arrival::pick_traveltimes;
 pub use overburden::Overburden;
+pub use patches::Patches;
+pub use rayleigh::ensure_one_survey;
 pub use scale::{Probes, ScaleEstimate};
+pub use scheme::Scheme;
 pub use settings::{Settings, Wavefield};
 
 use crate::Survey;
 use crate::geometry::{Footprint, Position};
 use equations::{Equations, Focused};
 use nearby::{Nearby, near_stations};
+use sources::Sources;
 
 /// What a batch of points gave.
 #[derive(Debug)]
@@ -47,25 +61,28 @@ pub struct Marchenko {
     /// The usual distance between stations in the finest and the coarsest direction.
     spacing: [f64; 2],
     edge_taper: Vec<f64>,
+    sources: Sources,
+    /// Those of a sparse inversion, once they are set.
+    patches: Option<Patches>,
 }
 
 impl Marchenko {
     /// Checks the settings against the survey.
     ///
     /// # Errors
-    /// If a setting is out of range, or sources and receivers are not co-located.
+    /// If a setting is out of range, or the sources do not stand where the scheme needs them.
     pub fn new(survey: Survey, settings: Settings) -> Result<Self> {
         settings.check(&survey.sampling)?;
         let footprint = Footprint::new(&survey.receivers, survey.dimensions)?;
         let spacing = footprint.spacing(&survey.receivers);
-        survey.ensure_colocated((spacing[0] / 4.0).max(0.01))?;
+        let sources = Sources::new(&survey, settings.scheme, (spacing[0] / 4.0).max(0.01))?;
         let edge_taper = footprint.edge_taper(&survey.receivers, settings.edge_taper);
         ensure!(
             edge_taper.iter().any(|&weight| weight > 1e-6),
             "an edge taper of {} m fades out every station; make it narrower",
             settings.edge_taper
         );
-        Ok(Self { survey, settings, footprint, spacing, edge_taper })
+        Ok(Self { survey, settings, footprint, spacing, edge_taper, sources, patches: None })
     }
 
     /// The survey.
@@ -82,6 +99,11 @@ impl Marchenko {
     #[must_use]
     pub fn with_overburden(self, overburden: Overburden) -> Self {
         Self { settings: Settings { overburden, ..self.settings }, ..self }
+    }
+
+    /// Sets the patches, without which a sparse inversion cannot be planned.
+    pub fn set_patches(&mut self, patches: Patches) {
+        self.patches = Some(patches);
     }
 
     /// Changes the factor on the kernel.
@@ -110,9 +132,13 @@ impl Marchenko {
     /// Only if the settings cannot be planned.
     pub fn bytes_per_point(&self, latest: f64) -> Result<u64> {
         let (shape, fft_length) = (self.survey.shape(), self.survey.sampling.fft_length);
-        let window = self.window(Array2::from_elem((1, shape.receivers), latest).view());
-        let kernel = KernelSpec { id: KernelId(0), shape, fft_length };
-        let solving = Equations::new(kernel, window, self.survey.sampling.nt, &self.settings).bytes_per_point()?;
+        let traveltimes = Array2::from_elem((1, shape.receivers), latest);
+        let kernels = [0, 1].map(|id| KernelSpec { id: KernelId(id), shape, fft_length });
+        let solving = if self.settings.scheme == Scheme::Plain {
+            self.equations(kernels[0], traveltimes.view()).bytes_per_point()?
+        } else {
+            self.inversion_bytes(&kernels, traveltimes.view())?
+        };
         Ok(if let Overburden::Model(model, _) = &self.settings.overburden {
             solving.max(model.working_bytes())
         } else {
@@ -120,68 +146,132 @@ impl Marchenko {
         })
     }
 
-    /// Solves for a batch of points, given `traveltimes[point, station]` and `direct[point, station, time]`.
+    /// Solves for a batch of points, given `traveltimes[point, receiver]` and `direct[point, receiver, time]`. The
+    /// `kernels` are the up-going one and any down-going one. The points that are `examined` also look for surface
+    /// multiples.
     ///
     /// A point that diverges is returned with that in its report.
     ///
     /// # Errors
-    /// If a product fails, memory is refused, or the observer stops the solve.
+    /// If the kernels are swapped, a product fails, memory is refused, or the observer stops the solve.
     pub fn solve(
         &self,
         evaluator: &mut Evaluator<'_>,
-        kernel: KernelSpec,
+        kernels: &[KernelSpec],
         traveltimes: ArrayView2<'_, f64>,
         mut direct: Array3<f32>,
+        examined: &[bool],
         observer: Observer<'_>,
     ) -> Result<Batch> {
-        let focused = self.focus(evaluator, kernel, traveltimes, &mut direct, observer)?;
-        let nt = self.survey.sampling.nt;
-        let diagnose = |(column, direct): (usize, ArrayView2<'_, f32>)| {
-            let direct = direct.to_slice().expect("standard order");
-            let space = focused.spaces.get(column);
-            Ok(Diagnosis {
-                gain: diagnosis::gain(&focused.single_scattering[column], direct, &self.survey.weights),
-                best_factor: space.map_or(Ok(None), |space| scale::best_factor(&focused.nearby, column, space, nt))?,
-                transmission: None,
-            })
-        };
-        let mut diagnoses: Vec<_> =
-            direct.outer_iter().into_par_iter().enumerate().map(diagnose).collect::<Result<_>>()?;
-
         // The transmission is read from g⁺, whether that is saved or not.
         let mut fields = self.settings.save.clone();
         let is_extra = self.settings.true_amplitude.is_some() && !fields.contains(&Wavefield::GPlus);
         fields.extend(is_extra.then_some(Wavefield::GPlus));
-        let equations = Equations::new(kernel, self.window(traveltimes), nt, &self.settings);
-        let Focused { single_scattering, solutions, reports, .. } = focused;
-        let mut wavefields = equations.wavefields(evaluator, &fields, direct.view(), &single_scattering, solutions)?;
-        for (column, diagnosis) in diagnoses.iter_mut().enumerate() {
-            let waves = direct.index_axis(Axis(0), column);
-            diagnosis.transmission = self.make_true(&mut wavefields, column, traveltimes.row(column), waves);
+
+        self.fade(&mut direct);
+        let direct = direct.view();
+        let diagnose = |focused: &Focused, gains: Vec<f64>| {
+            let of_point = |(column, gain): (usize, f64)| {
+                // The two kernels of Rayleigh-Marchenko share any factor, so their Krylov space tells nothing of one.
+                let space = focused.spaces.get(column).filter(|_| self.settings.scheme != Scheme::Rayleigh);
+                let best_factor = |space| scale::best_factor(&focused.nearby, column, space, self.survey.sampling.nt);
+                let wave = direct.index_axis(Axis(0), column);
+                let look = || self.surface_multiples(traveltimes.row(column), wave, &focused.single_scattering[column]);
+                Ok(Diagnosis {
+                    gain,
+                    best_factor: space.map_or(Ok(None), best_factor)?,
+                    transmission: None,
+                    surface_multiples: examined[column].then(look).flatten(),
+                })
+            };
+            gains.into_par_iter().enumerate().map(of_point).collect::<Result<Vec<_>>>()
+        };
+        let mut batch;
+        if self.settings.scheme == Scheme::Plain {
+            let focused = self.focus_plainly(evaluator, kernels[0], traveltimes, direct, observer)?;
+            let diagnoses = diagnose(&focused, self.gains(&focused.single_scattering, direct))?;
+            let Focused { single_scattering, solutions, reports, .. } = focused;
+            let equations = self.equations(kernels[0], traveltimes);
+            let wavefields = equations.wavefields(evaluator, &fields, direct, &single_scattering, solutions)?;
+            batch = Batch { wavefields, reports, diagnoses };
+            self.make_all_true(&mut batch, traveltimes, direct);
+        } else {
+            let (inversion, focused) = self.invert(evaluator, kernels, traveltimes, direct, observer)?;
+            let diagnoses = diagnose(&focused, inversion.gains.clone())?;
+            let Focused { single_scattering, solutions, reports, .. } = focused;
+            let wavefields = inversion.wavefields(evaluator, &fields, direct, &single_scattering, solutions)?;
+            batch = Batch { wavefields, reports, diagnoses };
+            self.make_all_true(&mut batch, inversion.traveltimes.view(), inversion.first_arrivals.view());
         }
-        wavefields.truncate(self.settings.save.len());
-        Ok(Batch { wavefields, reports, diagnoses })
+        batch.wavefields.truncate(self.settings.save.len());
+        Ok(batch)
     }
 
-    /// Fades `direct` at the survey's edge, and solves for the focusing functions.
-    fn focus(
-        &self,
-        evaluator: &mut Evaluator<'_>,
-        kernel: KernelSpec,
-        traveltimes: ArrayView2<'_, f64>,
-        direct: &mut Array3<f32>,
-        observer: Observer<'_>,
-    ) -> Result<Focused> {
+    /// Fades `direct[point, receiver, time]` at the survey's edge.
+    fn fade(&self, direct: &mut Array3<f32>) {
         for (mut traces, &weight) in
             direct.axis_iter_mut(Axis(1)).zip(&self.edge_taper).filter(|(_, weight)| **weight < 1.0)
         {
             traces *= weight as f32;
         }
-        let window = self.window(traveltimes);
-        let equations = Equations::new(kernel, window.clone(), self.survey.sampling.nt, &self.settings);
-        let single_scattering = equations.single_scattering(evaluator, direct.view())?;
-        let nearby = Nearby::new(self, &window, traveltimes, direct.view(), &single_scattering);
+    }
+
+    /// Solves for the focusing functions in any scheme, and draws no wavefield.
+    fn focus(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        kernels: &[KernelSpec],
+        traveltimes: ArrayView2<'_, f64>,
+        direct: &mut Array3<f32>,
+        observer: Observer<'_>,
+    ) -> Result<Focused> {
+        self.fade(direct);
+        if self.settings.scheme == Scheme::Plain {
+            self.focus_plainly(evaluator, kernels[0], traveltimes, direct.view(), observer)
+        } else {
+            self.invert(evaluator, kernels, traveltimes, direct.view(), observer).map(|(_, focused)| focused)
+        }
+    }
+
+    fn focus_plainly(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        kernel: KernelSpec,
+        traveltimes: ArrayView2<'_, f64>,
+        direct: ArrayView3<'_, f32>,
+        observer: Observer<'_>,
+    ) -> Result<Focused> {
+        let equations = self.equations(kernel, traveltimes);
+        let single_scattering = equations.single_scattering(evaluator, direct)?;
+        let nearby = Nearby::new(self, traveltimes, direct, &single_scattering, &self.aliased(traveltimes, direct));
         equations.focus(evaluator, single_scattering, nearby, observer)
+    }
+
+    fn equations(&self, kernel: KernelSpec, traveltimes: ArrayView2<'_, f64>) -> Equations<'_> {
+        Equations::new(kernel, self.window(traveltimes), self.survey.sampling.nt, &self.settings)
+    }
+
+    /// For each point of `direct[point, receiver, time]`, whether the receivers are too far apart for it.
+    fn aliased(&self, traveltimes: ArrayView2<'_, f64>, direct: ArrayView3<'_, f32>) -> Vec<bool> {
+        let waves = direct.outer_iter().into_par_iter().enumerate();
+        waves.map(|(column, wave)| self.is_aliased(traveltimes.row(column), wave)).collect()
+    }
+
+    /// For each point, the size of the spectra at the start of `reflected` over that of `direct[point, source, time]`.
+    fn gains(&self, reflected: &[Buffer<f32>], direct: ArrayView3<'_, f32>) -> Vec<f64> {
+        let floats = 2 * self.survey.sources.len() * self.survey.sampling.frequencies;
+        let gain = |(wave, reflected): (ArrayView2<'_, f32>, &Buffer<f32>)| {
+            diagnosis::gain(&reflected[..floats], wave.to_slice().expect("standard order"), self.station_weights())
+        };
+        direct.outer_iter().into_par_iter().zip(reflected).map(gain).collect()
+    }
+
+    /// Takes the traveltimes and the first arrivals at the sources.
+    fn make_all_true(&self, batch: &mut Batch, traveltimes: ArrayView2<'_, f64>, direct: ArrayView3<'_, f32>) {
+        for (column, diagnosis) in batch.diagnoses.iter_mut().enumerate() {
+            let waves = direct.index_axis(Axis(0), column);
+            diagnosis.transmission = self.make_true(&mut batch.wavefields, column, traveltimes.row(column), waves);
+        }
     }
 
     /// Divides the transmission out of one point's fields, if that is asked for, and returns it.

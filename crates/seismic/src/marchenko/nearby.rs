@@ -8,8 +8,8 @@ use std::ops::Range;
 use ndarray::{ArrayView1, ArrayView2, ArrayView3};
 use num_complex::Complex32;
 use rayon::prelude::*;
+use redatum_ops::RealFft;
 use redatum_ops::solve::{Measure, Monitor};
-use redatum_ops::{RealFft, Window};
 
 use super::Marchenko;
 
@@ -48,14 +48,16 @@ struct Point {
 }
 
 impl Nearby {
-    /// Takes `traveltimes[point, station]`, `direct[point, station, time]`, and the spectra of R d(−t) of each point.
+    /// Takes `traveltimes[point, station]`, `direct[point, station, time]`, and for each point the spectra of R d(−t) and
+    /// whether its receivers are aliased. The stations are the sources.
     pub fn new(
         marchenko: &Marchenko,
-        window: &Window,
         traveltimes: ArrayView2<'_, f64>,
         direct: ArrayView3<'_, f32>,
         single_scattering: &[impl AsRef<[f32]> + Sync],
+        is_aliased: &[bool],
     ) -> Self {
+        let window = marchenko.window(traveltimes);
         let sampling = marchenko.survey.sampling;
         let mut nearby =
             Self { fft: RealFft::new(sampling.fft_length), frequencies: sampling.frequencies, points: Vec::new() };
@@ -72,7 +74,7 @@ impl Nearby {
             Point {
                 single_scattering: nearby.cut(&stretches, single_scattering[column].as_ref()),
                 stretches,
-                is_aliased: marchenko.is_aliased(traveltimes.row(column), direct, &stations),
+                is_aliased: is_aliased[column],
             }
         };
         nearby.points = (0..traveltimes.nrows()).into_par_iter().map(point).collect();

@@ -11,7 +11,7 @@ use redatum_ops::{Evaluator, KernelSpec};
 use serde::{Deserialize, Serialize};
 
 use super::nearby::Nearby;
-use super::{Marchenko, Settings};
+use super::{Marchenko, Scheme, Settings};
 use crate::geometry::{Dimensions, Position, distance, middle, nearest_in_plan};
 use crate::{DirectWave, Survey, Wavelet};
 
@@ -53,6 +53,8 @@ pub struct Probes {
     pub peak: f64,
     /// The most probes in one pass over the kernel.
     pub batch: usize,
+    /// Whether the kernel has its surface multiples.
+    pub free_surface: bool,
 }
 
 impl Probes {
@@ -93,7 +95,7 @@ impl Probes {
             let traveltimes = Array2::from_shape_fn((points.len(), stations.len()), |(point, station)| {
                 distance(stations[station], points[point]) / self.velocity
             });
-            let focused = marchenko.focus(evaluator, kernel, traveltimes.view(), &mut direct, observer)?;
+            let focused = marchenko.focus(evaluator, &[kernel], traveltimes.view(), &mut direct, observer)?;
             batches.push((focused.nearby, focused.spaces));
         }
         let curves = batches.iter().flat_map(|(nearby, spaces)| {
@@ -106,6 +108,7 @@ impl Probes {
         let size: f64 = survey.weights.iter().sum();
         let width = if survey.dimensions == Dimensions::Two { size } else { size.sqrt() };
         let settings = Settings {
+            scheme: if self.free_surface { Scheme::FreeSurface } else { Scheme::Plain },
             window_offset: 0.9 / self.peak,
             window_taper: ((0.25 / (self.peak * survey.sampling.dt)) as usize).min(survey.sampling.fft_length / 2),
             edge_taper: 0.2 * width,

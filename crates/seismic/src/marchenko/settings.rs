@@ -5,7 +5,7 @@ use std::fmt;
 use redatum_error::{Result, ensure, ensure_not_negative, ensure_positive};
 use redatum_ops::solve::SolverSettings;
 
-use super::{Overburden, TrueAmplitude};
+use super::{Overburden, Scheme, TrueAmplitude};
 use crate::Sampling;
 use crate::units::check_velocity;
 
@@ -55,6 +55,8 @@ impl fmt::Display for Wavefield {
 /// The settings that decide a result.
 #[derive(Clone, Debug)]
 pub struct Settings {
+    /// The equations that suit the data.
+    pub scheme: Scheme,
     /// Where the traveltimes come from.
     pub overburden: Overburden,
     /// Seconds by which the window ends before the traveltime.
@@ -82,6 +84,7 @@ impl Settings {
     /// The defaults, in this velocity.
     pub fn new(velocity: f64) -> Self {
         Self {
+            scheme: Scheme::Plain,
             overburden: Overburden::Constant(velocity),
             window_offset: Self::WINDOW_OFFSET,
             window_taper: Self::WINDOW_TAPER,
@@ -105,6 +108,6 @@ impl Settings {
         ensure!(!self.save.is_empty(), "no wavefield is to be saved");
         let scale = self.scale;
         ensure!((scale as f32).is_normal(), "the scale is {scale}; its size must lie between 1e-37 and 1e38");
-        self.solver.check()
+        self.scheme.check_solver(&self.solver)
     }
 }

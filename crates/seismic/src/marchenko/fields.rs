@@ -1,0 +1,63 @@
+//! Operators on several fields at once, and drawing the wavefields of a finished solve.
+
+use ndarray::{Array3, ArrayView3, Axis};
+use redatum_error::Result;
+use redatum_kernel::Buffer;
+use redatum_ops::{Evaluator, Operator, Plan, Port, Space};
+
+use super::Wavefield;
+
+/// Operators on one input, one above the other.
+pub(super) fn stack(operators: impl IntoIterator<Item = Operator>) -> Operator {
+    Operator::blocks(operators.into_iter().map(|operator| [operator]))
+}
+
+/// For each of these fields, the operator that picks it from among them.
+pub(super) fn parts<const N: usize>(spaces: [Space; N]) -> [Operator; N] {
+    std::array::from_fn(|part| {
+        let pick = |(index, &space)| {
+            if index == part { Operator::identity(space) } else { Operator::zero(space, spaces[part]) }
+        };
+        Operator::blocks([spaces.iter().enumerate().map(pick)])
+    })
+}
+
+/// An operator on one field, applied to each of two.
+pub(super) fn on_both(operator: &Operator) -> Operator {
+    match operator.domain() {
+        Ok(domain) => stack(parts([domain[0]; 2]).map(|part| operator * part)),
+        // It carries its error on to whoever plans it.
+        Err(_) => operator.clone(),
+    }
+}
+
+/// The 2 nt − 1 samples around t = 0, in the order of time.
+pub(super) fn centred(time: Space, nt: usize) -> Operator {
+    Operator::restrict_samples(time, (1..2 * nt).map(|step| (time.samples + step - nt) % time.samples))
+}
+
+/// Runs the plan of each wavefield, which has so many traces, on each point's `direct[point, receiver, time]`, single
+/// scattering and solution, laid end to end.
+pub(super) fn draw(
+    evaluator: &mut Evaluator<'_>,
+    plans: Vec<(Wavefield, usize, Plan)>,
+    direct: ArrayView3<'_, f32>,
+    single_scattering: &[Buffer<f32>],
+    solutions: Vec<Buffer<f32>>,
+) -> Result<Vec<(Wavefield, Array3<f32>)>> {
+    let (points, _, nt) = direct.dim();
+    let empty =
+        |&(field, traces, _): &(Wavefield, usize, Plan)| (field, Array3::zeros((points, traces, field.samples(nt))));
+    let mut wavefields: Vec<_> = plans.iter().map(empty).collect();
+    let mut state = Vec::new();
+    for (column, solution) in solutions.into_iter().enumerate() {
+        let wave = direct.index_axis(Axis(0), column).to_slice().expect("standard order");
+        state.clear();
+        [wave, &single_scattering[column], &solution].iter().for_each(|part| state.extend_from_slice(part));
+        for ((_, traces), (_, _, plan)) in wavefields.iter_mut().zip(&plans) {
+            let output = traces.index_axis_mut(Axis(0), column).into_slice().expect("standard order");
+            evaluator.run(plan, &mut [(&state, output)], |(input, output)| Port { column, input, output })?;
+        }
+    }
+    Ok(wavefields)
+}
