@@ -74,7 +74,7 @@ fn zero_data_gives_zeros() {
 fn save_chooses_the_wavefields() {
     let workspace = Workspace::prepared();
     workspace.ok(&format!("{SOLVE} --grid 0,0,250 --out greens --save f_plus,direct"));
-    let shapes = json!({"direct": [1, 30, 100], "f_plus": [1, 30, 199], "diagnostics": [1, 3], "residual": [1, 30], "iterations": [1]});
+    let shapes = json!({"direct": [1, 30, 100], "f_plus": [1, 30, 199], "diagnostics": [1, 3], "surface_multiples": [1], "residual": [1, 30], "iterations": [1]});
     assert_eq!(workspace.ok("info greens")["shapes"], shapes);
     // Before the window opens, f+ is the direct wave reversed.
     let [f_plus, direct] = [Wavefield::FPlus, Direct].map(|field| workspace.read("greens", field, 0));
