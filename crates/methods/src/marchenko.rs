@@ -1,7 +1,8 @@
 //! Marchenko redatuming: up- and down-going Green's functions at focal points, from the reflection response.
 //!
 //! It is posed as an inversion, as in Ravasi and Vasconcelos, *On the implementation of large-scale integral operators
-//! with modern HPC solutions*. The equations are in `redatum_seismic::marchenko`.
+//! with modern HPC solutions*. The equations are in `redatum_seismic::marchenko`, with those for a sea surface
+//! (Singh et al.), for up- and down-going kernels (Ravasi) and for missing sources (Haindl et al.).
 
 use std::path::PathBuf;
 

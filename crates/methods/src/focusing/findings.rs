@@ -23,6 +23,8 @@ const STOPS: [(Stop, &str, &str); 5] = [
 const UNSURE: f64 = 0.1;
 /// A solve that the default stop ends above this residual has left part of the data unexplained.
 const ALARMING_RESIDUAL: f32 = 0.05;
+/// That of Rayleigh-Marchenko lingers at the survey's edges after the fields have settled.
+const ALARMING_RAYLEIGH_RESIDUAL: f32 = 0.1;
 /// An earth returns between these shares of a wave. The upper one allows for an FFT's leakage.
 const LEAST_GAIN: f64 = 0.003;
 const GREATEST_GAIN: f64 = 1.05;
@@ -99,6 +101,8 @@ impl Focusing {
         // Probes that found the scale know it better than the points do.
         let scale = self.estimate.map_or_else(|| findings.doubt_scale(settings.scale), doubt_estimate);
         let surface = self.report_surface(finished, answer)?;
+        // No scale cancels multiples that the equations do not expect.
+        let scale = scale.filter(|_| surface.is_none() || settings.scheme == Scheme::FreeSurface);
         let doubts = [
             surface,
             findings.doubt_gain().or(scale),
@@ -184,8 +188,12 @@ impl Findings<'_> {
 
     fn doubt_residuals(&self, solver: &SolverSettings) -> Option<String> {
         let Finished { endings, above_tolerance, .. } = self.finished;
-        let is_alarming =
-            |&unit: &usize| self.stop(unit) != Some(Stop::NoGain) || endings[unit].residual > ALARMING_RESIDUAL;
+        let is_alarming = |&unit: &usize| {
+            if self.scheme == Scheme::Rayleigh && solver.has_default_stop() {
+                return endings[unit].residual > ALARMING_RAYLEIGH_RESIDUAL;
+            }
+            self.stop(unit) != Some(Stop::NoGain) || endings[unit].residual > ALARMING_RESIDUAL
+        };
         let alarming: Vec<_> = above_tolerance.iter().copied().filter(is_alarming).collect();
         let &first = alarming.first()?;
         let way_out = if self.stop(first) == Some(Stop::NoGain) {

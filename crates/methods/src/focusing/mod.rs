@@ -140,6 +140,7 @@ impl Focusing {
         let (_, first) = self.direct_waves(inputs.gathers("direct").ok(), &[0])?;
         let first = first.index_axis(Axis(0), 0);
         marchenko.check_band(points[0], first).into_iter().for_each(give_warning);
+        marchenko.check_sources(points, first).into_iter().for_each(give_warning);
         let probes = (scale == Scale::Auto).then(|| marchenko.probes(points[0], first));
         let probes = probes.map(|probes| probes.bytes_per_probe(marchenko.survey()).map(|bytes| (probes, bytes)));
         let is_sparse = matches!(marchenko.settings().scheme, Scheme::Sparse { .. });

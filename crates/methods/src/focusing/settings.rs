@@ -37,7 +37,7 @@ pub(crate) struct FocusingSettings {
     /// Alone: run exactly N. With --tolerance: at most N [default: until more stop helping, at most 30]
     #[arg(long, value_name = "N")]
     pub iterations: Option<usize>,
-    /// The relative residual at which a point stops [default: 0.01]
+    /// The relative residual at which a point stops [default: 0.01, or 0.03 with --down]
     #[arg(long, value_name = "E")]
     pub tolerance: Option<f64>,
     /// For cgls and lsqr: adds this factor squared, times the unknown's squared norm, to the misfit

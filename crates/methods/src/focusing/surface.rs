@@ -61,8 +61,11 @@ impl Focusing {
         Ok(warning.map(String::from))
     }
 
-    /// The prediction of the multiples needs a source at every receiver.
+    /// Missing sources blur the prediction, so it may then show that there are multiples, but not that there are none.
     fn can_tell_surface(&self) -> bool {
-        self.marchenko.settings().scheme.is_colocated()
+        match self.marchenko.settings().scheme {
+            Scheme::Plain | Scheme::FreeSurface | Scheme::Sparse { free_surface: false } => true,
+            Scheme::Rayleigh | Scheme::Sparse { free_surface: true } => false,
+        }
     }
 }

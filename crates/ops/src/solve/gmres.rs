@@ -138,6 +138,9 @@ impl Factoring<'_> {
         }
         space.hessenberg.push(lane.state.hessenberg_column.clone());
         space.samples.push(self.monitor.samples(lane.column, product));
+        if lane.state.steps <= self.monitor.warm_up() {
+            return Ok(None);
+        }
         Ok(self.monitor.measure(lane.column, &space.samples_at(1.0)?))
     }
 }

@@ -26,6 +26,11 @@ pub trait Monitor: Sync {
 
     /// Measures the answer whose product has these samples, unless the column cannot be judged.
     fn measure(&self, column: usize, samples: &[f32]) -> Option<Measure>;
+
+    /// The first iterations, whose answers are too rough for their size to tell anything.
+    fn warm_up(&self) -> usize {
+        0
+    }
 }
 
 /// What a monitor says of an answer.
@@ -111,6 +116,9 @@ impl<M: Explicit> Method for Monitored<'_, M> {
             lane.product = Buffer::zeros(self.product.output().floats())?;
         }
         self.method.step(evaluator, lanes)?;
+        if lanes[0].iterations() < self.monitor.warm_up() {
+            return Ok(());
+        }
         evaluator.run(self.product, lanes, |lane| Port {
             column: lane.column,
             input: M::iterate(&mut lane.state),

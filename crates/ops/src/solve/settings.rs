@@ -89,6 +89,9 @@ pub struct SolverSettings {
     /// A column also stops when an iteration lowers its residual by less than this share.
     #[doc(hidden)]
     pub stall: f64,
+    /// The tolerance of the default stop, where a method has its own.
+    #[doc(hidden)]
+    pub default_tolerance: Option<f64>,
 }
 
 impl SolverSettings {
@@ -148,7 +151,7 @@ impl SolverSettings {
     /// The tolerance in force, if any.
     #[doc(hidden)]
     pub fn target(&self) -> Option<f64> {
-        self.tolerance.or(self.iterations.is_none().then_some(DEFAULT_TOLERANCE))
+        self.tolerance.or(self.iterations.is_none().then_some(self.default_tolerance.unwrap_or(DEFAULT_TOLERANCE)))
     }
 
     /// Checks the settings of a built-in method, whose answer is linear in its data and does not depend on its batch.

@@ -162,7 +162,7 @@ impl Marchenko {
     }
 
     /// Along straight rays from the first focal point.
-    fn mean_velocity(&self, point: Position) -> f64 {
+    pub(super) fn mean_velocity(&self, point: Position) -> f64 {
         let stations = &self.survey.receivers;
         let times = self.settings.overburden.estimate(stations, 0, point);
         median(stations.iter().zip(times).map(|(&station, time)| distance(station, point) / time).collect())
@@ -182,7 +182,6 @@ impl Marchenko {
                  {frequency:.0} Hz needs at most {half_wavelength:.0} m. Expect aliasing; use more stations or a lower wavelet"
             ));
         }
-        warnings.extend(self.doubt_source_spacing(2.0 * half_wavelength));
         if frequency > fmax {
             warnings.push(format!(
                 "the direct wave peaks at {frequency:.0} Hz, but the kernel ends at {fmax:.0} Hz. Use a lower wavelet, or \
@@ -216,7 +215,7 @@ impl Marchenko {
     }
 
     /// The dominant frequency of a sample of all the traces.
-    fn band_of(&self, direct: ArrayView2<'_, f32>) -> f64 {
+    pub(super) fn band_of(&self, direct: ArrayView2<'_, f32>) -> f64 {
         self.dominant_frequency(direct, &Vec::from_iter((0..direct.nrows()).step_by(direct.nrows().div_ceil(32))))
     }
 

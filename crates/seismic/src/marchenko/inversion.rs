@@ -1,7 +1,7 @@
 //! The solve of every scheme but the plain one.
 //!
 //! Both Green's functions of the [`Representation`] vanish inside the window. With x for f⁻ and the coda of h, and y₀
-//! for the products of the direct wave, that is S x − Θ y(x) = Θ y₀.
+//! for the products of the direct wave, that is S x − Θ y(x) = Θ y₀, of which only y₀⁻ counts.
 
 use std::sync::Arc;
 
@@ -137,9 +137,11 @@ impl Marchenko {
         let is_rayleigh = self.settings.scheme == Scheme::Rayleigh;
         let spectra = Layout::full(&[sources.frequency; 2]);
         let windowed = representation.windowed(windows);
+        let data = representation.data(windows);
+        let residuals = Plan::new(&windowed, &spectra)?.output().clone();
 
         if solver.solver == Solver::Gmres {
-            let data = Plan::new(&windowed, &spectra)?;
+            let data = Plan::new(&data, &spectra)?.with_output(&residuals);
             let [y_minus, y_plus, ..] = parts([sources.frequency, sources.frequency, receivers.time, receivers.time]);
             let outer = windowed * stack([y_minus, y_plus]);
             let (form, outer, inner) = if is_rayleigh {
@@ -163,9 +165,10 @@ impl Marchenko {
         };
         let from_unknown = on_both(&from_unknown);
         // A damping is relative to equations of unit size, whatever the size of the wavelet.
-        let windowed = if is_rayleigh { windowed * on_both(&balance.normalising(sources.frequency)) } else { windowed };
-        let data = Plan::new(&windowed, &spectra)?;
-        let equations = (on_both(selection) - windowed * responses) * &from_unknown;
+        let normalising = is_rayleigh.then(|| on_both(&balance.normalising(sources.frequency)));
+        let normalised = |operator: Operator| normalising.iter().fold(operator, |operator, factor| operator * factor);
+        let data = Plan::new(&normalised(data), &spectra)?.with_output(&residuals);
+        let equations = (on_both(selection) - normalised(windowed) * responses) * &from_unknown;
         let [y_minus, _] = parts([sources.frequency; 2]);
         let system =
             System::new(&equations, data.output(), solver)?.monitoring(&(y_minus * responses * &from_unknown))?;

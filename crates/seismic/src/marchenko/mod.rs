@@ -1,4 +1,7 @@
 //! Marchenko redatuming: from the reflection response and a direct wave to Green's functions at a focal point.
+//!
+//! `equations` has the plain scheme, whose two unknowns share one Krylov space. `representation` and `inversion` have
+//! those for a sea surface, for two kernels and for missing sources.
 
 mod checks;
 mod diagnosis;
@@ -170,7 +173,11 @@ impl Marchenko {
 
         self.fade(&mut direct);
         let direct = direct.view();
-        let diagnose = |focused: &Focused, gains: Vec<f64>| {
+        // It takes the traveltimes and the first arrivals at the sources.
+        let diagnose = |focused: &Focused,
+                        gains: Vec<f64>,
+                        traveltimes: ArrayView2<'_, f64>,
+                        direct: ArrayView3<'_, f32>| {
             let of_point = |(column, gain): (usize, f64)| {
                 // The two kernels of Rayleigh-Marchenko share any factor, so their Krylov space tells nothing of one.
                 let space = focused.spaces.get(column).filter(|_| self.settings.scheme != Scheme::Rayleigh);
@@ -189,7 +196,7 @@ impl Marchenko {
         let mut batch;
         if self.settings.scheme == Scheme::Plain {
             let focused = self.focus_plainly(evaluator, kernels[0], traveltimes, direct, observer)?;
-            let diagnoses = diagnose(&focused, self.gains(&focused.single_scattering, direct))?;
+            let diagnoses = diagnose(&focused, self.gains(&focused.single_scattering, direct), traveltimes, direct)?;
             let Focused { single_scattering, solutions, reports, .. } = focused;
             let equations = self.equations(kernels[0], traveltimes);
             let wavefields = equations.wavefields(evaluator, &fields, direct, &single_scattering, solutions)?;
@@ -197,11 +204,12 @@ impl Marchenko {
             self.make_all_true(&mut batch, traveltimes, direct);
         } else {
             let (inversion, focused) = self.invert(evaluator, kernels, traveltimes, direct, observer)?;
-            let diagnoses = diagnose(&focused, inversion.gains.clone())?;
+            let (to_sources, first_arrivals) = (inversion.traveltimes.view(), inversion.first_arrivals.view());
+            let diagnoses = diagnose(&focused, inversion.gains.clone(), to_sources, first_arrivals)?;
             let Focused { single_scattering, solutions, reports, .. } = focused;
             let wavefields = inversion.wavefields(evaluator, &fields, direct, &single_scattering, solutions)?;
             batch = Batch { wavefields, reports, diagnoses };
-            self.make_all_true(&mut batch, inversion.traveltimes.view(), inversion.first_arrivals.view());
+            self.make_all_true(&mut batch, to_sources, first_arrivals);
         }
         batch.wavefields.truncate(self.settings.save.len());
         Ok(batch)

@@ -36,6 +36,7 @@ pub(super) fn near_stations(traveltimes: ArrayView1<'_, f64>, direct: ArrayView2
 pub(super) struct Nearby {
     fft: RealFft,
     frequencies: usize,
+    warm_up: usize,
     points: Vec<Point>,
 }
 
@@ -59,8 +60,13 @@ impl Nearby {
     ) -> Self {
         let window = marchenko.window(traveltimes);
         let sampling = marchenko.survey.sampling;
-        let mut nearby =
-            Self { fft: RealFft::new(sampling.fft_length), frequencies: sampling.frequencies, points: Vec::new() };
+        let warm_up = marchenko.settings.scheme.warm_up(marchenko.settings.solver.solver);
+        let mut nearby = Self {
+            fft: RealFft::new(sampling.fft_length),
+            frequencies: sampling.frequencies,
+            warm_up,
+            points: Vec::new(),
+        };
         let point = |column: usize| {
             let direct = direct.index_axis(ndarray::Axis(0), column);
             let stations = near_stations(traveltimes.row(column), direct);
@@ -114,5 +120,9 @@ impl Monitor for Nearby {
     fn measure(&self, column: usize, samples: &[f32]) -> Option<Measure> {
         let size = self.size(column, samples);
         (size > 0.0).then_some(Measure { size, is_suspect: self.points[column].is_aliased })
+    }
+
+    fn warm_up(&self) -> usize {
+        self.warm_up
     }
 }

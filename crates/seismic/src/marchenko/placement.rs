@@ -73,7 +73,7 @@ impl Marchenko {
                 self.whereabouts()
             )
         });
-        Ok(warning.into_iter().chain(self.doubt_sources(points)).collect())
+        Ok(warning.into_iter().chain(self.doubt_depths()).collect())
     }
 
     /// Refuses a point, `gap` metres outside the survey, from which no wave arrives within the record.

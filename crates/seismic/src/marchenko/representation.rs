@@ -97,9 +97,19 @@ impl Representation {
         Layout::full(&vec![self.sources.frequency; if self.down.is_some() { 3 } else { 2 }])
     }
 
-    /// From the spectra of y⁻ and y⁺ to their parts inside the window. That of the direct wave is the data.
+    /// From the spectra of y⁻ and y⁺ to their parts inside the window.
     pub fn windowed(&self, windows: &Windows) -> Operator {
         on_both(&(&windows.sources * self.sources.fft.adjoint()))
+    }
+
+    /// From y⁻ and y⁺ of the direct wave to the data of the two equations.
+    ///
+    /// D d has no event before the direct wave. What it has in the window is the front of that wave, which no coda
+    /// should cancel, so the second equation has no data.
+    pub fn data(&self, windows: &Windows) -> Operator {
+        let Side { time, frequency, fft, .. } = &self.sources;
+        let [y_minus, y_plus] = parts([*frequency; 2]);
+        stack([&windows.sources * fft.adjoint() * y_minus, Operator::zero(*frequency, *time) * y_plus])
     }
 
     /// From f⁻ and the coda of h to y⁻, y⁺, and those two again. Every solve ends in these four.

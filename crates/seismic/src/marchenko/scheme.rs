@@ -3,6 +3,8 @@
 use redatum_error::{Result, ensure};
 use redatum_ops::solve::{Solver, SolverSettings};
 
+/// The fields of Rayleigh-Marchenko have settled at this residual. The rest of it lies at the survey's edges.
+const RAYLEIGH_TOLERANCE: f64 = 0.03;
 /// The iterations of a sparse inversion, unless the user gives others.
 const SPARSE_ITERATIONS: usize = 60;
 /// Its weight of sparsity, as a share of the least weight that would leave nothing.
@@ -13,11 +15,11 @@ const SPARSE_THRESHOLD: f64 = 0.005;
 pub enum Scheme {
     /// A reflection response with no surface multiples, between co-located stations.
     Plain,
-    /// One that still has its surface multiples (Singh et al., 2017).
+    /// One that still has its surface multiples (Singh et al.).
     FreeSurface,
-    /// Up- and down-going kernels, with sources anywhere above the receivers and any wavelet (Ravasi, 2017).
+    /// Up- and down-going kernels, with sources anywhere above the receivers and any wavelet (Ravasi).
     Rayleigh,
-    /// A reflection response with sources at only some receivers (Haindl et al., 2018).
+    /// A reflection response with sources at only some receivers (Haindl et al.).
     Sparse {
         /// Whether it still has its surface multiples.
         free_surface: bool,
@@ -47,8 +49,14 @@ impl Scheme {
     /// # Errors
     /// If the choice is out of range, or is not the user's to make.
     pub fn solver(self, chosen: SolverSettings) -> Result<SolverSettings> {
-        if !matches!(self, Self::Sparse { .. }) {
-            return Ok(chosen);
+        match self {
+            Self::Plain | Self::FreeSurface => return Ok(chosen),
+            Self::Rayleigh => {
+                let mut solver = chosen;
+                solver.default_tolerance = Some(RAYLEIGH_TOLERANCE);
+                return Ok(solver);
+            }
+            Self::Sparse { .. } => {}
         }
         ensure!(
             chosen.solver == Solver::default() && chosen.damping == 0.0,
@@ -60,6 +68,16 @@ impl Scheme {
         solver.iterations = chosen.iterations.or(Some(SPARSE_ITERATIONS));
         solver.tolerance = chosen.tolerance;
         Ok(solver)
+    }
+
+    /// The iterations that the default stop always allows. The first iterates of Rayleigh-Marchenko have yet to undo the
+    /// wavelet, and g⁻ may grow while they get better.
+    pub(super) fn warm_up(self, solver: Solver) -> usize {
+        match self {
+            Self::Plain | Self::FreeSurface | Self::Sparse { .. } => 0,
+            Self::Rayleigh if solver.is_least_squares() => 12,
+            Self::Rayleigh => 4,
+        }
     }
 
     pub(super) fn check_solver(self, solver: &SolverSettings) -> Result<()> {

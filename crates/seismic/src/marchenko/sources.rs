@@ -1,5 +1,7 @@
 //! The sources, at which the Green's functions are found, and whether they suit the scheme.
 
+use ndarray::ArrayView2;
+use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 
 use super::{Marchenko, Scheme};
@@ -14,14 +16,19 @@ const LEVEL: f64 = 1.0;
 /// A source that is lower above the receivers than this share of their spacing sends them an aliased direct wave.
 const LEAST_HEIGHT: f64 = 0.6;
 /// The most wavelengths between sources. Sparsity bridges more than least squares does.
-const WIDEST_SPACING: f64 = 0.5;
-const WIDEST_SPARSE_SPACING: f64 = 0.75;
+const WIDEST_SPACING: f64 = 0.45;
+const WIDEST_SPARSE_SPACING: f64 = 0.65;
+/// The most wavelengths across a single gap.
+const WIDEST_GAP: f64 = 1.0;
+/// A gap harms the points that have it within this tangent of the vertical.
+const CONE: f64 = 0.4;
 
 pub(super) struct Sources {
     /// In a sparse inversion, the receiver at which each stands.
     pub receivers: Option<Vec<usize>>,
-    /// Their own footprint, unless they are co-located or span less than the receivers' dimensions.
-    footprint: Option<Footprint>,
+    /// Their usual distance in the coarsest direction, unless they are co-located. It is zero if they span less than
+    /// the receivers' dimensions.
+    spacing: f64,
     /// The length or area that each stands for.
     weights: Vec<f64>,
 }
@@ -32,7 +39,7 @@ impl Sources {
         let receivers = match scheme {
             Scheme::Plain | Scheme::FreeSurface => {
                 survey.ensure_colocated(tolerance)?;
-                return Ok(Self { receivers: None, footprint: None, weights: survey.weights.clone() });
+                return Ok(Self { receivers: None, spacing: 0.0, weights: survey.weights.clone() });
             }
             Scheme::Sparse { .. } => Some(survey.receivers_at_sources(tolerance)?),
             Scheme::Rayleigh => {
@@ -52,7 +59,8 @@ impl Sources {
         let mut weights = cells.unwrap_or_else(|| vec![even_share; survey.sources.len()]);
         let largest = LARGEST_CELL * median(weights.clone());
         weights.iter_mut().for_each(|weight| *weight = weight.min(largest));
-        Ok(Self { receivers, footprint, weights })
+        let spacing = footprint.map_or(0.0, |footprint| footprint.spacing(&survey.sources)[1]);
+        Ok(Self { receivers, spacing, weights })
     }
 }
 
@@ -67,8 +75,8 @@ impl Marchenko {
         &self.sources.weights
     }
 
-    /// Warnings about the depth of the sources, and about focal `points` that they do not cover.
-    pub(super) fn doubt_sources(&self, points: &[Position]) -> Vec<String> {
+    /// Warnings about the depths of the stations.
+    pub(super) fn doubt_depths(&self) -> Vec<String> {
         let survey = &self.survey;
         let scheme = self.settings.scheme;
         let mut doubts = Vec::new();
@@ -93,48 +101,52 @@ impl Marchenko {
                 rounded(depth)
             ));
         }
-        if let Some(footprint) = &self.sources.footprint {
-            let spacing = footprint.spacing(&survey.sources)[1];
-            let is_uncovered = |&index: &usize| {
-                footprint.distance_outside(points[index], spacing).is_some()
-                    && self.footprint.distance_outside(points[index], self.spacing[1]).is_none()
-            };
-            let uncovered: Vec<_> = (0..points.len()).filter(is_uncovered).collect();
-            doubts.extend(uncovered.first().map(|&first| {
-                format!(
-                    "{} focal point(s) have no source above them, first point {first} at {}, so their fields are not to \
-                     be trusted",
-                    uncovered.len(),
-                    show(points[first])
-                )
-            }));
-        }
         doubts
     }
 
-    /// A warning if the sources are too few to determine the focusing functions of this dominant `wavelength`.
-    pub(super) fn doubt_source_spacing(&self, wavelength: f64) -> Option<String> {
-        let (widest, way_out) = match self.settings.scheme {
+    /// A warning if the sources are too few to determine the focusing functions of these `points`, the first of which
+    /// has the wave `direct[receiver, time]`. Such equations are solved all the more easily, so no residual shows it.
+    pub fn check_sources(&self, points: &[Position], direct: ArrayView2<'_, f32>) -> Option<String> {
+        let (wavelengths, way_out) = match self.settings.scheme {
             Scheme::Plain | Scheme::FreeSurface => return None,
-            Scheme::Rayleigh => (WIDEST_SPACING * wavelength, "use more sources or a lower wavelet"),
-            Scheme::Sparse { .. } => {
-                (WIDEST_SPARSE_SPACING * wavelength, "use a lower wavelet, or prepare it with `onto`")
-            }
+            Scheme::Rayleigh => (WIDEST_SPACING, "use more sources or a lower wavelet"),
+            Scheme::Sparse { .. } => (WIDEST_SPARSE_SPACING, "use a lower wavelet, or prepare it with `onto`"),
         };
-        let footprint = self.sources.footprint.as_ref();
-        let spacing = footprint.map_or(0.0, |footprint| footprint.spacing(&self.survey.sources)[1]);
-        if spacing == 0.0 {
-            return Some(
-                "the sources do not spread over the receivers' line or area, so they cannot determine the focusing \
-                 functions. Expect multiples to stay, however small the residual"
-                    .into(),
-            );
-        }
-        (spacing > widest).then(|| {
+        let wavelength = self.mean_velocity(points[0]) / self.band_of(direct);
+        let widest = wavelengths * wavelength;
+        let spacing = self.sources.spacing;
+        let fault = if spacing == 0.0 {
+            "the sources do not spread over the receivers' line or area".into()
+        } else if spacing > widest {
+            format!("the sources are too far apart: {spacing:.0} m, where the direct wave needs at most {widest:.0} m")
+        } else {
+            let widest = WIDEST_GAP * wavelength;
+            let below_gaps = self.points_below_gaps(points, widest);
+            let &first = below_gaps.first()?;
             format!(
-                "the sources are too far apart to determine the focusing functions: {spacing:.0} m, where the direct \
-                 wave needs at most {widest:.0} m. Expect multiples to stay, however small the residual; {way_out}"
+                "{} focal point(s), first point {first} at {}, lie below a gap in the sources of over {widest:.0} m",
+                below_gaps.len(),
+                show(points[first])
             )
-        })
+        };
+        Some(format!(
+            "{fault}. They cannot determine the focusing functions, so expect multiples to stay, however small the \
+             residual; {way_out}"
+        ))
+    }
+
+    /// The points above which some receiver lies in a gap between sources that is wider than `widest` metres.
+    fn points_below_gaps(&self, points: &[Position], widest: f64) -> Vec<usize> {
+        let Survey { sources, receivers, .. } = &self.survey;
+        let is_within =
+            |a: &Position, b: &Position, metres: f64| (a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2) <= metres * metres;
+        let in_gaps: Vec<_> = receivers
+            .par_iter()
+            .filter(|at| !sources.iter().any(|source| is_within(source, at, widest / 2.0)))
+            .collect();
+        let is_below_gap = |point: &Position| {
+            in_gaps.iter().any(|at| is_within(at, point, (CONE * (point[2] - at[2])).max(self.spacing[1])))
+        };
+        (0..points.len()).into_par_iter().filter(|&index| is_below_gap(&points[index])).collect()
     }
 }

@@ -11,7 +11,7 @@ use redatum_ops::RealFft;
 use super::Marchenko;
 
 /// The shares that marine data has. The prediction counts a multiple of order n n times, so they are mostly below 1.
-const MARINE: std::ops::Range<f64> = 0.45..1.3;
+const MARINE: std::ops::Range<f64> = 0.4..1.3;
 /// Such a share is believed if it is this many standard errors from zero.
 const MARINE_ERRORS: f64 = 3.5;
 /// Data has no surface multiples if its share lies this many standard errors below that bound.
@@ -22,7 +22,7 @@ const FAINT_MULTIPLE: f64 = 1e-2;
 const FAINT_EVENT: f64 = 1e-4;
 
 impl Marchenko {
-    /// The share of its predicted surface multiples that the data holds, if one point's `direct[station, time]` and the
+    /// The share of its predicted surface multiples that the data holds, if one point's `direct[source, time]` and the
     /// spectra of its `single_scattering` can tell. It is negative for data of the opposite polarity.
     pub(super) fn surface_multiples(
         &self,
@@ -44,7 +44,7 @@ impl Marchenko {
         // The single scattering has the scale of the orthonormal transform.
         let orthonormal = (2.0 / length as f64).sqrt();
         let reflections = single_scattering.as_chunks::<2>().0.chunks_exact(frequencies);
-        for ((trace, reflection), weight) in direct.rows().into_iter().zip(reflections).zip(&self.survey.weights) {
+        for ((trace, reflection), weight) in direct.rows().into_iter().zip(reflections).zip(self.station_weights()) {
             padded.fill(0.0);
             ndarray::aview_mut1(&mut padded[..sampling.nt]).assign(&trace);
             for (index, (wave, &[real, imaginary])) in
