@@ -18,6 +18,8 @@ const FOCUSING: [&str; 3] = [
      --model-origin -240,-250,0 --model-axes z,x,y",
     "--direct direct.npy --traveltimes times.zarr --array times",
 ];
+/// The other equations, which exclude some of those settings. One kernel stands in for both of `--down`.
+const SCHEMES: [&str; 2] = ["--free-surface --sparse", "--down kernel --scale 0.3"];
 const FOUR_POINTS: &str = "--grid 0:30:30,0:30:30,260";
 
 impl Cluster {
@@ -76,12 +78,16 @@ fn every_setting_of_marchenko_and_image_reaches_the_workers() {
     let cluster = Cluster::start("", &[WHOLE; 2]);
     cluster.save_focusing_inputs();
     cluster.workspace.write("points.csv", "10,20,250\n-30,5,270\n");
+    let schemes = |command: &str| {
+        let usual = "--grid 0,0,260 --velocity 2000 --wavelet ricker:15 --iterations 2";
+        SCHEMES.map(|scheme| format!("{command} kernel {usual} {scheme}"))
+    };
     let own = ["--points points.csv --save f_plus,g_minus --true-amplitude", FOUR_POINTS, FOUR_POINTS];
     let lines = own.iter().zip(FOCUSING).map(|(own, shared)| format!("marchenko kernel {own} {shared}"));
-    cluster.assert_same_on_workers("marchenko", &lines.collect::<Vec<_>>(), &[]);
+    cluster.assert_same_on_workers("marchenko", &lines.chain(schemes("marchenko")).collect::<Vec<_>>(), &[]);
     let own = ["--condition mdd", "--single-scattering", ""];
     let lines = own.iter().zip(FOCUSING).map(|(own, shared)| format!("image kernel {FOUR_POINTS} {own} {shared}"));
-    cluster.assert_same_on_workers("image", &lines.collect::<Vec<_>>(), &[]);
+    cluster.assert_same_on_workers("image", &lines.chain(schemes("image")).collect::<Vec<_>>(), &[]);
 }
 
 #[test]

@@ -1,10 +1,12 @@
 //! Marine surveys over dipping layers, and how far a result is from their exact Green's functions.
 
+use std::collections::BTreeMap;
 use std::f64::consts::{FRAC_PI_2, TAU};
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
+use std::sync::Mutex;
 
-use ndarray::{Array2, Axis, s};
+use ndarray::{Array2, Array3, Axis, s};
 use num_complex::Complex64;
 use redatum_seismic::Sampling;
 use redatum_seismic::geometry::Position;
@@ -88,9 +90,15 @@ impl Survey {
         let [sources, receivers] = stations;
         let mut model = self.model.clone();
         model.survey.component = component;
-        let shots: Vec<_> = sources.iter().map(|&source| model.traces(source, receivers, wavelet).unwrap()).collect();
-        let shots: Vec<_> = shots.iter().map(|shot| shot.view()).collect();
-        self.workspace.save(&format!("{name}.npy"), ndarray::stack(Axis(0), &shots).unwrap().view());
+        let shoot = || {
+            let shots: Vec<_> = sources.iter().map(|&at| model.traces(at, receivers, wavelet).unwrap()).collect();
+            ndarray::stack(Axis(0), &Vec::from_iter(shots.iter().map(|shot| shot.view()))).unwrap()
+        };
+        // Several tests take the same traces, which are slower to model than to solve for.
+        static RECORDED: Mutex<BTreeMap<String, Array3<f32>>> = Mutex::new(BTreeMap::new());
+        let key = format!("{model:?} {stations:?} {}", wavelet(PEAK));
+        let traces = RECORDED.lock().unwrap().entry(key).or_insert_with(shoot).clone();
+        self.workspace.save(&format!("{name}.npy"), traces.view());
         self.write_stations("sources.csv", sources);
         self.write_stations("receivers.csv", receivers);
         self.prepare(name, name, "");
