@@ -182,7 +182,7 @@ fn estimate(curves: &[Curve<'_>]) -> Result<ScaleEstimate> {
         multiples >= LEAST_MULTIPLES,
         "the data has too few multiples to tell its scale: no factor removes more than {:.0}% of the field at deep \
          points, and {:.0}% are needed. Weak contrasts, noise, a wavelet that is still in the data, and a short record \
-         do this. {WAY_OUT}",
+         do this. So do surface multiples without `free_surface`. {WAY_OUT}",
         100.0 * multiples.max(0.0),
         100.0 * LEAST_MULTIPLES
     );
