@@ -38,21 +38,25 @@ class Survey:
             wavelet * hankel2(0, 2 * np.pi * frequency * self.to_receivers[..., None]), [(0, 0)] * 2 + [(1, 0)]
         )
         taper = np.sin(np.pi / 2 * np.clip((self.x.max() - np.abs(self.x)) / EDGE_TAPER, 0, 1)) ** 2
-        return (taper[:, None, None] * scipy.fft.irfft(spectra, self.length)[..., : self.nt]).astype(np.float32)
+        return np.asarray(
+            (taper[:, None, None] * scipy.fft.irfft(spectra, self.length)[..., : self.nt]).astype(np.float32)
+        )
 
     def traces(self, kernel: np.ndarray) -> np.ndarray:
-        return scipy.fft.irfft(kernel.transpose(1, 2, 0).astype(complex), self.length)[..., : self.nt]
+        return np.asarray(scipy.fft.irfft(kernel.transpose(1, 2, 0).astype(complex), self.length)[..., : self.nt])
 
     def greens(self, f_minus: np.ndarray, f_plus: np.ndarray) -> np.ndarray:
         """g_minus and g_plus on the circular axis, from focusing functions whose middle sample is t = 0."""
 
         def spectra(field: np.ndarray) -> np.ndarray:
             padded = np.pad(field.astype(np.float32), [(0, 0)] * 2 + [(0, self.length - field.shape[-1])])
-            return scipy.fft.rfft(np.roll(padded, 1 - self.nt, -1))[..., : len(self.up)].transpose(2, 0, 1).copy()
+            return np.asarray(
+                scipy.fft.rfft(np.roll(padded, 1 - self.nt, -1))[..., : len(self.up)].transpose(2, 0, 1).copy()
+            )
 
         minus, plus = spectra(f_minus), spectra(f_plus)
         fields = np.stack([self.up @ plus - self.down @ minus, self.down @ plus.conj() - self.up @ minus.conj()])
-        return scipy.fft.irfft(fields.transpose(0, 2, 3, 1), self.length)
+        return np.asarray(scipy.fft.irfft(fields.transpose(0, 2, 3, 1), self.length))
 
     def residual(self, f_minus: np.ndarray, f_plus: np.ndarray, direct: np.ndarray) -> float:
         """What both Green's functions have before the direct wave, over what they have there with no coda."""
@@ -66,7 +70,9 @@ class Survey:
         """Within 300 m of each point, from the traveltime to two thirds of the record."""
         times = np.arange(2 * self.nt // 3) * self.dt
         is_near = np.abs(self.x[:, None] - POINTS[:, 0]) <= 300
-        return (self.greens(f_minus, f_plus)[0, ..., : len(times)] * (times > self.to_sources[..., None]))[is_near]
+        return np.asarray(
+            (self.greens(f_minus, f_plus)[0, ..., : len(times)] * (times > self.to_sources[..., None]))[is_near]
+        )
 
 
 def solve(folder: Path) -> dict[str, float]:
@@ -91,9 +97,9 @@ def solve(folder: Path) -> dict[str, float]:
 def judge(folder: Path) -> dict[str, float]:
     """The residual of our focusing functions, and how far their g_minus is from pymarchenko's."""
     survey, store = Survey(folder), open_store(folder / "greens")
-    focusing = [store[name].values.swapaxes(0, 1) for name in ("f_minus", "f_plus")]
-    ours, theirs = survey.near_g_minus(*focusing), np.load(folder / "peer.npy")
-    residual = survey.residual(*focusing, np.load(folder / "direct.npy").swapaxes(0, 1))
+    f_minus, f_plus = (store[name].values.swapaxes(0, 1) for name in ("f_minus", "f_plus"))
+    ours, theirs = survey.near_g_minus(f_minus, f_plus), np.load(folder / "peer.npy")
+    residual = survey.residual(f_minus, f_plus, np.load(folder / "direct.npy").swapaxes(0, 1))
     return {"residual": residual, "difference": float(np.linalg.norm(theirs - ours) / np.linalg.norm(ours))}
 
 
