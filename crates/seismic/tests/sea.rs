@@ -101,6 +101,15 @@ fn pressure_and_vertical_velocity_obey_the_equation_of_motion() {
 }
 
 #[test]
+fn nothing_comes_up_from_below_the_last_interface() {
+    for model in [line(0.0, true), Model { depths: Vec::new(), densities: vec![1.0], ..line(0.0, true) }] {
+        let sampling = model.survey().unwrap().sampling;
+        let [up, down] = model.greens(&[[0.0; 3]], [0.0, 0.0, 400.0], 18.0, &sampling).unwrap();
+        assert!(up.pow2().sum() == 0.0 && down.pow2().sum() > 0.0);
+    }
+}
+
+#[test]
 fn greens_functions_in_the_water_are_the_pressure_there() {
     let mut model = line(5.0, true);
     (model.survey.component, model.survey.source_depth) = (Component::Pressure, 8.0);

@@ -13,6 +13,8 @@ const SCALE_DOUBT: f64 = 0.15;
 const SCALE_REFUSAL: f64 = 2.5;
 /// With more of the traces unexplained, an estimated wavelet can be off by a tenth.
 const MISFIT_DOUBT: f64 = 0.15;
+/// Over dense reflections, the tail of a wavelet is this unsure however well its size is known.
+const LEAST_ERROR_IF_DENSE: f64 = 0.15;
 /// A source that ends above this residual keeps much of its multiples.
 const RESIDUAL_DOUBT: f32 = 0.02;
 
@@ -52,7 +54,7 @@ pub(super) fn report(method: &MultipleRemoval, finished: &Finished<'_>, answer: 
         if method.scale == Scale::Auto {
             answer.text += &format!("; the scale is {scale:.3e}");
         }
-        if (found.scale / scale - 1.0).abs() > SCALE_DOUBT {
+        if (found.scale / scale - 1.0).abs() > SCALE_DOUBT.max(2.0 * found.uncertainty) {
             warn!(
                 "the multiples cancel best at a `scale` of {}, and not at {scale}, so some are left. Give auto, unless you \
                  know the wavelet's size better",
@@ -68,13 +70,24 @@ pub(super) fn report(method: &MultipleRemoval, finished: &Finished<'_>, answer: 
         answer.text +=
             &format!("; the estimated wavelet leaves {:.1}% of its traces unexplained", 100.0 * found.misfit);
     }
-    if found.misfit > MISFIT_DOUBT && (method.given.is_none() || method.scale == Scale::Auto) {
+    let sought = match method.given {
+        None => "wavelet",
+        Some(_) if method.scale == Scale::Auto => "scale",
+        Some(_) => return,
+    };
+    const WAY_OUT: &str = "Look at what is removed, with `keep` multiples";
+    if found.is_dense {
         warn!(
-            "{:.0}% of the traces that the {} was estimated from are neither reflections nor their multiples, so it may be \
-             off by as much. Noise, dense layers, and a wavelet that is wrong or varies with offset do this. Look \
-             at what is removed, with `keep` multiples",
-            100.0 * found.misfit,
-            if method.given.is_some() { "scale" } else { "wavelet" }
+            "the reflections are too dense to be told apart, so the {sought} rests on the strongest and may be off by \
+             {:.0}% or more. {WAY_OUT}, and give the {sought} if you know it",
+            100.0 * found.uncertainty.max(LEAST_ERROR_IF_DENSE)
+        );
+    } else if found.misfit > MISFIT_DOUBT {
+        warn!(
+            "{:.0}% of the traces that the {sought} was estimated from are neither reflections nor their multiples, so it \
+             may be off by as much. Noise, dense layers, and a wavelet that is wrong or varies with offset do this. \
+             {WAY_OUT}",
+            100.0 * found.misfit
         );
     }
 }

@@ -78,10 +78,11 @@ impl Model {
 
         // By reciprocity, each way from the surface to the point is an image of the point.
         let field = |direction: Direction| {
-            let last = if direction == Direction::Down { depth - self.top(layer) } else { self.top(layer + 1) - depth };
+            let last =
+                || if direction == Direction::Down { depth - self.top(layer) } else { self.top(layer + 1) - depth };
             let ways = legs.iter().filter(|leg| (leg.layer, leg.direction) == (layer, direction));
             let first = ways.map(|leg| Image {
-                position: self.deepened(point, leg.path + last - depth),
+                position: self.deepened(point, leg.path + last() - depth),
                 amplitude: transmission * leg.amplitude,
             });
             let Images { mut up, down } = mirrors.with_surface_multiples(first.collect(), stations)?;

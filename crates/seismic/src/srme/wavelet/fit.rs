@@ -9,8 +9,9 @@ use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
+use super::Earth;
 use super::frame::{Frame, Spectrum, quantile, smoothed, times};
-use super::spikes::{PRICE, Pen, Spikes, damped};
+use super::spikes::{PRICE, Pen, Spikes, damped, most_spikes};
 use super::traces::Traces;
 use crate::srme::inverse;
 
@@ -18,13 +19,30 @@ use crate::srme::inverse;
 const STEPS: usize = 3;
 /// The largest share by which a step changes the wavelet.
 const LONGEST_STEP: f64 = 0.3;
-/// The weight of the belief that a wavelet is short, and the dominant periods over which it then fades by e.
-const COMPACTNESS: f64 = 30.0;
+/// The dominant periods over which a wavelet is believed to fade by e.
 const DECAY: f64 = 1.15;
 /// The share of its price by which each reflection is drawn towards zero. Echoes of a wrong wavelet go that way.
 const SHRINKAGE: f64 = 0.5;
-/// The quietest share of the residual's times, which tells the noise.
-const QUIET: f64 = 0.05;
+/// Traces that take this share of the reflections that they can tell apart are not sparse.
+const CROWDED: f64 = 0.75;
+
+impl Earth {
+    /// The share of the residual's times that are quieter than its noise.
+    fn quiet(self) -> f64 {
+        match self {
+            Self::Sparse => 0.05,
+            Self::Dense => 0.5,
+        }
+    }
+
+    /// The weight of the belief that a wavelet is short. Dense reflections behind the first would pass for its tail.
+    fn compactness(self) -> f64 {
+        match self {
+            Self::Sparse => 30.0,
+            Self::Dense => 500.0,
+        }
+    }
+}
 
 /// The primaries of the traces for some wavelet, and their derivative with respect to its inverse.
 pub(super) struct Primaries<'a> {
@@ -42,6 +60,7 @@ pub(super) struct Fit<'a> {
     coefficients: DVector<f64>,
     /// The seconds by which the wavelet is later than that sum.
     lateness: f64,
+    earth: Earth,
     stabilisation: f64,
     spikes: Vec<Spikes>,
     /// The filtered traces, less their reflections.
@@ -50,6 +69,8 @@ pub(super) struct Fit<'a> {
     noise: f64,
     /// The weighted misfit beyond that of the noise, with the price of all reflections.
     pub cost: f64,
+    /// The standard error of the wavelet's size as a share, if all traces have the same noise.
+    pub uncertainty: f64,
 }
 
 /// One trace's part of the normal equations for a change of the coefficients.
@@ -61,7 +82,7 @@ struct Contribution {
 
 impl<'a> Fit<'a> {
     /// Begins from the first arrival, for a wavelet of any shape that lasts `length` seconds.
-    pub fn of_any_shape(traces: &'a Traces, length: f64, stabilisation: f64) -> Self {
+    pub fn of_any_shape(traces: &'a Traces, length: f64, earth: Earth, stabilisation: f64) -> Self {
         let frame = &traces.frame;
         let [before, after] = [(length / 3.0).min(3.0 * frame.period), length].map(|time| (time / frame.step) as i32);
         let lags: Vec<_> = (-before..=after - before).map(|lag| f64::from(lag) * frame.step).collect();
@@ -85,11 +106,11 @@ impl<'a> Fit<'a> {
         }
         let right = events.transpose() * traces.filtered(&traces.spectra[0]);
         let coefficients = damped(normal, 0.0).map_or(right.clone(), |factors| factors.solve(&right));
-        Self::new(traces, basis, spread, coefficients, 0.0, stabilisation)
+        Self::new(traces, basis, spread, coefficients, 0.0, earth, stabilisation)
     }
 
     /// For a wavelet that is known but for a factor.
-    pub fn of_known_shape(traces: &'a Traces, wavelet: &[Complex64], stabilisation: f64) -> Self {
+    pub fn of_known_shape(traces: &'a Traces, wavelet: &[Complex64], earth: Earth, stabilisation: f64) -> Self {
         let frame = &traces.frame;
         let shaped: Spectrum = times(&traces.whitening, wavelet.iter().copied()).collect();
         let envelope = |time: &f64| times(&shaped, frame.delay(-time)).sum::<Complex64>().norm();
@@ -98,7 +119,7 @@ impl<'a> Fit<'a> {
         let lateness = lags.max_by(|a, b| envelope(a).total_cmp(&envelope(b))).unwrap_or(0.0);
         let basis = vec![times(wavelet, frame.delay(-lateness)).map(|value| value / traces.unit).collect()];
         let one = DVector::from_element(1, 1.0);
-        Self::new(traces, basis, one.clone(), one, lateness, stabilisation)
+        Self::new(traces, basis, one.clone(), one, lateness, earth, stabilisation)
     }
 
     fn new(
@@ -107,11 +128,25 @@ impl<'a> Fit<'a> {
         spread: DVector<f64>,
         coefficients: DVector<f64>,
         lateness: f64,
+        earth: Earth,
         stabilisation: f64,
     ) -> Self {
         let spikes = vec![Spikes::default(); traces.spectra.len()];
         let residuals = Vec::new();
-        Self { traces, basis, spread, coefficients, lateness, stabilisation, spikes, residuals, noise: 0.0, cost: 0.0 }
+        Self {
+            traces,
+            basis,
+            spread,
+            coefficients,
+            lateness,
+            earth,
+            stabilisation,
+            spikes,
+            residuals,
+            noise: 0.0,
+            cost: 0.0,
+            uncertainty: 0.0,
+        }
     }
 
     /// The wavelet's spectrum, in the unit of the traces' spectra.
@@ -139,7 +174,15 @@ impl<'a> Fit<'a> {
         let Some(first) = self.residuals.first() else { return };
         let count = self.residuals.len() as f64;
         let power = |sample: usize| self.residuals.iter().map(|trace| trace[sample].powi(2)).sum::<f64>() / count;
-        self.noise = quantile(smoothed(&Vec::from_iter((0..first.len()).map(power)), 4.0), QUIET);
+        self.noise = quantile(smoothed(&Vec::from_iter((0..first.len()).map(power)), 4.0), self.earth.quiet());
+    }
+
+    pub fn is_crowded(&self) -> bool {
+        let count: usize = self.spikes.iter().map(|spikes| spikes.sizes.len()).sum();
+        if std::env::var("TRACE").is_ok() {
+            eprintln!("gain K {:.2}", count as f64 / (self.spikes.len() * most_spikes(&self.traces.frame)) as f64);
+        }
+        count as f64 > CROWDED * (self.spikes.len() * most_spikes(&self.traces.frame)) as f64
     }
 
     /// The share of the traces that is neither a reflection nor a multiple of one.
@@ -175,7 +218,8 @@ impl<'a> Fit<'a> {
             let parts: Vec<_> = spikes.par_iter_mut().zip(&linear).map(contribute).collect();
             let misfit: f64 = parts.iter().map(|part| part.residual.norm_squared()).sum();
             let of_noise = self.noise * weights.norm_squared() * parts.len() as f64;
-            self.cost = (misfit - of_noise).max(0.0) + PRICE * spikes.iter().map(|spikes| spikes.sizes.len()).sum::<usize>() as f64;
+            self.cost = (misfit - of_noise).max(0.0)
+                + PRICE * spikes.iter().map(|spikes| spikes.sizes.len()).sum::<usize>() as f64;
             self.spikes = spikes;
             self.residuals = parts.iter().map(|part| part.residual.component_div(&weights)).collect();
             self.step(&parts, misfit / weights.len() as f64, primaries.change.is_some());
@@ -243,11 +287,12 @@ impl<'a> Fit<'a> {
         let count = self.basis.len();
         let mut normal = parts.iter().fold(DMatrix::zeros(count, count), |sum, part| sum + &part.normal);
         let mut gradient = parts.iter().fold(DVector::zeros(count), |sum, part| sum + &part.gradient);
+        self.uncertainty = (variance / self.coefficients.dot(&(&normal * &self.coefficients))).sqrt().min(1.0);
         let usual = normal.trace() / count as f64;
         let along = &self.coefficients * self.coefficients.transpose() / self.coefficients.norm_squared();
         let across = DMatrix::identity(count, count) - &along;
         // The belief in a short wavelet is one about its shape, and must not shrink it.
-        let strength = COMPACTNESS * variance / self.coefficients.amax().powi(2);
+        let strength = self.earth.compactness() * variance / self.coefficients.amax().powi(2);
         let prior = &across * DMatrix::from_diagonal(&self.spread.map(|spread| strength / spread));
         gradient -= &prior * &self.coefficients;
         normal += prior * across + along * (usual * if has_multiples { 1e-3 } else { 1.0 });

@@ -70,10 +70,15 @@ pub(super) fn damped(mut normal: DMatrix<f64>, share: f64) -> Option<Cholesky<f6
     normal.cholesky()
 }
 
+/// The most reflections that a trace can tell apart.
+pub(super) fn most_spikes(frame: &Frame) -> usize {
+    MOST.min((MOST_PER_SAMPLE * frame.window.len() as f64) as usize)
+}
+
 impl Spikes {
     /// Drops the reflections that do not pay their price, adds those that do, and fits all to the weighted trace.
     pub fn revise(&mut self, pen: &Pen<'_>, trace: &DVector<f64>) -> Fitted {
-        let most = MOST.min((MOST_PER_SAMPLE * trace.len() as f64) as usize);
+        let most = most_spikes(pen.frame);
         let mut fitted = self.fit_with_times(pen, trace);
         for _ in 0..ROUNDS {
             let is_thinned = self.drop_weak(&fitted.gains, 3.0 * pen.frame.step);

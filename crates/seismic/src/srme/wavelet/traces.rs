@@ -15,8 +15,9 @@ use crate::srme::feedback::fade_end;
 use crate::units::rounded;
 use crate::{Sampling, Survey};
 
-pub(super) const GATHERS: usize = 3;
-const TRACES: usize = 12;
+const TRACES_PER_GATHER: usize = 4;
+/// The step between the gathers, as a share of the way from the middle of the survey to its far end.
+const GATHER_STEP: f64 = 0.1;
 /// The longest offset as a share of the survey's width. Reflections and multiples move apart with offset, but the
 /// bounces of longer ones lie near the survey's edge.
 const LONGEST_OFFSET: f64 = 0.3;
@@ -34,15 +35,17 @@ pub(super) fn width(survey: &Survey) -> f64 {
     if survey.dimensions == Dimensions::Two { size } else { size.sqrt() }
 }
 
-/// The source in the middle of the survey, and two beside it.
-pub(super) fn sources(survey: &Survey) -> Vec<usize> {
+/// The source in the middle of the survey, and others to both sides of it in turn.
+pub(super) fn sources(survey: &Survey, count: usize) -> Vec<usize> {
     let stations = &survey.sources;
     let centre = stations[nearest_in_plan(stations, middle(stations))];
     let farthest = stations.iter().max_by(|a, b| distance(**a, centre).total_cmp(&distance(**b, centre)));
     let end = *farthest.expect("a survey has stations");
     let beside =
         |share: f64| nearest_in_plan(stations, [0, 1, 2].map(|axis| centre[axis] + share * (end[axis] - centre[axis])));
-    [0.0, 0.12, -0.12].map(beside).into()
+    let share =
+        |index: usize| GATHER_STEP * index.div_ceil(2) as f64 * if index.is_multiple_of(2) { -1.0 } else { 1.0 };
+    (0..count).map(share).map(beside).collect()
 }
 
 pub(super) struct Traces {
@@ -162,9 +165,10 @@ impl Traces {
 fn choose(survey: &Survey, sources: &[usize], gathers: &Array3<f32>, longest: f64) -> Vec<(usize, usize)> {
     let centre = middle(&survey.receivers);
     let mut chosen = Vec::new();
-    for index in 0..TRACES {
+    let count = TRACES_PER_GATHER * sources.len();
+    for index in 0..count {
         let gather = index % sources.len();
-        let offset = longest * index as f64 / (TRACES - 1) as f64;
+        let offset = longest * index as f64 / (count - 1) as f64;
         let misfit = |&receiver: &usize| {
             let place = survey.receivers[receiver];
             (distance(place, survey.sources[sources[gather]]) - offset).abs() + 0.01 * distance(place, centre)
