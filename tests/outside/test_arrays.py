@@ -117,11 +117,14 @@ def test_traveltimes_and_velocity_models(survey):
     np.save(survey.folder / "times.npy", distances.T / 2000)
     assert error(solve("--traveltimes", "times.npy"), solve("--velocity", 2000)) < 1e-6
 
-    np.save(survey.folder / "times.npy", np.arccosh(1 + 2**2 * distances**2 / (2 * 1500 * 1900)) / 2)
+    times = np.arccosh(1 + 2**2 * distances**2 / (2 * 1500 * 1900)) / 2
+    np.save(survey.folder / "times.npy", times)
+    gains = 2 * distances / (np.sqrt(1500 * 1900) * np.sinh(2 * times))
     np.save(survey.folder / "model.npy", np.tile(1500 + 2 * 10.0 * np.arange(26), (9, 7, 1)).T)
     grid = ["--model-spacing", "20,20,10", "--model-origin", "-40,-20,0", "--model-axes", "z,y,x"]
     # Half a sample would be an error of 0.3.
-    assert error(solve("--velocity-model", "model.npy", *grid)[0], solve("--traveltimes", "times.npy")[0]) < 0.01
+    wanted = gains[..., None] * solve("--traveltimes", "times.npy")[0]
+    assert error(solve("--velocity-model", "model.npy", *grid)[0], wanted) < 0.01
     done = survey.run(
         *survey.solve[:2], *survey.solve[4:], "--grid", "0,0,300", "--velocity-model", "model.npy", *grid, "--out", "no"
     )

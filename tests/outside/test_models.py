@@ -26,6 +26,11 @@ class Case:
         self.times = np.arccosh(1 + (steepness * distances) ** 2 / (2 * speeds)) / steepness
         np.save(self.folder / "times.npy", self.times)
         self.wanted = self.solve("--traveltimes", "times.npy")[0]
+        # A model gives the amplitudes of its rays, where traveltimes alone give those of straight ones.
+        angles = steepness * self.times
+        is_line = np.linalg.matrix_rank(stations - stations[0], tol=1e-3) == 1
+        in_3d = steepness * distances / (np.sqrt(speeds) * np.sinh(angles))
+        self.gains = (np.sqrt(angles / np.sinh(angles)) if is_line else in_3d)[:, None]
 
     def velocity(self, x, y, z):
         return 1500 + self.gradient[0] * x + self.gradient[1] * y + self.gradient[2] * z
@@ -46,7 +51,8 @@ class Case:
     def right(self, name, *words, flag="--velocity-model"):
         """Checks the direct wave, within the 0.3 ms of the eikonal solver, an error of 0.05. Returns the warnings."""
         found, warnings = self.solve(flag, name, *words)
-        assert error(found, self.wanted) < 0.05, (name, words)
+        wanted = self.wanted * self.gains if flag == "--velocity-model" else self.wanted
+        assert error(found, wanted) < 0.05, (name, words)
         return warnings
 
     def refusal(self, name, *words, flag="--velocity-model"):

@@ -8,9 +8,28 @@ use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_ops::{RealFft, fast_length};
 
-use crate::geometry::Dimensions;
+use crate::geometry::{Dimensions, Position, distance};
 use crate::wavelet::RICKER_REACH;
 use crate::{Sampling, Wavelet};
+
+/// How a direct wave arrives at a station.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Ray {
+    /// In seconds.
+    pub traveltime: f64,
+    /// The straight distance from the point, in metres.
+    pub length: f64,
+    /// Its amplitude, over that of a wave in one velocity with this traveltime and this length.
+    pub gain: f64,
+}
+
+impl Ray {
+    /// The rays from a point to some stations, with these traveltimes and the amplitudes of one velocity.
+    pub fn straight(point: Position, stations: &[Position], traveltimes: Vec<f64>) -> Vec<Self> {
+        let ray = |(&station, traveltime)| Self { traveltime, length: distance(station, point), gain: 1.0 };
+        stations.iter().zip(traveltimes).map(ray).collect()
+    }
+}
 
 /// Draws w′(t − T) / (4πr) in 3D, and the wave with the spectrum (ω/4) W(ω) H₀⁽²⁾(ωT) in 2D.
 pub struct DirectWave {
@@ -52,6 +71,13 @@ impl DirectWave {
         let nt = traces.ncols();
         let traces = traces.as_slice_mut().expect("standard order").par_chunks_mut(nt).zip(rays);
         traces.for_each(|(trace, &ray)| self.add_trace(amplitude, ray, trace));
+    }
+
+    /// Adds the wave of each ray to `traces[station, time]`, in standard order.
+    pub fn add_rays(&self, rays: &[Ray], mut traces: ArrayViewMut2<'_, f32>) {
+        let nt = traces.ncols();
+        let traces = traces.as_slice_mut().expect("standard order").par_chunks_mut(nt).zip(rays);
+        traces.for_each(|(trace, ray)| self.add_trace(ray.gain, (ray.traveltime, ray.length), trace));
     }
 
     fn add_trace(&self, amplitude: f64, (traveltime, length): (f64, f64), trace: &mut [f32]) {

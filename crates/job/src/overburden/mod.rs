@@ -11,12 +11,25 @@ mod velocities;
 
 use std::path::PathBuf;
 
-use redatum_error::{Result, ensure};
+use redatum_error::{Result, ensure, warn};
 use redatum_seismic::Survey;
 use redatum_seismic::marchenko::Overburden;
 use redatum_storage::absolute;
 use redatum_store::SavedArray;
 use serde::{Deserialize, Serialize};
+
+use crate::Inputs;
+
+/// The entry in a store's settings that says which amplitudes a model gave its direct waves.
+const AMPLITUDES: &str = "amplitudes";
+
+/// What the direct waves through a model are drawn with.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Amplitudes {
+    OfRays,
+    /// Only for a store that the first release began.
+    OfStraightRays,
+}
 
 /// A file that says how long waves take through the overburden.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,11 +67,43 @@ impl OverburdenFile {
         Ok(Self { path: absolute(&self.path)?, ..self })
     }
 
+    /// Reads it as the input of a job with this many focal points. A store that was begun with the amplitudes of
+    /// straight rays goes on with them, and with a warning.
+    ///
+    /// # Errors
+    /// As [`OverburdenFile::read`].
+    pub fn take(&self, inputs: &mut Inputs<'_>, survey: &Survey, points: usize) -> Result<Overburden> {
+        let amplitudes = inputs.shared(|inputs| Ok(self.amplitudes(inputs)))?;
+        if self.grid.is_some() && amplitudes == Amplitudes::OfRays {
+            inputs.identify(AMPLITUDES, "rays");
+        }
+        self.read_with(survey, points, amplitudes)
+    }
+
+    fn amplitudes(&self, inputs: &Inputs<'_>) -> Amplitudes {
+        let earlier = inputs.earlier_settings().unwrap_or_default();
+        let has = |name: &str| earlier.get(name).is_some_and(|value| !value.is_null());
+        if self.grid.is_none() || !has("velocity_model") || has(AMPLITUDES) {
+            return Amplitudes::OfRays;
+        }
+        if has("wavelet") {
+            warn!(
+                "this store was begun with the amplitudes of straight rays, and keeps them. For those of the model's \
+                 own rays, choose another output"
+            );
+        }
+        Amplitudes::OfStraightRays
+    }
+
     /// Reads it for this many focal points.
     ///
     /// # Errors
     /// If it cannot be read, does not fit the survey, or is in units that no earth has.
     pub fn read(&self, survey: &Survey, points: usize) -> Result<Overburden> {
+        self.read_with(survey, points, Amplitudes::OfRays)
+    }
+
+    fn read_with(&self, survey: &Survey, points: usize, amplitudes: Amplitudes) -> Result<Overburden> {
         let path = &self.path;
         let usual = if self.grid.is_some() { velocities::NAMES } else { traveltimes::NAMES };
         let array = SavedArray::is_at(path)?.then(|| SavedArray::open_preferring(path, self.member.as_deref(), usual));
@@ -70,7 +115,7 @@ impl OverburdenFile {
             None if raw::is_at(path, grid)? => raw::read(path, grid)?,
             None => seismic::read(path, grid, survey.dimensions)?,
         };
-        model::place(path, stated, grid, survey).map_err(|error| error.within(path.display()))
+        model::place(path, stated, grid, survey, amplitudes).map_err(|error| error.within(path.display()))
     }
 }
 

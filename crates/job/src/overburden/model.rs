@@ -6,20 +6,26 @@ use std::sync::Arc;
 
 use redatum_error::{Result, bad_input, ensure, warn};
 use redatum_seismic::Survey;
-use redatum_seismic::eikonal::VelocityModel;
+use redatum_seismic::eikonal::{Ground, Medium, VelocityModel};
 use redatum_seismic::geometry::{Dimensions, Position};
 use redatum_seismic::marchenko::Overburden;
 use redatum_store::digest;
 
 use super::lattice::{Place, ROUNDING};
 use super::stated::{Nodes, StatedModel};
-use super::{ModelGrid, direction_names, listed, velocities};
+use super::{Amplitudes, ModelGrid, direction_names, listed, velocities};
 
 const AXES: [char; 3] = ['x', 'y', 'z'];
 /// The largest slope dy/dx of a line along which x and distance differ by less than 1%.
 const NEARLY_ALONG_X: f64 = 0.14;
 
-pub(super) fn place(path: &Path, mut stated: StatedModel, grid: &ModelGrid, survey: &Survey) -> Result<Overburden> {
+pub(super) fn place(
+    path: &Path,
+    mut stated: StatedModel,
+    grid: &ModelGrid,
+    survey: &Survey,
+    amplitudes: Amplitudes,
+) -> Result<Overburden> {
     let name = path.display().to_string();
     let (nx, ny, nz) = stated.values.dim();
     ensure!(
@@ -29,9 +35,13 @@ pub(super) fn place(path: &Path, mut stated: StatedModel, grid: &ModelGrid, surv
     );
     let (origin, spacing) = origin_and_spacing(&name, &stated, grid)?;
     let are_units_known = velocities::convert(&mut stated.values, &stated.units, &name)?;
-    let velocities = stated.values.as_standard_layout().into_owned();
+    let mut velocities = std::mem::take(&mut stated.values);
+    if !velocities.is_standard_layout() {
+        velocities = velocities.as_standard_layout().into_owned();
+    }
     let values = digest(velocities.as_slice().expect("standard order"));
     let mut text = format!("{:?} nodes from {origin:?} every {spacing:?} m, digest {values:016x}", velocities.shape());
+    let ground = Ground::under_blanks(&mut velocities);
     let mut model = VelocityModel::new(velocities, origin, spacing)?;
 
     let mut doubts = Vec::from_iter(model.check_spacing());
@@ -73,11 +83,15 @@ pub(super) fn place(path: &Path, mut stated: StatedModel, grid: &ModelGrid, surv
         model = model.rotated([corner.x, corner.y], angle);
         text += &format!(", turned by {:.6} degrees about ({}, {})", angle.to_degrees(), corner.x, corner.y);
     }
-    doubts.iter().for_each(|doubt| warn!("{name}: {doubt}"));
     if grid.spacing.is_empty() || grid.origin.is_empty() {
         tracing::info!("the velocity model covers {}", model.extent());
     }
-    Ok(Overburden::Model(Arc::new(model), text))
+    let (medium, doubt) = match amplitudes {
+        Amplitudes::OfRays => Medium::new(model, ground, survey),
+        Amplitudes::OfStraightRays => (Medium::with_straight_rays(model, survey), None),
+    };
+    doubts.iter().chain(&doubt).for_each(|doubt| warn!("{name}: {doubt}"));
+    Ok(Overburden::Model(Arc::new(medium), text))
 }
 
 /// The flags go before the file, with a warning where they move a node.

@@ -79,8 +79,9 @@ fn floats(blob: &Blob, grid: &ModelGrid) -> Result<Vec<f32>> {
     let [little, big] = [false, true].map(|is_big_endian| Float { bytes: bytes as usize, is_big_endian });
     let float = if big.count_sound(&stored) > little.count_sound(&stored) { big } else { little };
     // Two floats of 4 bytes read as one of 8 give a huge number, where the shape is half of what it should be.
+    let air = float.decode(&stored).filter(|value| *value == 0.0 || value.is_nan()).count() as u64;
     ensure!(
-        2 * float.count_sound(&stored) as u64 > count,
+        2 * float.count_sound(&stored) as u64 > count - air,
         "as {count} floats of {bytes} bytes, in either byte order, it holds no velocities; check `model_shape`"
     );
     Ok(float.decode(&stored).map(|value| value as f32).collect())

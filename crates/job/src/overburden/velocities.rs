@@ -30,8 +30,8 @@ pub(super) fn convert(values: &mut Array3<f32>, units: &Units, name: &str) -> Re
         }
         // The header's units are those of lengths, and say nothing sure of the samples.
         Units::Feet => {
-            let are_feet =
-                values.iter().all(|&v| v >= TOP_IN_FEET) || values.iter().any(|&v| f64::from(v) > FASTEST_ROCK);
+            let are_feet = !values.iter().any(|&v| v > 0.0 && v < TOP_IN_FEET)
+                || values.iter().any(|&v| f64::from(v) > FASTEST_ROCK);
             if are_feet {
                 tracing::info!("{name} is in feet, so its velocities are taken as ft/s");
                 *values *= FOOT;

@@ -77,6 +77,14 @@ impl<'a> March<'a> {
         distance(self.source, station) * tau.max(self.least_tau) / self.source_velocity
     }
 
+    /// Marches to the end, and returns the tau of every node.
+    pub fn finish(mut self) -> Vec<f32> {
+        while let Some(earliest) = self.front.pop() {
+            self.update_neighbours(earliest);
+        }
+        self.arrivals.iter().map(|arrival| arrival.tau).collect()
+    }
+
     fn number(&self, [x, y, z]: Node) -> usize {
         x * self.strides[0] + y * self.strides[1] + z
     }

@@ -59,7 +59,7 @@ impl VelocityModel {
         if let Some((node, value)) = velocities.indexed_iter().find(|(_, v)| !(v.is_finite() && **v > 0.0)) {
             return Err(bad_input!(
                 "the velocity at node {node:?}, counting (x, y, z) from 0, is {value}; it must be a finite number \
-                 above zero"
+                 above zero. Zeros and NaN stand for air only at the top of a column"
             ));
         }
         let fastest = velocities.fold(0.0, |fastest, v| v.max(fastest));
@@ -68,6 +68,8 @@ impl VelocityModel {
             fastest >= SLOWEST,
             "the largest velocity is {fastest}, which looks like {likeness}. Give velocities in m/s"
         );
+        let velocities =
+            if velocities.is_standard_layout() { velocities } else { velocities.as_standard_layout().into_owned() };
         Ok(Self { velocities, shape, spacing, fastest: fastest.into(), origin, rotation: None })
     }
 
@@ -136,6 +138,21 @@ impl VelocityModel {
         self.velocities.len() as u64 * March::BYTES_PER_NODE
     }
 
+    /// A model with other nodes, for use with local positions only.
+    pub(super) fn with_nodes(&self, velocities: Array3<f32>, spacing: [f64; 3]) -> Self {
+        Self { shape: velocities.dim().into(), velocities, spacing, ..*self }
+    }
+
+    /// The velocities by the numbers of their nodes.
+    pub(super) fn values(&self) -> &[f32] {
+        self.velocities.as_slice().expect("standard order")
+    }
+
+    /// The least distance between two nodes.
+    pub(super) fn finest_spacing(&self) -> f64 {
+        (0..3).filter(|&axis| self.shape[axis] > 1).map(|axis| self.spacing[axis]).fold(f64::INFINITY, f64::min)
+    }
+
     /// Metres from the first node, along the grid's own axes.
     fn offset(&self, position: Position) -> Position {
         let Some(Rotation { corner, angle }) = self.rotation else {
@@ -147,7 +164,7 @@ impl VelocityModel {
     }
 
     /// Metres from the origin, at most half a cell beyond the nodes. Unlike `clamp`, `max` and `min` drop a NaN.
-    fn local(&self, position: Position) -> Position {
+    pub(super) fn local(&self, position: Position) -> Position {
         let offset = self.offset(position);
         from_fn(|axis| match (self.shape[axis], self.spacing[axis]) {
             (1, _) => 0.0,

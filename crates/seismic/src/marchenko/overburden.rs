@@ -1,12 +1,14 @@
-//! Where the traveltimes come from.
+//! Where the traveltimes and the amplitudes of direct waves come from.
 
 use std::sync::Arc;
 
-use ndarray::Array2;
+use ndarray::{Array2, Array3, Axis};
+use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
 
-use crate::eikonal::{FASTEST_ROCK, RADAR, VelocityModel};
-use crate::geometry::{Line, Position, distance, median};
+use crate::DirectWave;
+use crate::eikonal::{FASTEST_ROCK, Medium, RADAR, Ray};
+use crate::geometry::{Position, distance, median};
 
 /// Depths at which a model's velocity is sampled for an estimate.
 const DEPTHS: u32 = 16;
@@ -23,7 +25,7 @@ pub enum Overburden {
     /// The user's own seconds, `[point, station]`.
     Traveltimes(Arc<Array2<f64>>, String),
     /// First arrivals through a grid.
-    Model(Arc<VelocityModel>, String),
+    Model(Arc<Medium>, String),
 }
 
 impl Overburden {
@@ -51,9 +53,8 @@ impl Overburden {
                 ensure_seconds(times, stations, points)
             }
             Self::Model(model, _) => {
-                let place = placement(model, stations);
                 [("station", stations), ("focal point", points)].into_iter().try_for_each(|(role, positions)| {
-                    let inside = |(index, &position)| model.ensure_inside(place(position), &format!("{role} {index}"));
+                    let inside = |(index, &position)| model.ensure_inside(position, &format!("{role} {index}"));
                     positions.iter().enumerate().try_for_each(inside)
                 })
             }
@@ -65,17 +66,42 @@ impl Overburden {
         match self {
             Self::Constant(velocity) => stations.iter().map(|&station| distance(station, point) / velocity).collect(),
             Self::Traveltimes(times, _) => times.row(index).to_vec(),
-            Self::Model(model, _) => {
-                let place = placement(model, stations);
-                model.traveltimes(place(point), &stations.iter().map(|&station| place(station)).collect::<Vec<_>>())
-            }
+            Self::Model(model, _) => model.traveltimes(point, stations),
         }
+    }
+
+    /// The `traveltimes[point, station]` and the direct `waves[point, station, time]` of `nt` samples, for those of
+    /// `points` that have these indices. Through a model, the waves have the amplitudes of their rays.
+    pub fn direct_waves(
+        &self,
+        wave: &DirectWave,
+        stations: &[Position],
+        points: &[Position],
+        indices: &[usize],
+        nt: usize,
+    ) -> (Array2<f64>, Array3<f32>) {
+        let mut traveltimes = Array2::zeros((indices.len(), stations.len()));
+        let mut waves = Array3::zeros((indices.len(), stations.len(), nt));
+        let results = traveltimes.axis_iter_mut(Axis(0)).into_par_iter().zip(waves.axis_iter_mut(Axis(0)));
+        results.zip(indices).for_each(|((mut times, traces), &index)| {
+            let point = points[index];
+            let rays = match self {
+                Self::Model(model, _) => model.rays(point, stations),
+                Self::Constant(_) | Self::Traveltimes(..) => {
+                    Ray::straight(point, stations, self.traveltimes(stations, index, point))
+                }
+            };
+            times.iter_mut().zip(&rays).for_each(|(time, ray)| *time = ray.traveltime);
+            wave.add_rays(&rays, traces);
+        });
+        (traveltimes, waves)
     }
 
     /// As [`Overburden::traveltimes`], but quickly: in a model, along straight rays at the mean slowness above the point.
     pub(super) fn estimate(&self, stations: &[Position], index: usize, point: Position) -> Vec<f64> {
         let Self::Model(model, _) = self else { return self.traveltimes(stations, index, point) };
-        let ([x, y, z], top) = (placement(model, stations)(point), stations[0][2]);
+        let [x, y, z] = point;
+        let top = stations[0][2];
         let slowness =
             |step| 1.0 / model.velocity_at([x, y, top + (z - top) * (f64::from(step) + 0.5) / f64::from(DEPTHS)]);
         Self::Constant(f64::from(DEPTHS) / (0..DEPTHS).map(slowness).sum::<f64>()).traveltimes(stations, index, point)
@@ -99,11 +125,4 @@ fn ensure_seconds(times: &Array2<f64>, stations: &[Position], points: &[Position
         "{found}, which is faster than any rock. Give traveltimes in seconds, and positions in metres"
     );
     Ok(())
-}
-
-/// Positions in a model's own coordinates. Unless a 2D model has its own place on the map, its x is the survey's x if
-/// the line runs along that axis, and otherwise the distance along the line from the first station.
-fn placement(model: &VelocityModel, stations: &[Position]) -> impl Fn(Position) -> Position {
-    let line = (model.is_2d() && !model.is_rotated()).then(|| Line::through(stations));
-    move |position| line.as_ref().map_or(position, |line| [line.x_of(position), position[1], position[2]])
 }
