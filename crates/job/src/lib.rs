@@ -20,6 +20,7 @@ pub mod overburden;
 pub mod prepare;
 pub mod raw;
 mod run;
+pub mod separate;
 mod sink;
 mod streaming;
 pub mod synth;

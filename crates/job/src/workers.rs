@@ -18,6 +18,7 @@ use crate::Order;
 use crate::build::Rows;
 use crate::input::Input;
 use crate::prepare::{Preparation, Settings};
+use crate::separate::SeparationRecipe;
 
 /// A cluster. Both calls block until the work is done, or until the progress cancels it.
 pub trait Workers: Sync {
@@ -114,6 +115,8 @@ pub enum Recipe {
     Synthesis(Model),
     /// The rows of the dense kernel that has this path and this id.
     Compression(PathBuf, u64),
+    /// The rows of a down-going or an up-going kernel.
+    Separation(Box<SeparationRecipe>),
 }
 
 impl Recipe {
@@ -131,6 +134,7 @@ impl Recipe {
                 Self::Preparation { traces: traces.absolute()?, sources, receivers, settings }
             }
             Self::Compression(path, id) => Self::Compression(absolute(&path)?, id),
+            Self::Separation(recipe) => Self::Separation(Box::new(recipe.absolute()?)),
             Self::Method(_) | Self::Synthesis(_) => self,
         })
     }
