@@ -23,6 +23,9 @@ impl Deconvolution {
         answer.json["typical_residual"] = json!(fit.map(|fit| fit.residual));
         answer.json["largest_normal_residual"] = json!(fit.map(|fit| fit.normal_up_to));
         answer.json["share_inside_grid"] = json!(fit.map(|fit| fit.inside));
+        if self.up_kernel.is_some() && self.mdd.settings().method != Method::Adjoint {
+            super::kernels::tell_of_fit(finished, answer);
+        }
         let Some(fit) = fit else { return Ok(()) };
         answer.text += &match fit.warning() {
             None => format!(
@@ -41,8 +44,10 @@ impl Deconvolution {
     }
 
     /// The adjoint solves nothing, and so has no residuals. G⁺ is read from its store, so it must have one.
+    /// Recorded kernels have no overburden to judge by.
     fn fit(&self, finished: &Finished<'_>) -> Result<Option<Fit>> {
-        let Some(kernel) = finished.kernels[0].filter(|_| self.mdd.settings().method != Method::Adjoint) else {
+        let is_judged = self.mdd.settings().method != Method::Adjoint && self.up_kernel.is_none();
+        let Some(kernel) = finished.kernels[0].filter(|_| is_judged) else {
             return Ok(None);
         };
         let Some(velocity) = overburden_velocity(&Results::open(kernel.path(), None)?)? else {

@@ -5,6 +5,7 @@
 
 pub(crate) mod fields;
 mod fit;
+mod kernels;
 mod settings;
 
 use std::sync::Arc;
@@ -49,14 +50,19 @@ pub(crate) struct Deconvolution {
     reading_bytes: u64,
     /// Whether an earlier run had stored G⁺.
     is_kernel_reused: bool,
+    /// Set if the up-going field is the job's second kernel, and not its gathers `up`.
+    up_kernel: Option<Arc<Survey>>,
 }
 
 impl Method for Deconvolution {
     type Settings = MddSettings;
 
     fn plan(settings: &MddSettings, inputs: &mut Inputs<'_>) -> Result<Self> {
-        let is_kernel_reused = inputs.shared(|inputs| take_fields(&settings.files, inputs))?;
-        let mdd = Mdd::new(Survey::clone(&*inputs.survey("down")?), settings.physics())?;
+        let are_kernels = inputs.shared(|inputs| kernels::take(&settings.files, inputs))?;
+        let is_kernel_reused = !are_kernels && inputs.shared(|inputs| take_fields(&settings.files, inputs))?;
+        let up_kernel = are_kernels.then(|| inputs.survey("up")).transpose()?;
+        let new = if are_kernels { Mdd::of_recorded } else { Mdd::new };
+        let mdd = new(Survey::clone(&*inputs.survey("down")?), settings.physics())?;
         let survey = mdd.survey();
         let virtual_sources = inputs.shared(|inputs| virtual_sources(&settings.files, &survey.receivers, inputs))?;
         mdd.check_sources(&virtual_sources)?;
@@ -66,7 +72,7 @@ impl Method for Deconvolution {
         inputs.identify("fmax", survey.sampling.fmax());
         inputs.identify("fft_length", survey.sampling.fft_length);
         inputs.identify("damping", mdd.settings().relative_damping());
-        let mut deconvolution = Self { mdd, virtual_sources, reading_bytes: 0, is_kernel_reused };
+        let mut deconvolution = Self { mdd, virtual_sources, reading_bytes: 0, is_kernel_reused, up_kernel };
         deconvolution.reading_bytes = inputs.shared(|inputs| deconvolution.review(inputs))?;
         Ok(deconvolution)
     }
@@ -118,13 +124,26 @@ impl Method for Deconvolution {
 
     fn bytes(&self, columns: usize) -> u64 {
         let columns = if self.is_reciprocal() { self.virtual_sources.len() } else { columns };
-        self.mdd.bytes(columns).unwrap_or(u64::MAX).saturating_add(self.reading_bytes)
+        // A gather of the up-going kernel, and the two spectra of the pass that gives it.
+        let gather = self.up_kernel.as_ref().map_or(0, |up| {
+            4 * up.sources.len() * up.sampling.nt
+                + 8 * up.sampling.frequencies * (up.sources.len() + up.receivers.len())
+        });
+        let reading = self.reading_bytes.saturating_add((gather as u64).saturating_mul(columns as u64));
+        self.mdd.bytes(columns).unwrap_or(u64::MAX).saturating_add(reading)
     }
 
     fn solve(&self, solving: Solving<'_, '_>, units: &[usize]) -> Result<Batch> {
-        let up = solving.gathers("up")?;
         let points = self.gathers_of(units);
+        let gathers = solving.gathers("up");
+        let of_kernel =
+            |up: &Arc<Survey>| self.mdd.receiver_gathers(solving.evaluator, solving.kernels[1], &up.weights, &points);
+        let of_kernel = self.up_kernel.as_ref().map(of_kernel).transpose()?;
         let read = |place: usize| {
+            if let Some(gathers) = &of_kernel {
+                return Ok(gathers.index_axis(ArrayAxis(0), place).to_owned());
+            }
+            let up = gathers.clone()?;
             let traces = up.read(&[points[place]])?.index_axis_move(ArrayAxis(0), 0);
             let name = |station| format!("the up-going trace of point {}, station {station}", points[place]);
             ensure_finite(traces.view(), name).map_err(|error| error.within(up.name())).map(|()| traces)
@@ -160,6 +179,10 @@ impl Deconvolution {
 
     /// Checks g⁻ against G⁺ and doubts the settings. Returns the memory that reading g⁻ takes.
     fn review(&self, inputs: &Inputs<'_>) -> Result<u64> {
+        if self.up_kernel.is_some() {
+            self.mdd.doubts().into_iter().for_each(give_warning);
+            return Ok(0);
+        }
         let up = inputs.gathers("up")?;
         let survey = self.mdd.survey();
         let settings = self.mdd.settings();

@@ -28,7 +28,7 @@ pub(crate) struct MddSettings {
     /// Fade g- to zero at stations M metres from the middle of the points [default: none; 1.4 depths with --stabilise]
     #[arg(long, value_name = "M")]
     source_taper: Option<f64>,
-    /// Hold the reflectivity to zero before t = 0
+    /// Hold the reflectivity to zero before t = 0 [default: only between two kernels]
     #[arg(long)]
     causal: bool,
     #[command(flatten)]
@@ -124,7 +124,7 @@ pub(super) struct MddFiles {
 #[derive(Args, Default)]
 #[command(next_help_heading = "Fields made elsewhere")]
 pub(super) struct OwnFields {
-    /// The down-going field: an array, or SEG-Y or SU files whose deeper positions are the focal points
+    /// The down-going field: a kernel from `separate`, an array, or SEG-Y or SU files whose deeper positions are the focal points
     #[arg(long, value_name = "FILE", num_args = 1.., group = "fields", requires = "up")]
     pub down: Vec<PathBuf>,
     /// The up-going field, likewise

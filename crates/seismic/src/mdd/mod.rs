@@ -8,6 +8,7 @@ mod datum;
 mod doubts;
 mod fit;
 mod normal;
+mod recorded;
 mod settings;
 
 use std::sync::OnceLock;
@@ -55,6 +56,8 @@ pub struct Mdd {
     /// For each station.
     taper: Vec<f32>,
     gain: OnceLock<f64>,
+    /// Whether only the samples of the record are fitted, and nothing after its end.
+    fits_record_only: bool,
 }
 
 impl Mdd {
@@ -83,7 +86,7 @@ impl Mdd {
              metres, not kilometres or depths; about {:.0} is usual",
             TAPER[0] * depth
         );
-        Ok(Self { survey, settings, taper, gain: OnceLock::new() })
+        Ok(Self { survey, settings, taper, gain: OnceLock::new(), fits_record_only: false })
     }
 
     /// That of G⁺.
@@ -199,11 +202,19 @@ impl Mdd {
     }
 
     fn system(&self, kernel: KernelSpec, damping: f64) -> Result<System> {
-        let operator = kernel.product() * self.unknown(kernel);
+        let mut operator = kernel.product() * self.unknown(kernel);
+        if self.fits_record_only {
+            operator = self.record(kernel) * kernel.fft(kernel.shape.sources).adjoint() * operator;
+        }
         System::new(&operator, &Layout::full(operator.range()?), self.settings.solver().damping(damping))
     }
 
-    /// The spectra of the tapered g⁻.
+    /// Keeps the samples of the record, at every station.
+    fn record(&self, kernel: KernelSpec) -> Operator {
+        Operator::restrict_samples(Space::time(kernel.shape.sources, kernel.fft_length), 0..self.survey.sampling.nt)
+    }
+
+    /// The tapered g⁻: its samples if only the record is fitted, and otherwise its spectra.
     fn data(
         &self,
         evaluator: &mut Evaluator<'_>,
@@ -225,7 +236,8 @@ impl Mdd {
         };
         let gathers: Vec<_> = places.into_par_iter().map(tapered).collect::<Result<_>>()?;
         let recorded = Layout::new([(Space::time(stations, length), Support::new(nt, 0, length))]);
-        evaluator.map(&Plan::new(&kernel.fft(stations), &recorded)?, &gathers)
+        let operator = if self.fits_record_only { self.record(kernel) } else { kernel.fft(stations) };
+        evaluator.map(&Plan::new(&operator, &recorded)?.with_output(&Layout::full(operator.range()?)), &gathers)
     }
 
     /// G⁺ᴴ g⁻ in the space of the unknown, and ‖g⁻‖², for each place in the batch.
