@@ -76,6 +76,7 @@ impl Field {
     pub fn trace(&self, start: Vector, mut visit: impl FnMut(Vector)) -> Vector {
         let mut position = start;
         let mut direction = self.direction(start);
+        let mut turn = Vector::zeros();
         // In a very rough model the gradient may lead in circles. The ray then ends with a straight line.
         let most_steps = 4.0 * (self.corners[1] - self.corners[0]).sum() / self.step;
         for _ in 0..most_steps as usize {
@@ -83,8 +84,10 @@ impl Field {
             if step < 0.1 * self.step {
                 break;
             }
-            // The last step's direction finds the middle of this one well enough for second order.
-            direction = self.direction(position - 0.5 * step * direction);
+            // The middle of this step is found by turning on as in the last, which saves a look at the field.
+            let next = self.direction(position - 0.5 * step * (direction + 0.75 * turn));
+            turn = next - direction;
+            direction = next;
             position -= step * direction;
             visit(position);
         }

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::f64::consts::TAU;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 use ndarray::{Array2, ArrayView2};
 use num_complex::Complex32;
 use rayon::prelude::*;
@@ -20,6 +20,8 @@ const NOISE: f64 = 3e-4;
 /// Weights are designed at frequencies that differ by at most this share, and by at most this phase across a stencil.
 const KNOT_SHARE: f64 = 0.08;
 const KNOT_PHASE: f64 = 0.6;
+/// Where the receivers are aliased, that phase would ask for more frequencies than this, to no gain.
+const EVEN_KNOTS: usize = 80;
 /// Offsets are rounded to this many metres, so that the receivers of a regular grid share their weights.
 const GRAIN: f64 = 1e-4;
 
@@ -33,7 +35,7 @@ pub(super) struct Obliquity {
     /// The indices of the frequencies that have weights of their own.
     knots: Vec<usize>,
     /// `[knot, neighbour]` for each shape of stencil.
-    weights: Vec<Array2<f32>>,
+    weights: Vec<Array2<Complex32>>,
 }
 
 /// The receivers in a stencil.
@@ -60,8 +62,9 @@ impl Obliquity {
         let usual_radius = median(stencils.iter().map(|&(_, shape)| radii[shape]).collect());
         let wavenumber = |index: usize| TAU * survey.sampling.frequency(index) / velocity;
         let last = survey.sampling.frequencies - 1;
+        let even_stride = (KNOT_PHASE / (usual_radius * wavenumber(1))).max(last.div_ceil(EVEN_KNOTS) as f64);
         let next = |&index: &usize| {
-            let stride = (KNOT_SHARE * index as f64).min(KNOT_PHASE / (usual_radius * wavenumber(1)));
+            let stride = (KNOT_SHARE * index as f64).min(even_stride);
             (index < last).then(|| last.min(index + (stride as usize).max(1)))
         };
         let knots: Vec<_> = std::iter::successors(Some(0), next).collect();
@@ -74,8 +77,9 @@ impl Obliquity {
 
     /// The most memory that the filter takes.
     pub fn bytes(survey: &Survey) -> u64 {
-        // Indices and offsets take as much as 12 weights.
-        (survey.receivers.len() * size(survey.dimensions) * (survey.sampling.frequencies + 12) * 4) as u64
+        let knots = survey.sampling.frequencies.min(2 * EVEN_KNOTS);
+        let neighbour = knots * size_of::<Complex32>() + size_of::<(usize, Offset)>();
+        (survey.receivers.len() * size(survey.dimensions) * neighbour) as u64
     }
 
     /// cos θ times `pressure[receiver, source]`, at the frequency with this index.
@@ -83,15 +87,15 @@ impl Obliquity {
         let above = self.knots.partition_point(|&knot| knot < index);
         let below = above.saturating_sub(1);
         let share = (index - self.knots[below]) as f32 / (self.knots[above] - self.knots[below]).max(1) as f32;
-        let width = 2 * pressure.ncols();
-        let floats: &[f32] = bytemuck::cast_slice(pressure.to_slice().expect("standard order"));
+        let width = pressure.ncols();
+        let values = pressure.to_slice().expect("standard order");
         let mut result = Array2::zeros(pressure.raw_dim());
-        let sums: &mut [f32] = bytemuck::cast_slice_mut(result.as_slice_mut().expect("standard order"));
+        let sums: &mut [Complex32] = result.as_slice_mut().expect("standard order");
         for (sums, (neighbours, shape)) in sums.chunks_mut(width).zip(&self.stencils) {
             let weights = &self.weights[*shape];
             for ((&neighbour, low), high) in neighbours.iter().zip(weights.row(below)).zip(weights.row(above)) {
                 let weight = low + share * (high - low);
-                sums.iter_mut().zip(&floats[neighbour * width..]).for_each(|(sum, value)| *sum += weight * value);
+                sums.iter_mut().zip(&values[neighbour * width..]).for_each(|(sum, value)| *sum += weight * value);
             }
         }
         result
@@ -126,24 +130,29 @@ pub(super) fn gap(one: Offset, other: Offset) -> f64 {
 }
 
 /// `[wavenumber, neighbour]`: the weights that give cos θ p at the first of some offsets.
-fn design(offsets: &[Offset], wavenumbers: &[f64], covariance: &Covariance) -> Array2<f32> {
+fn design(offsets: &[Offset], wavenumbers: &[f64], covariance: &Covariance) -> Array2<Complex32> {
     let count = offsets.len();
     let gaps = DMatrix::from_fn(count, count, |row, column| gap(offsets[row], offsets[column]));
     let mut weights = Array2::zeros((wavenumbers.len(), count));
     for (mut weights, wavenumber) in weights.rows_mut().into_iter().zip(wavenumbers) {
-        let wanted = DVector::from_fn(count, |row, _| covariance.at(wavenumber * gaps[(row, 0)])[1]);
+        let wanted = DMatrix::from_fn(count, 2, |row, part| {
+            let value = covariance.oblique(wavenumber * gaps[(row, 0)]);
+            [value.re, value.im][part]
+        });
         // The factorisation reads only the lower triangle.
         let with_noise = |noise: f64| {
             DMatrix::from_fn(count, count, |row, column| match row.cmp(&column) {
                 std::cmp::Ordering::Less => 0.0,
                 std::cmp::Ordering::Equal => 1.0 + noise,
-                std::cmp::Ordering::Greater => covariance.at(wavenumber * gaps[(row, column)])[0],
+                std::cmp::Ordering::Greater => covariance.plain(wavenumber * gaps[(row, column)]),
             })
         };
         // The table's rounding can leave the matrix indefinite. Enough noise makes its diagonal dominate.
         let mut noises = std::iter::successors(Some(NOISE), |noise| Some(4.0 * noise));
         let factors = noises.find_map(|noise| with_noise(noise).cholesky()).expect("an endless search");
-        weights.iter_mut().zip(&factors.solve(&wanted)).for_each(|(weight, &solved)| *weight = solved as f32);
+        for (weight, parts) in weights.iter_mut().zip(factors.solve(&wanted).row_iter()) {
+            *weight = Complex32::new(parts[0] as f32, parts[1] as f32);
+        }
     }
     weights
 }
