@@ -30,6 +30,10 @@ const BEAM_RADII: f64 = 3.5;
 const SAMPLED: [f64; 2] = [0.5, 0.7];
 /// The share of the fitted energy at each end of the band that does not decide a filter.
 const TAIL: f64 = 0.002;
+/// A shorter window than this many periods fits any calibration.
+const FEWEST_PERIODS: f64 = 6.0;
+/// A window with less than this share of the energy holds only the errors of the sums.
+const LEAST_ENERGY: f64 = 1e-4;
 /// The damping of a filter's terms, relative to their energy.
 const DAMPING: f64 = 1e-7;
 
@@ -76,10 +80,10 @@ impl Echo<'_> {
         median(self.sites.iter().map(|site| site.centre[2]).collect())
     }
 
-    /// Fits the calibration for this velocity. `None` if no beam or no sample is left to fit.
+    /// Fits the calibration for this velocity. `None` if too little of the data is left to fit.
     pub fn trial(&self, velocity: f64) -> Option<Trial> {
         let sampling = &self.survey.sampling;
-        let sums = self.sums(velocity);
+        let (sums, whole) = self.sums(velocity);
         let fft = RealFft::new(sampling.fft_length);
         let mut scratch = vec![0.0; fft.scratch_len()];
         let mut trace = vec![0.0; fft.length()];
@@ -95,6 +99,9 @@ impl Echo<'_> {
         let pairs = self.sites.iter().flat_map(|site| self.survey.sources.iter().map(move |&source| (site, source)));
         for (column, (site, source)) in pairs.enumerate() {
             let window = self.window(site, source, velocity);
+            if window.iter().sum::<f64>() * sampling.dt * self.frequency < FEWEST_PERIODS {
+                return None;
+            }
             for (index, mut signal) in signals.rows_mut().into_iter().enumerate() {
                 let part = usize::from(index < TERMS);
                 let filtered = sums.slice(s![part, .., column]).into_iter().enumerate().map(|(frequency, value)| {
@@ -106,13 +113,18 @@ impl Echo<'_> {
             }
             gram += &signals.dot(&signals.t());
         }
+        // By Parseval's theorem, for a transform that is not scaled.
+        if gram[[TERMS, TERMS]] * sizes[0].powi(2) < LEAST_ENERGY * 2.0 * fft.length() as f64 * whole {
+            return None;
+        }
         let power = sums.index_axis(Axis(0), 0).map_axis(Axis(1), |row| row.iter().map(Complex64::norm_sqr).sum());
         let (factor, filter) = self.solve(&gram, sizes[0] / sizes[1], power.view())?;
         Some(Trial { velocity, factor, filter })
     }
 
     /// `[part, frequency, site × source]`: the integrals of the pressure and of the velocity, less the source's term.
-    fn sums(&self, velocity: f64) -> Array3<Complex64> {
+    /// Also returns the energy that the pressure's have with that term.
+    fn sums(&self, velocity: f64) -> (Array3<Complex64>, f64) {
         let Survey { sources, receivers, weights, sampling, dimensions } = self.survey;
         let aside = |site: &Site, at: &Position| (at[0] - site.centre[0]).hypot(at[1] - site.centre[1]);
         let distances = Array2::from_shape_fn((self.sites.len(), receivers.len()), |(site, receiver)| {
@@ -120,6 +132,7 @@ impl Echo<'_> {
         });
         let columns = self.sites.len() * sources.len();
         let mut sums = Array3::<Complex64>::zeros((2, sampling.frequencies, columns));
+        let mut whole = 0.0;
         for index in 1..sampling.frequencies {
             let frequency = sampling.frequency(index);
             let beam = Beam::new(*dimensions, TAU * frequency / velocity, self.depth());
@@ -146,6 +159,7 @@ impl Echo<'_> {
                     *value = share * beam.at(aside(site, source), source[2].max(0.01 * self.depth()))[0];
                 }
             }
+            whole += own.iter().map(|sums| sums[0].norm_sqr()).sum::<f64>();
             // The projection would leave nothing of so few sums.
             let energy = if columns > 2 { at_sources.iter().map(|value| value * value).sum() } else { 0.0 };
             for part in 0..2 {
@@ -156,7 +170,7 @@ impl Echo<'_> {
                 }
             }
         }
-        sums
+        (sums, whole)
     }
 
     /// Mutes the direct wave, which no real source radiates as a point does, and the times whose sums would need
@@ -182,7 +196,10 @@ impl Echo<'_> {
         let fit = |coefficients: SVector<f64, TERMS>, band| {
             let explained = -(0..TERMS).map(|index| coefficients[index] * gram[[index, TERMS]]).sum::<f64>() / energy;
             let coefficients = (coefficients * ratio / explained.sqrt().max(f64::EPSILON)).into();
-            Fit { calibration: Calibration { coefficients, centre: self.frequency, band }, misfit: 1.0 - explained }
+            Fit {
+                calibration: Calibration { coefficients, centre: self.frequency, band },
+                misfit: (1.0 - explained).max(0.0),
+            }
         };
         let mut factor = SVector::zeros();
         factor[FACTOR] = -gram[[FACTOR, TERMS]] / gram[[FACTOR, FACTOR]];

@@ -58,8 +58,9 @@ impl Echo<'_> {
         let Fit { calibration, misfit } = model(&chosen).clone();
 
         trials.retain(|trial| (trial.velocity / chosen.velocity - 1.0).abs() > LEEWAY);
-        trials.extend(run(vec![1.0 / (chosen.velocity * (1.0 - LEEWAY)), 1.0 / (chosen.velocity * (1.0 + LEEWAY))]));
-        let is_sharp = trials.iter().all(|trial| model(trial).misfit > 1.25 * misfit + GOOD_ENOUGH / 2.0);
+        let beside: Vec<Trial> = run([-LEEWAY, LEEWAY].map(|by| 1.0 / (chosen.velocity * (1.0 + by))).into());
+        let is_worse = |trial: &Trial| model(trial).misfit > 1.25 * misfit + GOOD_ENOUGH / 2.0;
+        let is_sharp = beside.len() == 2 && trials.iter().chain(&beside).all(is_worse);
         Some(Found { velocity: chosen.velocity, calibration, misfit, is_sharp })
     }
 }

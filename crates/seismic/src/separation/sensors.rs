@@ -132,8 +132,8 @@ fn not_found(what: &str, depth: f64, best: Option<&Found>, doubts: &[String]) ->
              kernels with the receivers' depths below the surface; z points down"
         ),
         None => format!(
-            "the receivers cover too little ground, or the record is too short, to follow the sea surface's echo at a \
-             depth of {depth:.1} m"
+            "the record holds too little after the direct wave, or the receivers cover too little ground, to follow the \
+             sea surface's echo at a depth of {depth:.1} m"
         ),
         Some(Found { misfit, .. }) => format!(
             "the sea surface's echo leaves {:.0}% of the energy unexplained at best, where {:.0}% is allowed. Likely \

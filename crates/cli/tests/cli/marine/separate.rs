@@ -328,6 +328,11 @@ fn bad_pairs_are_refused_with_their_cause() {
         refused(&marine, "p other", &[cause]);
         marine.workspace.refused("mdd --down p --up other --out local", 2, &[cause]);
     }
+    for (name, shots) in [("short_p", &pressure), ("short_vz", &vertical)] {
+        marine.prepare(name, &shots.slice(s![.., .., ..45]).to_owned(), "");
+    }
+    refused(&marine, "p short_vz", &["their length", "45 samples"]);
+    refused(&marine, "short_p short_vz", &["calibration cannot be found", "too little after the direct wave"]);
     marine.receivers[7][0] += 3.0;
     marine.prepare("other", &vertical, "");
     refused(&marine, "p other", &["their receivers", "receiver 7"]);
