@@ -3,6 +3,7 @@
 //! A wavefront on a coarse grid finds each ray's path. Its time is the model's own slowness summed along that path,
 //! which by Fermat's principle hardly depends on the path's errors.
 
+use std::collections::HashMap;
 use std::fmt;
 
 use redatum_error::{Result, ensure};
@@ -121,7 +122,8 @@ impl Medium {
         let field = tracing.field(self.local(point), &ends);
         let mut rays = Ray::straight(point, stations, self.times_along_rays(tracing, &field, &ends));
         let line = if self.model.is_2d() || ends.len() < 2 { Vector::x() } else { direction_of(&ends) };
-        let tubes = Tubes { field: &field, dimensions: tracing.dimensions, line, cell: tracing.cell() };
+        let mut tubes =
+            Tubes { field: &field, dimensions: tracing.dimensions, line, cell: tracing.cell(), traced: HashMap::new() };
         for (ray, &end) in rays.iter_mut().zip(&ends) {
             ray.gain = tubes.gain(end.into(), self.model.local_velocity(end), ray.traveltime);
         }

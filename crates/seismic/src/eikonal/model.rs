@@ -56,7 +56,11 @@ impl VelocityModel {
         for (name, step) in AXES.into_iter().zip(spacing) {
             ensure_positive(&format!("the velocity model's spacing along {name}"), step)?;
         }
-        if let Some((node, value)) = velocities.indexed_iter().find(|(_, v)| !(v.is_finite() && **v > 0.0)) {
+        let is_sound = |velocity: &f32| velocity.is_finite() && *velocity > 0.0;
+        // A search with indices is several times slower, so it only names the culprit.
+        if !velocities.fold(true, |all, velocity| all & is_sound(velocity))
+            && let Some((node, value)) = velocities.indexed_iter().find(|(_, velocity)| !is_sound(velocity))
+        {
             return Err(bad_input!(
                 "the velocity at node {node:?}, counting (x, y, z) from 0, is {value}; it must be a finite number \
                  above zero. Zeros and NaN stand for air only at the top of a column"

@@ -1,6 +1,6 @@
 //! Models that look as if they were in other units, or lay on their side.
 
-use ndarray::Axis;
+use ndarray::{Axis, Slice};
 use redatum_error::{Result, ensure};
 
 use super::VelocityModel;
@@ -15,6 +15,8 @@ const WATER_IN_FEET: f64 = 4600.0;
 const MOST_MICROSECONDS: f64 = 700.0;
 /// Metres between nodes that are more likely millimetres.
 const COARSEST: f64 = 2000.0;
+/// The most nodes along an axis by which the layering is judged.
+const SAMPLED: usize = 100;
 
 impl VelocityModel {
     /// Judges velocities whose file does not state their units, and returns a warning if they are unlikely.
@@ -47,8 +49,9 @@ impl VelocityModel {
 
     /// A warning if the velocity changes sideways and hardly with depth, as when the axes are in another order.
     pub fn check_layering(&self) -> Option<String> {
+        let sample = self.velocities.slice_each_axis(|axis| Slice::new(0, None, axis.len.div_ceil(SAMPLED) as isize));
         let change = |axis: usize| {
-            let slices = self.velocities.axis_iter(Axis(axis));
+            let slices = sample.axis_iter(Axis(axis));
             let means: Vec<_> =
                 slices.map(|slice| slice.fold(0.0, |sum, &v| sum + f64::from(v)) / slice.len() as f64).collect();
             means.iter().copied().fold(0.0, f64::max) - means.iter().copied().fold(f64::INFINITY, f64::min)

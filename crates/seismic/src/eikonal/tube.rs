@@ -9,6 +9,8 @@
 //!
 //! Both are reciprocal. Interfaces pass all the flux, so their losses are left out, as they are in one velocity.
 
+use std::collections::HashMap;
+
 use super::field::{Field, Vector, unit};
 use crate::geometry::Dimensions;
 
@@ -25,6 +27,8 @@ pub(super) struct Tubes<'a> {
     pub line: Vector,
     /// The metres between the nodes of the field.
     pub cell: f64,
+    /// The directions in which the rays traced so far left the source, by the bits of their ends.
+    pub traced: HashMap<[u64; 3], Vector>,
 }
 
 /// The half-width of a tube of this length. It is about half a Fresnel zone, within which a wave heals the ripples
@@ -36,7 +40,7 @@ pub(super) fn half_width(length: f64, cell: f64) -> f64 {
 impl Tubes<'_> {
     /// The amplitude at `station`, which has this `velocity`, over that of the wave in one velocity that has come the
     /// same straight distance in the same `traveltime`.
-    pub fn gain(&self, station: Vector, velocity: f64, traveltime: f64) -> f64 {
+    pub fn gain(&mut self, station: Vector, velocity: f64, traveltime: f64) -> f64 {
         let length = (station - self.field.source).norm();
         let slowness = self.field.slowness(station);
         let arrival = unit(slowness);
@@ -44,13 +48,22 @@ impl Tubes<'_> {
         let width = half_width(length, self.cell);
         // The same differences are taken of straight rays, so that the error of a wide tube cancels.
         let straight_source = station - length * arrival;
-        let spread = |side: Vector| {
-            let [one, other] = [width, -width].map(|step| self.field.clamp(station + step * side, station));
-            let traced = self.field.trace(one, |_| {}) - self.field.trace(other, |_| {});
+        let Self { field, dimensions, line, cell, .. } = *self;
+        // Level rays that end above nodes serve many stations. Those of a line in a cube must stay on the line.
+        let is_shared = is_steep && width > cell && (dimensions == Dimensions::Three || line.y == 0.0);
+        let to_node = |metres: f64| (metres / cell).round() * cell;
+        let end = |at: Vector| match dimensions {
+            Dimensions::Two if is_shared => Vector::new(to_node(at.x), at.y, at.z),
+            Dimensions::Three if is_shared => Vector::new(to_node(at.x), to_node(at.y), at.z),
+            Dimensions::Two | Dimensions::Three => at,
+        };
+        let mut spread = |side: Vector| {
+            let [one, other] = [width, -width].map(|step| field.clamp(end(station + step * side), station));
+            let traced = self.take_off(one) - self.take_off(other);
             [traced, unit(one - straight_source) - unit(other - straight_source)]
         };
-        let [traced, straight] = match self.dimensions {
-            Dimensions::Two => spread(if is_steep { self.line } else { Vector::z() }),
+        let [traced, straight] = match dimensions {
+            Dimensions::Two => spread(if is_steep { line } else { Vector::z() }),
             Dimensions::Three => {
                 let sides = if is_steep {
                     [Vector::x(), Vector::y()]
@@ -71,5 +84,9 @@ impl Tubes<'_> {
         let gain = (velocity / reference_velocity * narrowing * traced.norm() / straight.norm()).sqrt();
         // A station at the point has no tube.
         if gain.is_finite() { gain } else { 1.0 }
+    }
+
+    fn take_off(&mut self, end: Vector) -> Vector {
+        *self.traced.entry(end.map(f64::to_bits).into()).or_insert_with(|| self.field.trace(end, |_| {}))
     }
 }
