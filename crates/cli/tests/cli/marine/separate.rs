@@ -1,8 +1,6 @@
 //! Pressure and vertical velocity to down- and up-going kernels.
 
 use std::f64::consts::TAU;
-use std::io::{BufRead, BufReader};
-use std::process::Stdio;
 
 use ndarray::{Array2, Array3, ArrayView2, Axis, s};
 use num_complex::{Complex32, Complex64};
@@ -13,7 +11,7 @@ use redatum_store::kernel::KernelStore;
 use serde_json::{Value, json};
 
 use crate::line::assert_has;
-use crate::workspace::{Running, Workspace, error};
+use crate::workspace::{Workspace, error};
 
 const SEPARATE: &str = "separate p vz --down down --up up --overwrite";
 const VELOCITY: f64 = 1800.0;
@@ -235,17 +233,6 @@ fn deconvolution_errors(marine: &Marine, virtual_source: usize) -> [f32; 2] {
     [wanted, shot(at, &points)].map(|wanted| error(&early(&found), &early(&wanted)))
 }
 
-/// A scheduler and a worker on loopback, and the flag that names them.
-fn cluster(workspace: &Workspace) -> ([Running; 2], String) {
-    let start =
-        |words: &str| Running(workspace.command(words).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap());
-    let mut scheduler = start("scheduler --listen 127.0.0.1:0 --heartbeat-timeout 30 --json");
-    let mut line = String::new();
-    BufReader::new(scheduler.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
-    let flag = format!("--scheduler {}", serde_json::from_str::<Value>(&line).unwrap()["address"].as_str().unwrap());
-    ([start(&format!("worker {flag} --threads 1 --memory 400MiB")), scheduler], flag)
-}
-
 #[test]
 fn deconvolving_the_two_kernels_gives_the_response_below_the_receivers() {
     let marine = Marine::new([81, 1], 15.0, 60, 210.0, 7.0);
@@ -268,7 +255,7 @@ fn deconvolving_the_two_kernels_gives_the_response_below_the_receivers() {
     assert!(dense < 0.15);
 
     // Compressed kernels in and out, on a cluster.
-    let (_processes, there) = cluster(workspace);
+    let (_processes, there) = workspace.cluster(1);
     workspace.ok("compress vz --precision f16 --tolerance 0.003 --out small");
     let separate = "separate p small --precision f16 --compress 0.003 --overwrite";
     workspace.ok(&format!("{separate} --down down --up up {there}"));
