@@ -24,6 +24,17 @@ impl Cells {
         }
     }
 
+    /// Interpolates the `value` of each node's number along the column that is nearest to a local position.
+    #[inline]
+    pub fn along_column(&self, local: Position, value: impl Fn(usize) -> f32) -> f32 {
+        let index = |axis: usize, shift: f64| (local[axis] * self.per_metre[axis] + shift) as u32 as usize;
+        let level = index(2, 0.0).min(self.last[2] - 1);
+        let column = |axis: usize| index(axis, 0.5).min(self.last[axis]) * self.strides[axis];
+        let number = column(0) + column(1) + level;
+        let share = ((local[2] * self.per_metre[2]) as f32 - level as u32 as f32).clamp(0.0, 1.0);
+        (1.0 - share) * value(number) + share * value(number + 1)
+    }
+
     /// Interpolates the `values` of each node's number at a local position. Beyond the nodes they are the edge's.
     #[inline]
     pub fn interpolate<const N: usize>(&self, local: Position, values: impl Fn(usize) -> [f32; N]) -> [f32; N] {

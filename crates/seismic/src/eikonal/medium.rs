@@ -17,6 +17,8 @@ use crate::geometry::{Dimensions, Line, Position, distance, show};
 
 /// The memory of a field's node, besides its march: the velocity, tau, and tau with its gradient.
 const FIELD_BYTES_PER_NODE: u64 = 24;
+/// With this many columns in a cell of the marching grid, the nearest stands for any place between them.
+const DENSE_COLUMNS: f64 = 4.0;
 
 /// A velocity model that has been placed under a survey.
 pub struct Medium {
@@ -138,19 +140,21 @@ impl Medium {
             field.trace(station.into(), |position| path.push(position.into()));
             path.push(field.source.into());
             if tracing.ground.as_ref().is_some_and(|ground| ground.keep_under(&self.model, &mut path)) {
-                return self.time_along(&path);
+                return self.time_along(tracing, &path);
             }
             // In a very rough model a ray may lose its way. The wavefront is never early by more than this.
             let slowest = self.model.local_velocity(station).min(self.model.local_velocity(field.source.into()));
-            self.time_along(&path).min(field.time(station.into()) + 0.5 * tracing.cell() / slowest)
+            self.time_along(tracing, &path).min(field.time(station.into()) + 0.5 * tracing.cell() / slowest)
         };
         stations.iter().map(time).collect()
     }
 
     /// Sums the model's slowness along a local path, at least once in each cell.
-    fn time_along(&self, path: &[Position]) -> f64 {
+    fn time_along(&self, tracing: &Tracing, path: &[Position]) -> f64 {
         let cells = Cells::new(self.model.shape, self.model.spacing);
         let velocities = self.model.values();
+        // A large model is read from memory at every step, so one column is four times quicker than four.
+        let is_fine = DENSE_COLUMNS * self.model.spacing[0].max(self.model.spacing[1]) <= tracing.cell();
         let time = |ends: &[Position]| {
             let start = Vector::from(ends[0]);
             let leg = Vector::from(ends[1]) - start;
@@ -158,7 +162,11 @@ impl Medium {
             let step = leg / f64::from(samples);
             let slowness = |sample: u32| {
                 let position = start + (f64::from(sample) + 0.5) * step;
-                f64::from(cells.interpolate(position.into(), |number| [velocities[number].recip()])[0])
+                f64::from(if is_fine {
+                    cells.along_column(position.into(), |number| velocities[number].recip())
+                } else {
+                    cells.interpolate(position.into(), |number| [velocities[number].recip()])[0]
+                })
             };
             step.norm() * (0..samples).map(slowness).sum::<f64>()
         };
