@@ -55,6 +55,7 @@ impl Work {
             }
             Recipe::Synthesis(model) => Self::Rows(Box::new(Synthesis::new(model)?)),
             Recipe::Compression(path, id) => Self::Rows(Box::new(open_original(&path, id)?)),
+            Recipe::Separation(recipe) => Self::Rows(Box::new(recipe.open()?)),
         })
     }
 

@@ -14,7 +14,7 @@ use redatum_job::overburden::OverburdenFile;
 use redatum_job::wavelet::Purpose;
 use redatum_job::{Inputs, Solving};
 use redatum_ops::solve::{Solver, SolverSettings, ensure_stable};
-use redatum_seismic::geometry::{Position, distance, show};
+use redatum_seismic::geometry::{Position, show};
 use redatum_seismic::marchenko::{
     Batch, Marchenko, Overburden, Patches, Probes, ScaleEstimate, Scheme, Settings, TrueAmplitude, Wavefield,
     ensure_one_survey,
@@ -109,7 +109,9 @@ impl Focusing {
             inputs.shared(|inputs| read(settings, points(inputs)?, &marchenko, inputs))?;
         match traveltimes {
             Traveltimes::OfVelocity => {}
-            Traveltimes::InFile(file) => marchenko = marchenko.with_overburden(file.read(&survey, points.len())?),
+            Traveltimes::InFile(file) => {
+                marchenko = marchenko.with_overburden(file.take(inputs, &survey, points.len())?)
+            }
             Traveltimes::Picked(times) => {
                 let times = Array2::from_shape_vec((points.len(), survey.receivers.len()), times);
                 let times = times.map_err(|_| bad_input!("the picked traveltimes do not fit the points"))?;
@@ -212,18 +214,13 @@ impl Focusing {
     /// The `traveltimes[point, station]` and the `waves[point, station, time]` of the points with these indices.
     fn direct_waves(&self, given: Option<&dyn Gathers>, indices: &[usize]) -> Result<(Array2<f64>, Array3<f32>)> {
         let survey = self.survey();
-        let traveltimes = self.marchenko.traveltimes_of(&self.points, indices);
         let Some(analytic) = &self.analytic else {
             let given = given.ok_or_else(|| bad_input!("the direct waves are missing"))?;
             direct::ensure_fits(given, survey, self.points.len())?;
-            return Ok((traveltimes, given.read(indices)?));
+            return Ok((self.marchenko.traveltimes_of(&self.points, indices), given.read(indices)?));
         };
-        let mut waves = Array3::zeros((indices.len(), survey.receivers.len(), survey.sampling.nt));
-        for ((traces, times), &index) in waves.outer_iter_mut().zip(traveltimes.rows()).zip(indices) {
-            let lengths = survey.receivers.iter().map(|&station| distance(station, self.points[index]));
-            analytic.add(1.0, &times.iter().copied().zip(lengths).collect::<Vec<_>>(), traces);
-        }
-        Ok((traveltimes, waves))
+        let overburden = &self.marchenko.settings().overburden;
+        Ok(overburden.direct_waves(analytic, &survey.receivers, &self.points, indices, survey.sampling.nt))
     }
 }
 

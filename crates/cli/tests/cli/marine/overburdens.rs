@@ -48,3 +48,56 @@ fn air_in_the_wrong_place_is_named() {
     save_model(&workspace, |[.., z]| if z < 80.0 { 340.0 } else { 2000.0 });
     assert_has(&workspace.warnings(&words), &["model.npy", "taken as soil"]);
 }
+
+/// In 1500 m/s + 4 z/s: the direct wave that the exact traveltimes give, and the same with the exact amplitudes.
+fn waves_in_a_gradient(workspace: &Workspace, offsets: &[f64], point: &str, is_3d: bool) -> [Array2<f32>; 2] {
+    let product = 1500.0 * (1500.0 + 4.0 * 260.0_f64);
+    let length = |station: usize| offsets[station].hypot(260.0);
+    let angle = |station: usize| (1.0 + (4.0 * length(station)).powi(2) / (2.0 * product)).acosh();
+    let times = Array2::from_shape_fn((1, offsets.len()), |(_, station)| (angle(station) / 4.0) as f32);
+    workspace.save("times.npy", times.view());
+    let straight = direct(workspace, &format!("{point} --traveltimes times.npy"));
+    let gains = Array2::from_shape_fn((offsets.len(), 1), |(station, _)| {
+        let angle = angle(station);
+        let in_3d = 4.0 * length(station) / (product.sqrt() * angle.sinh());
+        (if is_3d { in_3d } else { (angle / angle.sinh()).sqrt() }) as f32
+    });
+    let exact = &straight * &gains;
+    [straight, exact]
+}
+
+#[test]
+fn a_gradient_gives_the_amplitudes_of_its_rays_in_2d() {
+    let workspace = crate::line::workspace();
+    crate::line::prepare(&workspace, &format!("shots.npy {}", crate::line::ARRAY));
+    let offsets = Vec::from_iter((0..crate::line::COUNT).map(|index| crate::line::SPACING * index as f64 - 300.0));
+    let [straight, exact] = waves_in_a_gradient(&workspace, &offsets, "--grid 300,260", false);
+    workspace.save("model.npy", Array2::from_shape_fn((321, 161), |(_, z)| 1500.0 + 10.0 * z as f32).view());
+    let found =
+        direct(&workspace, "--grid 300,260 --velocity-model model.npy --model-spacing 2.5 --model-origin -100,0");
+    let errors = [&found, &straight].map(|wave| error(wave, &exact));
+    assert!(errors[0] < 0.01 && errors[1] > 0.03, "{errors:?}");
+}
+
+#[test]
+fn a_gradient_gives_the_amplitudes_of_its_rays_in_3d_but_not_to_a_store_begun_without() {
+    let workspace = Workspace::prepared();
+    let offset = |station: u8| (f64::from(station / 5) * 20.0 - 40.0).hypot(f64::from(station % 5) * 20.0 - 40.0);
+    let [straight, exact] = waves_in_a_gradient(&workspace, &Vec::from_iter((0..30).map(offset)), POINT, true);
+    save_model(&workspace, |[.., z]| 1500.0 + 4.0 * z);
+    let words = format!("{SOLVE} --grid 40:60:20,40,260 {MODEL} --out old");
+    assert!(!workspace.warnings(&words).contains("straight rays"));
+    let errors = [&workspace.read("old", Wavefield::Direct, 0), &straight].map(|wave| error(wave, &exact));
+    assert!(errors[0] < 0.01 && errors[1] > 0.03, "{errors:?}");
+
+    // The first release wrote no such setting.
+    workspace.edit("old/zarr.json", |bytes| {
+        let mut root: serde_json::Value = serde_json::from_slice(bytes).unwrap();
+        assert_eq!(root["attributes"]["settings"].as_object_mut().unwrap().remove("amplitudes").unwrap(), "rays");
+        root["attributes"]["complete"] = false.into();
+        *bytes = serde_json::to_vec(&root).unwrap();
+    });
+    std::fs::remove_file(workspace.path("old/done/c/0")).unwrap();
+    assert_has(&workspace.warnings(&words), &["begun with the amplitudes of straight rays"]);
+    assert!(error(&workspace.read("old", Wavefield::Direct, 0), &straight) < 0.01);
+}
