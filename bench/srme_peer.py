@@ -82,7 +82,12 @@ def solve(folder: Path, iterations: int) -> dict[str, float]:
         spectra = scipy.fft.rfft(primaries.reshape(gathers.shape), 2 * NT, axis=0, workers=THREADS)[:count]
         response[:, first : first + BATCH] = (spectra * inverse).swapaxes(1, 2)
     seconds = time.perf_counter() - start
-    return {"seconds": seconds, "products": products, "theirs": error(folder, response[:, stations // 2]), **judge(folder)}
+    return {
+        "seconds": seconds,
+        "products": products,
+        "theirs": error(folder, response[:, stations // 2]),
+        **judge(folder),
+    }
 
 
 if __name__ == "__main__":

@@ -18,7 +18,13 @@ marine = redatum.synth(model)
 # Leave out `wavelet` to have it estimated.
 response = redatum.srme(marine, wavelet="none")
 
-focusing: dict[str, Any] = {"grid": [0, 600], "velocity": 2000, "wavelet": "ricker:20", "window_taper": 3, "edge_taper": 300}
+focusing: dict[str, Any] = {
+    "grid": [0, 600],
+    "velocity": 2000,
+    "wavelet": "ricker:20",
+    "window_taper": 3,
+    "edge_taper": 300,
+}
 fields = {
     "With free_surface": redatum.marchenko(marine, free_surface=True, **focusing).g_minus,
     "After srme": redatum.marchenko(response, **focusing).g_minus,

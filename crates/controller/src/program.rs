@@ -48,6 +48,8 @@ pub enum Output {
     None,
     /// The command writes a store, which the next step reads by default.
     Store,
+    /// The command writes several stores, which flags of its own name. The next step must say which it reads.
+    Stores,
     /// The command writes files for people or other programs, such as a picture.
     Files,
 }

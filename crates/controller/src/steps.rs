@@ -57,6 +57,7 @@ pub fn commands(spec: &Spec, scheduler: &str, program: &dyn Program) -> Result<V
         }
         match usage.output {
             Output::Store => last_store = step.out.as_deref(),
+            Output::Stores => last_store = None,
             Output::Files | Output::None => {}
         }
         commands.push(Command { step: name, words });
@@ -101,6 +102,11 @@ fn words(step: &Step, usage: &Usage, last_store: Option<&str>, scheduler: &str) 
     }
     if let Some(out) = &step.out {
         ensure!(usage.output != Output::None, "{} has no output; remove the step's out", step.command);
+        ensure!(
+            usage.output != Output::Stores,
+            "{} names its stores in its settings; remove the step's out",
+            step.command
+        );
         words.push(format!("--out={out}"));
     }
     for (flag, value) in &step.settings {

@@ -13,13 +13,14 @@ use serde_json::{Value, json};
 
 use crate::waiting::wait;
 
-/// A list in JSON. A command `gives` a `dataset`, a `kernel`, or a `report` of plain values.
+/// A list in JSON. A command `gives` a `dataset`, a `kernel`, several `kernels`, or a `report` of plain values.
 #[pyfunction]
 pub fn commands() -> String {
     let of_library = redatum_methods::commands().into_iter().map(|command| {
         let gives = match command.planner() {
             Ok(_) if command.gives_kernel => "kernel",
             Ok(_) => "dataset",
+            Err(_) if command.flags().get_arguments().all(|flag| flag.get_id() != "out") => "kernels",
             Err(_) if command.runs_on_workers => "kernel",
             Err(_) => "report",
         };

@@ -116,6 +116,7 @@ impl Program for Steps {
             "{name} is a daemon or a launcher, and cannot be a step; an inversion gets its own scheduler and workers"
         );
         let output = match flag(command, "out").map(|out| out.get_value_names().unwrap_or_default()) {
+            None if command.get_arguments().any(names_a_store) => Output::Stores,
             None => Output::None,
             Some([kind]) if kind == "FILE" || kind == "DIR" => Output::Files,
             Some(_) => Output::Store,
@@ -131,6 +132,10 @@ impl Program for Steps {
 
 fn flag<'a>(command: &'a clap::Command, name: &str) -> Option<&'a Arg> {
     command.get_arguments().find(|argument| argument.get_long() == Some(name))
+}
+
+fn names_a_store(argument: &Arg) -> bool {
+    matches!(argument.get_value_names(), Some([kind]) if kind == "STORE")
 }
 
 /// A daemon listens for calls, and a command that starts others has subcommands.

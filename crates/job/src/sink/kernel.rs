@@ -20,7 +20,7 @@ const CHUNK_BYTES: usize = 1 << 18;
 
 pub(crate) enum KernelSink {
     Memory { survey: Survey, slices: Slices, reports: Vec<Report> },
-    Store { writer: Writer, assembly: Assembly },
+    Store { writer: Box<Writer>, assembly: Assembly },
 }
 
 impl KernelSink {
@@ -49,7 +49,7 @@ impl KernelSink {
         let mut writer = KernelBlocks::create(destination, (survey, settings), compression, block, progress)?;
         SolvedRows::add_to(&mut writer, shape.sources, compression.is_tiled().then_some(TILE))?;
         let assembly = Assembly::new(writer.store(), shape)?;
-        Ok(Self::Store { writer, assembly })
+        Ok(Self::Store { writer: writer.into(), assembly })
     }
 
     pub fn writer(&mut self) -> Option<&mut Writer> {
@@ -108,7 +108,7 @@ impl KernelSink {
     pub fn finish(self) -> Result<Option<InMemory>> {
         match self {
             Self::Memory { survey, slices, .. } => Ok(Some(InMemory::Kernel(slices, survey))),
-            Self::Store { writer, assembly } => KernelBlocks::finish(writer, assembly.shape).map(|()| None),
+            Self::Store { writer, assembly } => KernelBlocks::finish(*writer, assembly.shape).map(|()| None),
         }
     }
 }

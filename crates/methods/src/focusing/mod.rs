@@ -27,7 +27,8 @@ use serde_json::{Value, json};
 
 pub(crate) use findings::diagnostics_axis;
 pub(crate) use settings::FocusingSettings;
-use settings::Scale;
+
+use crate::scale::Scale;
 
 /// The velocity that stands in for another source of traveltimes until that is read.
 const ANY_VELOCITY: f64 = 1500.0;

@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Result, ensure};
 use redatum_job::overburden::{ModelGrid, OverburdenFile};
 use redatum_ops::solve::{Solver, SolverSettings};
 use redatum_seismic::marchenko::{Scheme, Settings};
 use serde::{Deserialize, Serialize};
 
 use crate::one_of;
+use crate::scale::Scale;
 
 #[derive(Args, Serialize, Deserialize)]
 #[command(group = ArgGroup::new("overburden"), group = ArgGroup::new("waves").required(true))]
@@ -28,7 +29,7 @@ pub(crate) struct FocusingSettings {
     #[arg(long)]
     pub sparse: bool,
     /// A factor on the kernel. `auto` finds the one at which the multiples cancel
-    #[arg(long, value_name = "X|auto", default_value = "1", value_parser = parse_scale)]
+    #[arg(long, value_name = "X|auto", default_value = "1", value_parser = Scale::parse)]
     pub scale: Scale,
     /// The iterative method
     #[arg(long, default_value_t = Solver::default(), value_parser = one_of(&Solver::ALL))]
@@ -97,22 +98,6 @@ pub(crate) struct FocusingFiles {
     /// picked from them
     #[arg(long, value_name = "FILE", group = "waves")]
     pub direct: Option<PathBuf>,
-}
-
-/// The factor on the kernel.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Scale {
-    Auto,
-    #[serde(untagged)]
-    Given(f64),
-}
-
-fn parse_scale(text: &str) -> Result<Scale> {
-    if text.eq_ignore_ascii_case("auto") {
-        return Ok(Scale::Auto);
-    }
-    text.parse().map(Scale::Given).map_err(|_| bad_input!("it must be a number or auto"))
 }
 
 /// A solver as its name.

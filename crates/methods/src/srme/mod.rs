@@ -17,7 +17,8 @@ use redatum_store::{Attributes, Axis, Batch, Coordinate, Kind, List, Outline, Ou
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use settings::{Scale, SrmeSettings};
+use crate::scale::Scale;
+use settings::SrmeSettings;
 
 /// What a user says of the wavelet.
 #[derive(Clone, Serialize, Deserialize)]
@@ -71,7 +72,7 @@ impl Method for MultipleRemoval {
     }
 
     fn outline(&self) -> Outline {
-        let survey = self.srme.survey();
+        let survey = self.srme.result();
         let count = |name, count| Axis { name, coordinate: Coordinate::Count(count) };
         Outline {
             kind: Kind::Kernel,
@@ -84,7 +85,7 @@ impl Method for MultipleRemoval {
     }
 
     fn kernel(&self) -> Option<(&Survey, Compression)> {
-        Some((self.srme.survey(), self.compression))
+        Some((self.srme.result(), self.compression))
     }
 
     fn bytes(&self, sources: usize) -> u64 {

@@ -8,7 +8,7 @@ use redatum_seismic::srme::{Part, Settings};
 use serde::{Deserialize, Serialize};
 
 use crate::kernels::Compressing;
-pub(super) use crate::scale::Scale;
+use crate::scale::Scale;
 
 const ITERATIONS: usize = 20;
 /// Late multiples are a small share of a gather, but not of the primaries beside them.

@@ -4,25 +4,28 @@ use redatum_error::{Result, ensure, warn};
 use redatum_job::{Answer, Finished};
 use redatum_seismic::units::rounded;
 
-use super::settings::Scale;
 use super::{Finding, MultipleRemoval};
+use crate::scale::Scale;
 
 /// A given scale draws a warning if the multiples speak for one that differs by more than this share.
 const SCALE_DOUBT: f64 = 0.15;
 /// Beyond this factor, or with the other sign, the result would have more multiples than the data.
 const SCALE_REFUSAL: f64 = 2.5;
+/// Where much of the traces is unexplained, the user may know better, and only this factor is refused.
+const UNSURE_SCALE_REFUSAL: f64 = 10.0;
 /// With more of the traces unexplained, an estimated wavelet can be off by a tenth.
 const MISFIT_DOUBT: f64 = 0.15;
-/// Over dense reflections, the tail of a wavelet is this unsure however well its size is known.
-const LEAST_ERROR_IF_DENSE: f64 = 0.15;
 /// A source that ends above this residual keeps much of its multiples.
 const RESIDUAL_DOUBT: f32 = 0.02;
 
 /// Refuses a given scale that the data's multiples clearly contradict.
 pub(super) fn ensure_scale_can_work(finding: &Finding, scale: f64) -> Result<()> {
     let Finding::Estimate(found) = finding else { return Ok(()) };
+    let ratio = found.scale / scale;
+    let (ratio, most) =
+        if found.misfit > MISFIT_DOUBT { (ratio.abs(), UNSURE_SCALE_REFUSAL) } else { (ratio, SCALE_REFUSAL) };
     ensure!(
-        (1.0 / SCALE_REFUSAL..=SCALE_REFUSAL).contains(&(found.scale / scale)),
+        (1.0 / most..=most).contains(&ratio),
         "the data does not have this wavelet at a `scale` of {scale}: its multiples cancel at {:.3e}{}. Give that or auto, \
          or leave out `wavelet` to have it estimated",
         found.scale,
@@ -54,7 +57,7 @@ pub(super) fn report(method: &MultipleRemoval, finished: &Finished<'_>, answer: 
         if method.scale == Scale::Auto {
             answer.text += &format!("; the scale is {scale:.3e}");
         }
-        if (found.scale / scale - 1.0).abs() > SCALE_DOUBT.max(2.0 * found.uncertainty) {
+        if (found.scale / scale - 1.0).abs() > SCALE_DOUBT.max(found.misfit) {
             warn!(
                 "the multiples cancel best at a `scale` of {}, and not at {scale}, so some are left. Give auto, unless you \
                  know the wavelet's size better",
@@ -80,7 +83,7 @@ pub(super) fn report(method: &MultipleRemoval, finished: &Finished<'_>, answer: 
         warn!(
             "the reflections are too dense to be told apart, so the {sought} rests on the strongest and may be off by \
              {:.0}% or more. {WAY_OUT}, and give the {sought} if you know it",
-            100.0 * found.uncertainty.max(LEAST_ERROR_IF_DENSE)
+            100.0 * found.misfit.max(MISFIT_DOUBT)
         );
     } else if found.misfit > MISFIT_DOUBT {
         warn!(

@@ -50,13 +50,13 @@ def run(command: Command, keywords: dict[str, Any]) -> Any:
     out = given.get("out")
     if command.gives == "report":
         return report
-    if command.gives == "kernel":
-        if out is None:
-            kernel = Kernel(outcome["kernel"].survey(), loaded=outcome["kernel"])
-        else:
-            kernel = open_store(os.fspath(out), scheduler=engine.cluster)
-        kernel.report = report
-        return kernel
+    if command.gives in ("kernel", "kernels"):
+        stores = [given[one.name] for one in command.settings if one.form == "STORE" and one.name in given]
+        kernels = [open_store(os.fspath(store), scheduler=engine.cluster) for store in stores]
+        kernels = kernels or [Kernel(outcome["kernel"].survey(), loaded=outcome["kernel"])]
+        for kernel in kernels:
+            kernel.report = report
+        return kernels[0] if command.gives == "kernel" else tuple(kernels)
     dataset = dataset_of_outcome(outcome) if out is None else open_store(out)
     return dataset.assign_attrs(as_attributes(report))
 

@@ -26,7 +26,7 @@ class Setting:
 
     @property
     def takes_only_paths(self) -> bool:
-        return self.name in PATH_NAMES or self.form == "DIR"
+        return self.name in PATH_NAMES or self.form in ("DIR", "STORE")
 
     def default_value(self) -> Any:
         if self.kind == "switch":
@@ -60,7 +60,7 @@ class Setting:
 class Command:
     name: str
     about: str
-    # One of dataset, kernel and report.
+    # One of dataset, kernel, kernels and report.
     gives: str
     is_job: bool
     settings: list[Setting]
@@ -78,6 +78,7 @@ class Command:
 RETURNS = {
     "dataset": ("xr.Dataset", "In memory, or with `out` read lazily. Its attributes hold the run's report."),
     "kernel": ("Kernel", "In memory, or with `out` in that store."),
+    "kernels": ("tuple[Kernel, ...]", "One for each store that it writes, in the order of their keywords."),
     "report": ("dict[str, Any]", "What the command prints as JSON."),
 }
 ON_CLUSTER = [

@@ -97,7 +97,7 @@ impl Srme {
     ///
     /// The multiples are timed by the sea surface, and the wavelet takes up the ghosts and the depth of the stations. So
     /// the response of towed stations is that at z = 0.
-    pub fn survey(&self) -> &Survey {
+    pub fn result(&self) -> &Survey {
         &self.result
     }
 

@@ -7,7 +7,7 @@ use redatum_seismic::geometry::{Position, distance};
 use redatum_seismic::layered::Model;
 use serde_json::Value;
 
-use super::onto::surveys::{DT, SPACING, Wavelet, airgun, earth, impulse, ricker, ricker_at, spread};
+use super::onto::surveys::{DT, SPACING, Wavelet, airgun, earth, impulse, line, ricker, ricker_at, spread};
 use crate::workspace::{Workspace, error};
 
 const STATIONS: &str = "--dt 0.004 --sources stations.csv --receivers stations.csv --fmax 60";
@@ -144,6 +144,21 @@ fn an_unknown_wavelet_is_estimated_and_gives_true_greens_functions() {
     let finished = workspace.files("response");
     assert_eq!(workspace.ok("srme data --out response")["kernel_passes"], 0);
     assert!(workspace.files("response") == finished);
+}
+
+#[test]
+fn an_estimate_over_dense_reflections_never_passes_for_a_good_one() {
+    let mut random = fastrand::Rng::with_seed(2);
+    let depths = Vec::from_iter((15..72).map(|tens| f64::from(10 * tens)));
+    let below = (0..depths.len()).scan(2.1, |density, _| {
+        *density *= 1.0 + 0.16 * (random.f64() - 0.5);
+        Some(*density)
+    });
+    let densities = [1.0].into_iter().chain(below).collect();
+    let sea = Sea::new(Model { depths, densities, dip: 0.0, ..earth(1, 180) }, line(61, 0.0));
+    sea.prepare("data", &sea.shots(true, airgun), "");
+    assert!(sea.workspace.warnings("srme data --out response").contains("too dense"));
+    assert!(sea.error_of("response") < 0.5);
 }
 
 #[test]

@@ -23,8 +23,6 @@ const LONGEST_STEP: f64 = 0.3;
 const DECAY: f64 = 1.15;
 /// The share of its price by which each reflection is drawn towards zero. Echoes of a wrong wavelet go that way.
 const SHRINKAGE: f64 = 0.5;
-/// Traces that take this share of the reflections that they can tell apart are not sparse.
-const CROWDED: f64 = 0.75;
 
 impl Earth {
     /// The share of the residual's times that are quieter than its noise.
@@ -69,8 +67,6 @@ pub(super) struct Fit<'a> {
     noise: f64,
     /// The weighted misfit beyond that of the noise, with the price of all reflections.
     pub cost: f64,
-    /// The standard error of the wavelet's size as a share, if all traces have the same noise.
-    pub uncertainty: f64,
 }
 
 /// One trace's part of the normal equations for a change of the coefficients.
@@ -145,7 +141,6 @@ impl<'a> Fit<'a> {
             residuals,
             noise: 0.0,
             cost: 0.0,
-            uncertainty: 0.0,
         }
     }
 
@@ -177,12 +172,10 @@ impl<'a> Fit<'a> {
         self.noise = quantile(smoothed(&Vec::from_iter((0..first.len()).map(power)), 4.0), self.earth.quiet());
     }
 
-    pub fn is_crowded(&self) -> bool {
+    /// The reflections as a share of those that the traces can tell apart.
+    pub fn crowding(&self) -> f64 {
         let count: usize = self.spikes.iter().map(|spikes| spikes.sizes.len()).sum();
-        if std::env::var("TRACE").is_ok() {
-            eprintln!("gain K {:.2}", count as f64 / (self.spikes.len() * most_spikes(&self.traces.frame)) as f64);
-        }
-        count as f64 > CROWDED * (self.spikes.len() * most_spikes(&self.traces.frame)) as f64
+        count as f64 / (self.spikes.len() * most_spikes(&self.traces.frame)) as f64
     }
 
     /// The share of the traces that is neither a reflection nor a multiple of one.
@@ -287,7 +280,6 @@ impl<'a> Fit<'a> {
         let count = self.basis.len();
         let mut normal = parts.iter().fold(DMatrix::zeros(count, count), |sum, part| sum + &part.normal);
         let mut gradient = parts.iter().fold(DVector::zeros(count), |sum, part| sum + &part.gradient);
-        self.uncertainty = (variance / self.coefficients.dot(&(&normal * &self.coefficients))).sqrt().min(1.0);
         let usual = normal.trace() / count as f64;
         let along = &self.coefficients * self.coefficients.transpose() / self.coefficients.norm_squared();
         let across = DMatrix::identity(count, count) - &along;

@@ -27,8 +27,32 @@ pub(super) const ITERATIONS: usize = 15;
 const RIVALS: usize = 3;
 /// A match that gains less than this happens by chance.
 const LEAST_GAIN: f64 = 0.045;
-/// The best wavelet must have at most this share of the cost of every rival, and of data with no multiples.
-const CLEAR_LEAD: f64 = 0.9;
+/// Traces are too crowded to count as sparse above these shares of the reflections that they can tell apart: the first if
+/// removing the multiples saves much, the second if it saves little, and the third for a wavelet whose shape is known.
+const CROWDED: f64 = 0.7;
+const CROWDED_IF_LITTLE_IS_SAVED: f64 = 0.3;
+const CROWDED_IF_KNOWN: f64 = 0.5;
+/// Removing the multiples saves little if it leaves more than this share of the cost.
+const LITTLE_SAVED: f64 = 0.72;
+
+impl Earth {
+    /// The best wavelet must have at most this share of the cost of every rival, and of data with no multiples.
+    fn clear_lead(self) -> f64 {
+        match self {
+            Self::Sparse => 0.9,
+            Self::Dense => 0.75,
+        }
+    }
+}
+
+/// The best of several wavelets.
+struct Choice<'a> {
+    fit: Fit<'a>,
+    /// Its cost over that of the traces with their multiples.
+    share_left: f64,
+    /// Set if it does not clearly win.
+    doubt: Option<Error>,
+}
 
 /// How a search under one assumption ended.
 pub(super) struct Attempt {
@@ -91,9 +115,10 @@ impl<'a> Inversion<'a, '_, '_, '_, '_> {
                 is_crowded: false,
             });
         }
-        let (fit, doubt) = self.choose(&shape, &matches[..RIVALS.min(matches.len())])?;
+        let Choice { fit, share_left, doubt } = self.choose(&shape, &matches[..RIVALS.min(matches.len())])?;
         let fit = self.refine(fit, doubt.is_none())?;
-        Ok(Attempt { outcome: doubt.map_or_else(|| Ok(self.estimate(&fit, 1.0)), Err), is_crowded: fit.is_crowded() })
+        let is_crowded = fit.crowding() > if share_left > LITTLE_SAVED { CROWDED_IF_LITTLE_IS_SAVED } else { CROWDED };
+        Ok(Attempt { outcome: doubt.map_or_else(|| Ok(self.estimate(&fit, 1.0)), Err), is_crowded })
     }
 
     pub fn scale(&mut self, spectrum: &[Complex64], is_rough: bool) -> Result<Attempt> {
@@ -122,7 +147,10 @@ impl<'a> Inversion<'a, '_, '_, '_, '_> {
             fit = self.refine(fit, true)?;
         }
         let scale = stated.factor.signum() * largest(&given.wavelet()) / largest(&fit.wavelet());
-        Ok(Attempt { outcome: Ok(self.estimate(&fit, scale)), is_crowded: !is_rough && fit.is_crowded() })
+        Ok(Attempt {
+            outcome: Ok(self.estimate(&fit, scale)),
+            is_crowded: !is_rough && fit.crowding() > CROWDED_IF_KNOWN,
+        })
     }
 
     fn scan(&mut self, fit: &Fit<'_>) -> Result<Scan<'a>> {
@@ -130,9 +158,8 @@ impl<'a> Inversion<'a, '_, '_, '_, '_> {
         Ok(Scan::new(self.traces, &self.traces.of(bounced.view(), &self.srme.survey), &fit.inverse()))
     }
 
-    /// Takes each match a few steps further. Returns the one that leaves the sparsest traces, with the cause if it does
-    /// not clearly win.
-    fn choose(&mut self, shape: &Fit<'a>, matches: &[Match]) -> Result<(Fit<'a>, Option<Error>)> {
+    /// Takes each match a few steps further, and chooses the one that leaves the sparsest traces.
+    fn choose(&mut self, shape: &Fit<'a>, matches: &[Match]) -> Result<Choice<'a>> {
         let mut untouched = shape.clone();
         let mut rivals: Vec<_> = matches.iter().map(|found| shape.altered(found.factor, found.delay)).collect();
         for level in levels(0.12, 0.05, 3) {
@@ -146,25 +173,18 @@ impl<'a> Inversion<'a, '_, '_, '_, '_> {
             let gaps = rival.wavelet().into_iter().zip(best.wavelet()).map(|(one, other)| one - other);
             self.traces.frame.energy(gaps) > 0.25 * self.traces.frame.energy(best.wavelet().into_iter())
         };
-        if std::env::var("TRACE").is_ok() {
-            eprintln!(
-                "gain {:.3} u {:.2} r {:.2?}",
-                matches[0].gain,
-                best.cost / untouched.cost,
-                rivals.iter().filter(differs).map(|r| best.cost / r.cost).fold(0.0, f64::max)
-            );
-        }
-        let doubt = if best.cost > CLEAR_LEAD * untouched.cost {
+        let share_left = best.cost / untouched.cost;
+        let doubt = if share_left > self.earth.clear_lead() {
             Some(no_multiples())
         } else {
-            rivals.iter().filter(differs).any(|rival| best.cost > CLEAR_LEAD * rival.cost).then(|| {
+            rivals.iter().filter(differs).any(|rival| best.cost > self.earth.clear_lead() * rival.cost).then(|| {
                 bad_input!(
                     "wavelets of different delays explain the data about equally well, since its reflections are too \
                      dense or its multiples too few"
                 )
             })
         };
-        Ok((best, doubt))
+        Ok(Choice { fit: best, share_left, doubt })
     }
 
     fn descend(&mut self, fit: &mut Fit<'_>, levels: impl Iterator<Item = f64>) -> Result<()> {
@@ -233,7 +253,6 @@ impl<'a> Inversion<'a, '_, '_, '_, '_> {
             scale,
             misfit: fit.misfit(),
             first_reflection: self.traces.first_arrival - fit.lateness(),
-            uncertainty: fit.uncertainty,
             is_dense: self.earth == Earth::Dense,
         }
     }

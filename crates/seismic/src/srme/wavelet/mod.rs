@@ -53,8 +53,6 @@ pub struct Estimate {
     pub scale: f64,
     /// The share of the traces that is neither a reflection nor a multiple of one.
     pub misfit: f64,
-    /// The standard error of its size, as a share, if what is left unexplained is noise that all traces share.
-    pub uncertainty: f64,
     /// Whether the reflections are too dense to be told apart, so that only the strongest were fitted.
     pub is_dense: bool,
     /// The seconds of the first reflection's two-way path.
@@ -103,11 +101,8 @@ impl Srme {
         let highest = taper.iter().copied().fold(0.0, f64::max);
         let taper = (highest > 0.9).then_some(taper);
         let mut feedback = Feedback { evaluator, kernel, sampling: survey.sampling, taper };
-        if std::env::var("DENSE").is_ok() {
-            return Ok(self.attempt(Earth::Dense, &mut feedback, search, observer)?.outcome);
-        }
         let sparse = self.attempt(Earth::Sparse, &mut feedback, search, observer)?;
-        if !sparse.is_crowded || std::env::var("SPARSE").is_ok() {
+        if !sparse.is_crowded {
             return Ok(sparse.outcome);
         }
         Ok(self.attempt(Earth::Dense, &mut feedback, search, observer)?.outcome)

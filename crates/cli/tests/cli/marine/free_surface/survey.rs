@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::f64::consts::{FRAC_PI_2, TAU};
-use std::io::{BufRead, BufReader};
-use std::process::Stdio;
+
 use std::sync::Mutex;
 
 use ndarray::{Array2, Array3, Axis, s};
@@ -159,15 +158,7 @@ impl Survey {
         let fields = || ["g_minus", "g_plus"].map(|name| self.workspace.gather("greens", name, 0));
         let local_answer = self.solve(words);
         let local = fields();
-        let spawn = |words: &str| {
-            Running(self.workspace.command(words).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap())
-        };
-        let mut scheduler = spawn("scheduler --listen 127.0.0.1:0 --heartbeat-timeout 30 --json");
-        let mut line = String::new();
-        BufReader::new(scheduler.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
-        let started: Value = serde_json::from_str(&line).unwrap();
-        let address = format!("--scheduler {}", started["address"].as_str().unwrap());
-        let _workers = [(); 2].map(|()| spawn(&format!("worker {address} --threads 1 --memory 600MB")));
+        let (_daemons, address) = self.workspace.cluster(2);
         let answer = self.solve(&format!("{words} {address}"));
         assert_eq!(answer["most_iterations"], local_answer["most_iterations"], "{words}");
         for (remote, local) in fields().iter().zip(&local) {

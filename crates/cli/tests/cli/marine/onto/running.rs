@@ -1,15 +1,12 @@
 //! The same kernel within a budget, after a stop, on a cluster, and from memory.
 
 use std::fs;
-use std::io::{BufRead, BufReader};
-use std::process::Stdio;
 
 use ndarray::Array2;
 use redatum::{Engine, Job};
-use serde_json::Value;
 
 use super::surveys::*;
-use crate::workspace::{Running, Workspace};
+use crate::workspace::Workspace;
 
 const FROM_FILE: &str = "prepare shots.su --moveout-velocity 2000 --fmax 30";
 const FROM_ARRAY: &str = "prepare shots.npy --dt 0.004 --sources sources.csv --receivers line.csv --onto line.csv --moveout-velocity 2000 --fmax 30";
@@ -60,14 +57,7 @@ fn it_streams_within_a_budget_and_resumes_only_the_same_survey() {
 #[test]
 fn workers_build_the_same_kernel() {
     let workspace = surveyed();
-    let start = |words: &str| {
-        Running(workspace.command(words).arg("--json").stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap())
-    };
-    let mut scheduler = start("scheduler --listen 127.0.0.1:0 --heartbeat-timeout 30");
-    let mut line = String::new();
-    BufReader::new(scheduler.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
-    let cluster = format!("--scheduler {}", serde_json::from_str::<Value>(&line).unwrap()["address"].as_str().unwrap());
-    let _workers = [(); 2].map(|()| start(&format!("worker {cluster} --threads 1 --memory 300MB")));
+    let (_daemons, cluster) = workspace.cluster(2);
     for prepare in [FROM_FILE.into(), format!("{FROM_ARRAY} --precision f16")] {
         workspace.ok(&format!("{prepare} --out there --overwrite {cluster}"));
         workspace.ok(&format!("{prepare} --out here --overwrite"));
