@@ -27,7 +27,7 @@ def main() -> None:
         ours = min((solve(folder, *known) for _ in range(3)), key=lambda run: run["wall_seconds"])
         peer = python("srme_peer.py", "solve", folder, ITERATIONS)
         work, seconds = f"301 sources, {ITERATIONS} iterations", ours["wall_seconds"]
-        times = f"{seconds:.2f} s with loading and writing; GMRES on PyLops' MDC {peer['seconds']:.1f} s"
+        times = f"{seconds:.2f} s; GMRES on PyLops' MDC {peer['seconds']:.1f} s"
         report(work, f"{times}, of which {peer['products']:.1f} s are products", peer["seconds"] / seconds, least=5)
         report("Our error", f"against the exact response; the peer's is {peer['theirs']:.4f}", peer["ours"], most=0.03)
         estimated = solve(folder)["wall_seconds"]
@@ -37,8 +37,9 @@ def main() -> None:
         # The kernel and a batch's vectors grow with the line. Nothing may grow with the sources that are solved for.
         rest = []
         for stations in (301, 601):
-            record(folder, stations)
-            run = solve(folder, *known, "--batch", 20)
+            if stations > 301:
+                record(folder, stations)
+            run = solve(folder, "--wavelet", "ricker:25", "--batch", 20)
             rest.append((run["peak_bytes"] - redatum("info", folder / "data", "--quick")["bytes"]) / stations)
         beside = f"{rest[1] / 1e6:.2f} and {rest[0] / 1e6:.2f} MB for each receiver, beside the kernel"
         report("Memory for 601 sources over that for 301", beside, rest[1] / rest[0], most=1.1)

@@ -14,8 +14,8 @@ from peer import THREADS, open_store
 from scipy.sparse.linalg import LinearOperator, gmres
 
 NT, DT, SPACING = 500, 0.004, 12.5
-MODEL = "velocity = 2000.0\ndepths = [240.0, 430.0, 700.0, 1090.0]\ndensities = [1.0, 1.9, 1.1, 2.3, 1.3]\ndip = 2.0\n"
-# The sources that the peer solves for at once. It is no faster with more or fewer.
+MODEL = "velocity = 2000.0\ndepths = [240.0, 430.0, 700.0, 1090.0]\ndensities = [1.0, 1.9, 1.1, 2.3, 1.3]\n"
+# The sources that the peer solves for at once.
 BATCH = 43
 
 
@@ -55,10 +55,10 @@ def judge(folder: Path) -> dict[str, float]:
 
 
 def solve(folder: Path, iterations: int) -> dict[str, float]:
-    """The same equation, u - u P / S = p on the record, from a kernel that is in memory already."""
+    """The same equation, u - u P / S = p on the record, from the kernel's store to a file."""
+    start = time.perf_counter()
     data = open_store(folder / "data")["kernel"].values
     count, stations = data.shape[:2]
-    start = time.perf_counter()
     wavelet = ricker(25.0, count)
     inverse = (wavelet / np.sqrt(wavelet**4 + (0.02 * wavelet.max()) ** 4))[:, None, None]
     kernel = np.ascontiguousarray((data * inverse).swapaxes(1, 2))
@@ -81,6 +81,7 @@ def solve(folder: Path, iterations: int) -> dict[str, float]:
         primaries, _ = gmres(operator, gathers.ravel(), rtol=0, restart=iterations, maxiter=1)
         spectra = scipy.fft.rfft(primaries.reshape(gathers.shape), 2 * NT, axis=0, workers=THREADS)[:count]
         response[:, first : first + BATCH] = (spectra * inverse).swapaxes(1, 2)
+    np.save(folder / "theirs.npy", response)
     seconds = time.perf_counter() - start
     return {
         "seconds": seconds,

@@ -160,7 +160,11 @@ impl Run<'_, '_> {
             planned.solve(&resident, units, resident.room, &mut |iteration| observe(progress, iteration))
         };
         self.calibrate(&solve)?;
-        self.solve_pending(&solve, 1)?;
+        // A kernel is as large as its input, so one batch is written while another is solved, if there is room for both.
+        let has_room = resident.streamed_bytes() == 0 && 2 * self.planned.bytes(resident.columns) <= resident.room;
+        // A second thread would leave a pool that the caller has chosen.
+        let may_overlap = self.planned.method.kernel().is_some() && rayon::current_thread_index().is_none();
+        self.solve_pending(&solve, if may_overlap && has_room { 2 } else { 1 })?;
         self.summary.streamed_bytes = resident.streamed_bytes();
         self.summary.waiting_seconds = resident.waited_seconds();
         if self.summary.streamed_bytes > 0 {

@@ -1,12 +1,12 @@
 //! Where the batches go of a method that gives a kernel. Its units are sources, and its store takes them by the block.
 
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 
-use ndarray::{Array3, ArrayView3, Axis, s};
+use ndarray::{ArrayView3, ArrayViewMut3, Axis, s};
 use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
-use redatum_kernel::{Compression, Shape, Slices, TILE};
+use redatum_kernel::{Buffer, Compression, Shape, Slices, TILE};
 use redatum_ops::solve::{Report, Stop};
 use redatum_seismic::Survey;
 use redatum_store::kernel::KernelBlocks;
@@ -56,11 +56,11 @@ impl KernelSink {
         if let Self::Store { writer, .. } = self { Some(writer) } else { None }
     }
 
-    /// The memory that it takes. A batch may end one block and begin the next.
+    /// The memory that it takes. Two batches may each end one block and begin the next.
     pub fn bytes(&self) -> u64 {
         match self {
             Self::Memory { slices, .. } => slices.shape().bytes_in_memory(),
-            Self::Store { assembly, .. } => assembly.block_bytes() * assembly.blocks.len().min(2) as u64,
+            Self::Store { assembly, .. } => assembly.block_bytes() * assembly.blocks.len().min(3) as u64,
         }
     }
 
@@ -121,7 +121,7 @@ pub(crate) struct Assembly {
     /// The block of each source.
     block_of: Vec<usize>,
     /// The blocks that are begun: their `[frequency, source, receiver]`, and the reports that have come.
-    begun: HashMap<usize, (Array3<Complex32>, Vec<Option<Report>>)>,
+    begun: HashMap<usize, (Buffer<Complex32>, Vec<Option<Report>>)>,
 }
 
 impl Assembly {
@@ -153,8 +153,12 @@ impl Assembly {
         for ((&source, row), report) in sources.iter().zip(rows.outer_iter()).zip(&batch.reports) {
             let block = self.block_of[source];
             let members = &self.blocks[block];
-            let begin = || (Array3::zeros((frequencies, members.len(), receivers)), vec![None; members.len()]);
-            let (values, reports) = self.begun.entry(block).or_insert_with(begin);
+            let shape = (frequencies, members.len(), receivers);
+            let (values, reports) = match self.begun.entry(block) {
+                Entry::Occupied(begun) => begun.into_mut(),
+                Entry::Vacant(new) => new.insert((Buffer::zeros(shape.0 * shape.1 * shape.2)?, vec![None; shape.1])),
+            };
+            let mut values = ArrayViewMut3::from_shape(shape, values).expect("sized above");
             let place = members.partition_point(|&member| member < source);
             values.slice_mut(s![.., place, ..]).assign(&row);
             reports[place] = Some(report.clone());

@@ -78,6 +78,14 @@ impl Reader<'_> {
                     pairs[pairs.partition_point(|pair| pair.0 < trace)..].iter().take_while(|pair| pair.0 == trace);
                 self.add(pairs.map(|pair| (node.operands[0], pair.1)), values, scratch);
             }
+            Action::Restrict(restriction) if is_leading(&restriction.indices) => {
+                values.copy_from_slice(&self.operand(id, trace, scratch).0[..values.len()]);
+            }
+            Action::Extend(restriction) if is_leading(&restriction.indices) => {
+                let (kept, rest) = values.split_at_mut(self.plan.nodes[node.operands[0]].space.width());
+                self.read(node.operands[0], trace, kept, scratch);
+                rest.fill(0.0);
+            }
             Action::Restrict(restriction) => {
                 let (whole, parts) = (self.operand(id, trace, scratch).0, values.len() / node.space.samples);
                 for (sample, &index) in values.chunks_exact_mut(parts).zip(&restriction.indices) {
@@ -156,6 +164,12 @@ impl Reader<'_> {
         let (values, rest) = scratch.split_at_mut(padded(width));
         (&mut values[..width], rest)
     }
+}
+
+/// Whether these are the first so many indices in order, as those of a record on the circular axis are.
+fn is_leading(indices: &[usize]) -> bool {
+    // With no early exit, the comparison takes vector instructions.
+    indices.iter().enumerate().fold(0, |differences, (place, index)| differences | (place ^ index)) == 0
 }
 
 fn reverse(domain: Domain, values: &mut [f32]) {

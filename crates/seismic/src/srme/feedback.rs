@@ -1,18 +1,20 @@
 //! The loop between the earth and the sea surface, in the operator algebra.
-//!
-//! Gathers are `[source, receiver, time]`, and hold dt and the receivers' weights as the rows of a kernel do.
 
 use std::f32::consts::FRAC_PI_2;
 
-use ndarray::parallel::prelude::*;
-use ndarray::{Array2, Array3, Axis, Zip, aview_mut1, s};
-use num_complex::Complex64;
+use ndarray::{Array2, Array3};
+use num_complex::{Complex32, Complex64};
+use rayon::prelude::*;
 use redatum_error::Result;
-use redatum_ops::solve::{Observer, Report, SolverSettings};
-use redatum_ops::{Evaluator, Field, KernelSpec, Operator, RealFft, Space, fast_length};
+use redatum_kernel::Buffer;
+use redatum_ops::solve::{Observer, Report, SolverSettings, System, ensure_stable};
+use redatum_ops::{Evaluator, KernelSpec, Layout, Operator, Plan, RealFft, Space, fast_length};
 
 use crate::transform::narrow;
 use crate::{Sampling, Survey};
+
+/// For each source, `[receiver, time]`. They hold dt and the receivers' weights, as the rows of a kernel do.
+pub(super) type Gathers = Vec<Buffer<f32>>;
 
 /// The window Θ of several columns, in seconds.
 pub(super) struct Gate {
@@ -34,16 +36,16 @@ pub(super) struct Feedback<'e, 'k> {
 
 impl Feedback<'_, '_> {
     /// The data's own gathers. A product reads them wherever the kernel is, and however it is compressed.
-    pub fn rows(&mut self, sources: &[usize]) -> Result<Array3<f32>> {
-        let mut impulses = Array3::zeros((sources.len(), self.kernel.shape.sources, 1));
-        sources.iter().enumerate().for_each(|(column, &source)| impulses[[column, source, 0]] = 1.0);
+    pub fn rows(&mut self, sources: &[usize]) -> Result<Gathers> {
+        let stations = self.kernel.shape.sources;
+        let impulse = |&source: &usize| Vec::from_iter((0..stations).map(|station| f32::from(station == source)));
         let operator = self.record() * self.transposed() * Operator::restrict_samples(self.time(), 0..1).adjoint();
-        self.evaluator.apply(&operator, &[impulses.into()]).map(traces_of)
+        self.apply(&operator, &Vec::from_iter(sources.iter().map(impulse)))
     }
 
     /// u P, through a filter: what the waves u become after one more trip from the surface, but for its sign.
-    pub fn bounce(&mut self, gathers: &Array3<f32>, filter: &[Complex64]) -> Result<Array3<f32>> {
-        self.evaluator.apply(&self.round_trip(filter), &[gathers.clone().into()]).map(traces_of)
+    pub fn bounce(&mut self, gathers: &Gathers, filter: &[Complex64]) -> Result<Gathers> {
+        self.apply(&self.round_trip(filter), gathers)
     }
 
     /// Solves u − u P / S = `data`, given the `inverse` of S. For recorded gathers, u is their primaries S r.
@@ -51,50 +53,64 @@ impl Feedback<'_, '_> {
     /// A trip takes time, so the operator is triangular and GMRES needs about one step for each order of multiples.
     pub fn solve(
         &mut self,
-        data: Array3<f32>,
+        data: Gathers,
         inverse: &[Complex64],
         solver: SolverSettings,
         observer: Observer<'_>,
-    ) -> Result<(Array3<f32>, Vec<Report>)> {
-        let identity = Operator::identity(Space::time(self.kernel.shape.sources, self.sampling.nt));
-        let operator = identity - self.round_trip(inverse);
-        let solution = self.evaluator.solve(&operator, &[data.into()], solver, observer)?;
-        Ok((traces_of(solution.fields), solution.reports))
+    ) -> Result<(Gathers, Vec<Report>)> {
+        self.solve_beside_identity(self.round_trip(inverse), data, solver, observer)
     }
 
     /// Gathers through a filter.
-    pub fn filter(&mut self, gathers: &Array3<f32>, spectrum: &[Complex64]) -> Result<Array3<f32>> {
-        let operator = self.record() * self.through(spectrum.iter().copied()) * self.record().adjoint();
-        self.evaluator.apply(&operator, &[gathers.clone().into()]).map(traces_of)
+    pub fn filter(&mut self, gathers: &Gathers, spectrum: &[Complex64]) -> Result<Gathers> {
+        self.apply(&(self.record() * self.through(spectrum.iter().copied()) * self.record().adjoint()), gathers)
     }
 
     /// u X for the u that solves u = Θ (b + u X + u X*), with X = P / S. The `gathers` b take the gate's columns in turn.
     pub fn cancel(
         &mut self,
-        gathers: &Array3<f32>,
+        gathers: &Gathers,
         inverse: &[Complex64],
         gate: &Gate,
         solver: SolverSettings,
         observer: Observer<'_>,
-    ) -> Result<Array3<f32>> {
-        let (count, stations, _) = gathers.dim();
+    ) -> Result<Gathers> {
         let latest = gate.ends.iter().fold(gate.first, |latest, &end| latest.max(end)) + gate.ramp;
         let samples = ((latest / self.sampling.dt) as usize + 1).min(self.sampling.nt);
         let cut = Operator::restrict_samples(self.time(), 0..samples);
         let ends = Array2::from_shape_fn((gate.ends.len(), 1), |(column, _)| gate.ends[column]);
         let theta =
             &cut * Operator::window_between(self.time(), self.sampling.dt, ends.mapv(|_| gate.first), ends, gate.ramp);
-        let repeated = gathers.slice(s![.., .., ..samples]);
-        let repeated = repeated.select(Axis(0), &Vec::from_iter((0..gate.ends.len()).map(|column| column % count)));
-        let data = self.evaluator.apply(&(&theta * cut.adjoint()), &[repeated.into()])?;
+        let repeated: Vec<_> = gathers.iter().cycle().take(gate.ends.len()).collect();
+        let data = self.apply(&(&theta * self.record().adjoint()), &repeated)?;
 
         let forward = self.transposed() * self.through(inverse.iter().copied());
         let reversed =
             self.in_time(self.kernel.product().adjoint()) * self.through(inverse.iter().map(Complex64::conj));
         let padded = self.tapered(cut.adjoint(), samples);
-        let operator = Operator::identity(Space::time(stations, samples)) - theta * (&forward + reversed) * &padded;
-        let filters = self.evaluator.solve(&operator, &data, solver, observer)?.fields;
-        self.evaluator.apply(&(self.record() * forward * padded), &filters).map(traces_of)
+        let (filters, _) =
+            self.solve_beside_identity(theta * (&forward + reversed) * &padded, data, solver, observer)?;
+        self.apply(&(self.record() * forward * padded), &filters)
+    }
+
+    fn apply(&mut self, operator: &Operator, gathers: &[impl AsRef<[f32]> + Sync]) -> Result<Gathers> {
+        let plan = Plan::new(operator, &Layout::full(operator.domain()?))?;
+        self.evaluator.map(&plan.with_output(&Layout::full(operator.range()?)), gathers)
+    }
+
+    /// Solves u − `operator` u = `data`.
+    fn solve_beside_identity(
+        &mut self,
+        operator: Operator,
+        data: Gathers,
+        solver: SolverSettings,
+        observer: Observer<'_>,
+    ) -> Result<(Gathers, Vec<Report>)> {
+        let space = operator.domain()?[0];
+        let system = System::new(&(Operator::identity(space) - operator), &Layout::full(&[space]), solver)?;
+        let (solutions, reports) = system.solve(self.evaluator, data, observer)?;
+        ensure_stable(solver.solver, &reports, |_| "a source".into())?;
+        Ok((solutions, reports))
     }
 
     fn round_trip(&self, filter: &[Complex64]) -> Operator {
@@ -131,9 +147,14 @@ impl Feedback<'_, '_> {
     }
 }
 
-fn traces_of(mut fields: Vec<Field>) -> Array3<f32> {
-    let Some(Field::Time(traces)) = fields.pop() else { unreachable!("these operators give one field, in time") };
-    traces
+/// A copy of some gathers.
+pub(super) fn copy(gathers: &Gathers) -> Result<Gathers> {
+    let one = |gather: &Buffer<f32>| {
+        let mut copy = Buffer::zeros(gather.len())?;
+        copy.copy_from_slice(gather);
+        Ok(copy)
+    };
+    gathers.par_iter().map(one).collect()
 }
 
 /// A time axis with the same frequencies and record, and no more samples than the band needs. Data is seldom kept up to
@@ -149,7 +170,7 @@ pub(super) fn coarsest(sampling: Sampling) -> Sampling {
 pub(super) fn bytes_per_column(survey: &Survey, iterations: usize) -> u64 {
     let Sampling { nt, frequencies, .. } = survey.sampling;
     // Besides the solver's basis: the data, its copies and the answer; and the spectra on both sides of a pass.
-    let floats = (iterations + 7) * nt + 6 * frequencies;
+    let floats = (iterations + 5) * nt + 6 * frequencies;
     4 * floats as u64 * survey.receivers.len() as u64
 }
 
@@ -163,17 +184,19 @@ pub(super) fn fade_end(trace: &mut [f32], sampling: &Sampling) {
 }
 
 /// The rows `[source, frequency, receiver]` of some gathers, after a filter whose result is cut to the record again.
-pub(super) fn to_rows(gathers: &Array3<f32>, filter: Option<&[Complex64]>, sampling: &Sampling) -> Array3<f32> {
-    let (sources, receivers, nt) = gathers.dim();
+pub(super) fn to_rows(gathers: &Gathers, filter: Option<&[Complex64]>, sampling: &Sampling) -> Array3<f32> {
+    let nt = sampling.nt;
+    let receivers = gathers[0].len() / nt;
     let fft = RealFft::new(sampling.fft_length);
     let filter: Option<Vec<_>> =
         filter.map(|filter| filter.iter().map(|value| narrow(value / fft.length() as f64)).collect());
-    let mut rows = Array3::zeros((sources, sampling.frequencies, 2 * receivers));
-    Zip::from(rows.outer_iter_mut()).and(gathers.outer_iter()).into_par_iter().for_each(|(mut row, gather)| {
+    let mut rows = Array3::zeros((gathers.len(), sampling.frequencies, 2 * receivers));
+    rows.outer_iter_mut().into_par_iter().zip(gathers).for_each(|(mut row, gather)| {
+        let row: &mut [Complex32] = bytemuck::cast_slice_mut(row.as_slice_mut().expect("standard order"));
         let (mut whole, mut scratch) = (vec![0.0; fft.length()], vec![0.0; fft.scratch_len()]);
         let mut filtered = Vec::with_capacity(sampling.frequencies);
-        for (mut spectrum, trace) in row.axis_chunks_iter_mut(Axis(1), 2).zip(gather.rows()) {
-            aview_mut1(&mut whole[..nt]).assign(&trace);
+        for (receiver, trace) in gather.chunks_exact(nt).enumerate() {
+            whole[..nt].copy_from_slice(trace);
             whole[nt..].fill(0.0);
             if let Some(filter) = &filter {
                 fade_end(&mut whole, sampling);
@@ -182,9 +205,8 @@ pub(super) fn to_rows(gathers: &Array3<f32>, filter: Option<&[Complex64]>, sampl
                 fft.inverse_dft(&filtered, &mut whole, &mut scratch);
                 whole[nt..].fill(0.0);
             }
-            for (mut parts, value) in spectrum.rows_mut().into_iter().zip(fft.dft(&mut whole, &mut scratch)) {
-                (parts[0], parts[1]) = (value.re, value.im);
-            }
+            let spectrum = fft.dft(&mut whole, &mut scratch);
+            row.chunks_exact_mut(receivers).zip(spectrum).for_each(|(slice, value)| slice[receiver] = *value);
         }
     });
     rows

@@ -13,6 +13,7 @@ use ndarray::Array3;
 use num_complex::Complex64;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_ops::solve::{Observer, Report, Solver, SolverSettings, Stop};
+use redatum_ops::vector::add_scaled;
 use redatum_ops::{Evaluator, KernelSpec};
 
 use crate::geometry::{Footprint, distance, median};
@@ -161,19 +162,27 @@ impl Srme {
         let inverse = inverse(spectrum, self.settings.stabilisation);
         let mut feedback = Feedback { evaluator, kernel, sampling: self.survey.sampling, taper: None };
         let data = feedback.rows(sources)?;
-        let (primaries, reports) = if self.settings.is_classic {
-            let mut multiples = feedback.bounce(&data, &inverse)?;
+        let Settings { part, is_classic, .. } = self.settings;
+        let mut recorded = if part == Part::Multiples { feedback::copy(&data)? } else { Vec::new() };
+        let (primaries, reports) = if is_classic {
+            let mut models = feedback.bounce(&data, &inverse)?;
             let matching = subtraction::Matching::new(&self.survey, spectrum);
-            multiples.outer_iter_mut().zip(data.outer_iter()).for_each(|(model, data)| matching.adapt(model, data));
-            (&data + multiples, vec![Report::new(Vec::new(), Stop::Converged); sources.len()])
+            for (model, data) in models.iter_mut().zip(&data) {
+                matching.adapt(model, data);
+                add_scaled(model, 1.0, data);
+            }
+            (models, vec![Report::new(Vec::new(), Stop::Converged); sources.len()])
         } else {
-            feedback.solve(data.clone(), &inverse, self.solver(), observer)?
+            feedback.solve(data, &inverse, self.solver(), observer)?
         };
         let sampling = &self.survey.sampling;
-        let rows = match self.settings.part {
+        let rows = match part {
             Part::Response => feedback::to_rows(&primaries, Some(&inverse), sampling),
             Part::Primaries => feedback::to_rows(&primaries, None, sampling),
-            Part::Multiples => feedback::to_rows(&(data - primaries), None, sampling),
+            Part::Multiples => {
+                recorded.iter_mut().zip(&primaries).for_each(|(data, primaries)| add_scaled(data, -1.0, primaries));
+                feedback::to_rows(&recorded, None, sampling)
+            }
         };
         Ok((rows, reports))
     }

@@ -47,8 +47,11 @@ impl Matching {
     }
 
     /// Filters `model[receiver, time]` so that adding it to the `data` leaves least.
-    pub fn adapt(&self, mut model: ArrayViewMut2<'_, f32>, data: ArrayView2<'_, f32>) {
-        let (receivers, nt) = data.dim();
+    pub fn adapt(&self, model: &mut [f32], data: &[f32]) {
+        let receivers = self.order.len();
+        let nt = data.len() / receivers;
+        let data = ArrayView2::from_shape((receivers, nt), data).expect("whole traces");
+        let mut model = ArrayViewMut2::from_shape((receivers, nt), model).expect("as many as the data has");
         let predicted = model.to_owned();
         let centres = |half: usize, count: usize| (0..count + half - 1).step_by(half);
         let windows: Vec<_> = centres(HALF_TRACES, receivers)

@@ -6,7 +6,6 @@
 //! multiple that arrives at t, so b + u X holds only primaries there.
 
 use nalgebra::DVector;
-use ndarray::{Array3, s};
 use num_complex::Complex64;
 use redatum_error::Result;
 use redatum_ops::solve::{Observer, Solver, SolverSettings};
@@ -15,7 +14,7 @@ use super::fit::Fit;
 use super::frame::{Spectrum, times};
 use super::traces::Traces;
 use crate::Survey;
-use crate::srme::feedback::{Feedback, Gate};
+use crate::srme::feedback::{Feedback, Gate, Gathers};
 use crate::srme::largest;
 
 /// In dominant periods: the step between the times that are solved for, how far Θ stays from each and from zero, and
@@ -29,7 +28,7 @@ const ITERATIONS: usize = 8;
 pub(super) struct Interbed<'a> {
     pub survey: &'a Survey,
     pub traces: &'a Traces,
-    pub data: &'a Array3<f32>,
+    pub data: &'a Gathers,
     /// The times that one pass serves.
     pub times_at_once: usize,
 }
@@ -63,16 +62,16 @@ impl Interbed<'_> {
         let centres: Vec<_> =
             (0..).map(|step| first + f64::from(step) * stride).take_while(|&time| time < end).collect();
         let solver = SolverSettings::new(Solver::Gmres).iterations(ITERATIONS).tolerance(5e-3);
-        let count = data.dim().0;
+        let count = data.len();
         for centres in centres.chunks(self.times_at_once) {
             let margin = MARGIN * frame.period;
             let ends = centres.iter().flat_map(|centre| std::iter::repeat_n(centre - margin, count)).collect();
             let gate = Gate { first: margin, ends, ramp: RAMP * frame.period };
             let cancelled = feedback.cancel(&gathers, &inverse, &gate, solver, observer)?;
-            for (index, centre) in centres.iter().enumerate() {
+            for (centre, cancelled) in centres.iter().zip(cancelled.chunks(count)) {
                 let weights = frame.times().map(|time| (1.0 - (time - centre).abs() / stride).max(0.0));
                 let weights = DVector::from_iterator(frame.window.len(), weights);
-                let own = traces.of(cancelled.slice(s![index * count..(index + 1) * count, .., ..]), survey);
+                let own = traces.of(cancelled, survey);
                 for ((correction, own), surface) in corrections.iter_mut().zip(own).zip(&surface) {
                     *correction += (frame.samples(own.into_iter()) + surface).component_mul(&weights);
                 }

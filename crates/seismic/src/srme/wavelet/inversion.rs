@@ -1,6 +1,5 @@
 //! The stages of a search for the wavelet, each of which takes products with the kernel.
 
-use ndarray::Array3;
 use num_complex::Complex64;
 use redatum_error::{Error, Result, bad_input, ensure};
 use redatum_ops::RealFft;
@@ -13,7 +12,7 @@ use super::scan::{Match, Scan};
 use super::traces::Traces;
 use super::{Earth, Estimate};
 use crate::Wavelet;
-use crate::srme::feedback::Feedback;
+use crate::srme::feedback::{Feedback, Gathers, copy};
 use crate::srme::{Srme, largest};
 use crate::transform::narrow;
 use crate::units::rounded;
@@ -75,7 +74,7 @@ pub(super) struct Inversion<'a, 'f, 'e, 'k, 'o> {
     pub times_at_once: usize,
     pub feedback: &'f mut Feedback<'e, 'k>,
     /// The gathers that the traces are from.
-    pub data: Array3<f32>,
+    pub data: Gathers,
     pub observer: Observer<'o>,
 }
 
@@ -142,7 +141,7 @@ impl<'a> Inversion<'a, '_, '_, '_, '_> {
             return Ok(cause.into());
         }
         let mut fit = given.altered(stated.factor, 0.0);
-        self.descend(&mut fit, levels(0.12, 0.04, 3))?;
+        self.descend(&mut fit, levels(0.1, 0.04, 2))?;
         if !is_rough {
             fit = self.refine(fit, true)?;
         }
@@ -155,7 +154,7 @@ impl<'a> Inversion<'a, '_, '_, '_, '_> {
 
     fn scan(&mut self, fit: &Fit<'_>) -> Result<Scan<'a>> {
         let bounced = self.feedback.bounce(&self.data, &self.to_unit())?;
-        Ok(Scan::new(self.traces, &self.traces.of(bounced.view(), &self.srme.survey), &fit.inverse()))
+        Ok(Scan::new(self.traces, &self.traces.of(&bounced, &self.srme.survey), &fit.inverse()))
     }
 
     /// Takes each match a few steps further, and chooses the one that leaves the sparsest traces.
@@ -228,10 +227,10 @@ impl<'a> Inversion<'a, '_, '_, '_, '_> {
         let Self { srme: Srme { survey, .. }, traces, ref data, times_at_once, .. } = *self;
         let inverse: Spectrum = fit.inverse().iter().map(|value| value / traces.unit).collect();
         let solver = SolverSettings::new(Solver::Gmres).iterations(ITERATIONS);
-        let (primaries, _) = self.feedback.solve(data.clone(), &inverse, solver.tolerance(2e-3), self.observer)?;
+        let (primaries, _) = self.feedback.solve(copy(data)?, &inverse, solver.tolerance(2e-3), self.observer)?;
         let bounced = self.feedback.bounce(&primaries, &self.to_unit())?;
         let (change, _) = self.feedback.solve(bounced, &inverse, solver.tolerance(2e-2), self.observer)?;
-        let [mut spectra, change] = [primaries, change].map(|gathers| traces.of(gathers.view(), survey));
+        let [mut spectra, change] = [primaries, change].map(|gathers| traces.of(&gathers, survey));
         if without_interbed {
             Interbed { survey, traces, data, times_at_once }.remove(self.feedback, fit, &mut spectra, self.observer)?;
         }

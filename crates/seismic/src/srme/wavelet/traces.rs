@@ -3,9 +3,9 @@
 use std::f64::consts::PI;
 
 use nalgebra::DVector;
-use ndarray::{Array3, ArrayView3, aview_mut1, s};
 use num_complex::Complex64;
 use redatum_error::{Result, ensure};
+use redatum_kernel::Buffer;
 use redatum_ops::RealFft;
 
 use super::frame::{Frame, Spectrum, smoothed, times, widen};
@@ -69,7 +69,7 @@ pub(super) struct Traces {
 
 impl Traces {
     /// Chooses among the `gathers` of these `sources`.
-    pub fn new(survey: &Survey, sources: &[usize], gathers: &Array3<f32>) -> Result<Self> {
+    pub fn new(survey: &Survey, sources: &[usize], gathers: &[Buffer<f32>]) -> Result<Self> {
         // The first arrival limits the offsets, and is itself found on the chosen traces.
         let longest = LONGEST_OFFSET * width(survey);
         let first = Self::within(survey, sources, gathers, longest)?;
@@ -77,11 +77,11 @@ impl Traces {
         if reach < longest { Self::within(survey, sources, gathers, reach) } else { Ok(first) }
     }
 
-    fn within(survey: &Survey, sources: &[usize], gathers: &Array3<f32>, longest: f64) -> Result<Self> {
+    fn within(survey: &Survey, sources: &[usize], gathers: &[Buffer<f32>], longest: f64) -> Result<Self> {
         let sampling = &survey.sampling;
         let chosen = choose(survey, sources, gathers, longest);
         ensure!(!chosen.is_empty(), "the gathers in the middle of the survey are all zeros");
-        let mut spectra = transform(&chosen, gathers.view(), survey, sampling.frequencies);
+        let mut spectra = transform(&chosen, gathers, survey, sampling.frequencies);
         let unit = spectra.iter().flatten().map(|value| value.norm()).fold(0.0, f64::max);
         let power = |index: usize| spectra.iter().map(|one| (one[index] / unit).norm_sqr()).sum::<f64>();
         let power: Vec<_> = (0..sampling.frequencies).map(power).collect();
@@ -149,7 +149,7 @@ impl Traces {
     }
 
     /// The same traces of other gathers, such as their primaries.
-    pub fn of(&self, gathers: ArrayView3<'_, f32>, survey: &Survey) -> Vec<Spectrum> {
+    pub fn of(&self, gathers: &[Buffer<f32>], survey: &Survey) -> Vec<Spectrum> {
         let mut spectra = transform(&self.chosen, gathers, survey, self.frame.omega.len());
         spectra.iter_mut().flatten().for_each(|value| *value /= self.unit);
         spectra
@@ -162,7 +162,7 @@ impl Traces {
 }
 
 /// Live traces at evenly spread offsets, from the gathers in turn, on the side of each that is nearer the middle.
-fn choose(survey: &Survey, sources: &[usize], gathers: &Array3<f32>, longest: f64) -> Vec<(usize, usize)> {
+fn choose(survey: &Survey, sources: &[usize], gathers: &[Buffer<f32>], longest: f64) -> Vec<(usize, usize)> {
     let centre = middle(&survey.receivers);
     let mut chosen = Vec::new();
     let count = TRACES_PER_GATHER * sources.len();
@@ -176,7 +176,7 @@ fn choose(survey: &Survey, sources: &[usize], gathers: &Array3<f32>, longest: f6
         let is_free = |&receiver: &usize| {
             survey.weights[receiver] > 0.0
                 && !chosen.contains(&(gather, receiver))
-                && gathers.slice(s![gather, receiver, ..]).iter().any(|&sample| sample != 0.0)
+                && trace_of(&gathers[gather], receiver, survey).iter().any(|&sample| sample != 0.0)
         };
         let best = (0..survey.receivers.len()).filter(is_free).min_by(|a, b| misfit(a).total_cmp(&misfit(b)));
         chosen.extend(best.map(|receiver| (gather, receiver)));
@@ -185,18 +185,13 @@ fn choose(survey: &Survey, sources: &[usize], gathers: &Array3<f32>, longest: f6
 }
 
 /// The spectra of the chosen traces, without their weights.
-fn transform(
-    chosen: &[(usize, usize)],
-    gathers: ArrayView3<'_, f32>,
-    survey: &Survey,
-    frequencies: usize,
-) -> Vec<Spectrum> {
+fn transform(chosen: &[(usize, usize)], gathers: &[Buffer<f32>], survey: &Survey, frequencies: usize) -> Vec<Spectrum> {
     let sampling = &survey.sampling;
     let fft = RealFft::new(sampling.fft_length);
     let mut scratch = vec![0.0; fft.scratch_len()];
     let spectrum = |&(gather, receiver): &(usize, usize)| {
         let mut whole = vec![0.0; fft.length()];
-        aview_mut1(&mut whole[..sampling.nt]).assign(&gathers.slice(s![gather, receiver, ..]));
+        whole[..sampling.nt].copy_from_slice(trace_of(&gathers[gather], receiver, survey));
         fade_end(&mut whole, sampling);
         fft.dft(&mut whole, &mut scratch)[..frequencies]
             .iter()
@@ -204,4 +199,8 @@ fn transform(
             .collect()
     };
     chosen.iter().map(spectrum).collect()
+}
+
+fn trace_of<'a>(gather: &'a [f32], receiver: usize, survey: &Survey) -> &'a [f32] {
+    &gather[receiver * survey.sampling.nt..][..survey.sampling.nt]
 }
