@@ -22,6 +22,8 @@ __all__ = [
     "mdd",
     "plot",
     "prepare",
+    "separate",
+    "srme",
     "status",
     "study",
     "synth",
@@ -30,6 +32,7 @@ __all__ = [
 def synth(
     model: Source,
     *,
+    component: Literal["up", "down", "pressure", "vertical-velocity"] | None = None,
     out: StrPath | None = None,
     overwrite: bool = False,
     memory: Text | None = None,
@@ -49,6 +52,8 @@ def synth(
     ----------
     model : Source
         The layers and the survey, in TOML
+    component : Literal["up", "down", "pressure", "vertical-velocity"] | None
+        What the receivers record [default: the model's, or else up]
     out : StrPath | None
         The store to write. Running the same command again resumes it
     overwrite : bool
@@ -119,6 +124,8 @@ def prepare(
     mute_velocity: float | None = None,
     mute_delay: float = 0.05,
     mute_taper: float = 0.02,
+    onto: Source | None = None,
+    moveout_velocity: Source | None = None,
     precision: Literal["f32", "f16"] = "f32",
     compress: float | None = None,
     scheduler: str | Cluster | None = None,
@@ -212,6 +219,11 @@ def prepare(
         Seconds for which the mute lasts after the direct wave arrives
     mute_taper : float
         Seconds over which the traces then fade in
+    onto : Source | None
+        Fill a kernel between these stations, from reciprocity and the nearest recorded traces: a table of x,y,z or x,z
+        [default: with a moveout velocity, auto, which chooses them] (auto|FILE)
+    moveout_velocity : Source | None
+        What borrowed traces are moved out with: m/s, or a table of two-way times and RMS velocities (NUMBER|FILE)
     precision : Literal["f32", "f16"]
         Of the kernel's stored numbers. Sums are always in f32
     compress : float | None
@@ -290,6 +302,160 @@ def compress(
         In memory, or with `out` in that store.
     """
 
+def separate(
+    pressure: Source,
+    vertical_velocity: Source,
+    *,
+    down: StrPath,
+    up: StrPath,
+    velocity: float | None = None,
+    calibration: float | None = None,
+    overwrite: bool = False,
+    memory: Text | None = None,
+    precision: Literal["f32", "f16"] = "f32",
+    compress: float | None = None,
+    scheduler: str | Cluster | None = None,
+    token_file: StrPath | None = None,
+    tls_ca: StrPath | None = None,
+    tls_name: str | None = None,
+    plaintext: bool = False,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> tuple[Kernel, ...]:
+    """Split pressure and vertical velocity into down- and up-going kernels.
+
+    Parameters
+    ----------
+    pressure : Source
+        The kernel of the pressure, from `prepare`
+    vertical_velocity : Source
+        The kernel of the vertical velocity, in any unit and polarity
+    down : StrPath
+        The store of the down-going kernel. Running the same command again resumes both
+    up : StrPath
+        The store of the up-going kernel
+    velocity : float | None
+        Of the water at the receivers, in m/s [default: from the sea surface's echo]
+    calibration : float | None
+        The factor on VZ that makes it equal P for a wave that goes straight down: density times velocity, in SI units
+        [default: a factor or a smooth filter, from the sea surface's echo]
+    overwrite : bool
+        Replace each store, once the new one is complete
+    memory : Text | None
+        The most memory to use, such as 4GiB [default: what is free]
+    precision : Literal["f32", "f16"]
+        Of the kernel's stored numbers. Sums are always in f32
+    compress : float | None
+        Keep the kernel's tiles at low rank, within this relative error of each frequency slice, such as 0.01
+    scheduler : str | Cluster | None
+        Run on this cluster, or at this "HOST:PORT". Workers must see every path as we do
+    token_file : StrPath | None
+        The file with the cluster's token [default: as redatum.Cluster has it]
+    tls_ca : StrPath | None
+        Use TLS, trusting the certificates in this PEM file
+    tls_name : str | None
+        The name to expect in every certificate
+    plaintext : bool
+        Allow traffic off loopback without TLS
+    threads : int | None
+        Threads to use [default: every core]
+    progress : bool | None
+        Whether to show progress bars [default: on a terminal or in a notebook]
+
+    Returns
+    -------
+    tuple[Kernel, ...]
+        One for each store that it writes, in the order of their keywords.
+    """
+
+def srme(
+    kernel: Source,
+    *,
+    out: StrPath | None = None,
+    overwrite: bool = False,
+    memory: Text | None = None,
+    batch: int | None = None,
+    fmax: float | None = None,
+    wavelet: Source | None = None,
+    wavelet_zero: float | None = None,
+    scale: Text = 1,
+    wavelet_length: float | None = None,
+    stabilisation: float = 0.02,
+    classic: bool = False,
+    keep: Literal["response", "primaries", "multiples"] | None = None,
+    iterations: int | None = None,
+    tolerance: float | None = None,
+    precision: Literal["f32", "f16"] = "f32",
+    compress: float | None = None,
+    scheduler: str | Cluster | None = None,
+    token_file: StrPath | None = None,
+    tls_ca: StrPath | None = None,
+    tls_name: str | None = None,
+    plaintext: bool = False,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Kernel:
+    """Remove the multiples of the sea surface, and the wavelet, from a kernel.
+
+    Parameters
+    ----------
+    kernel : Source
+        Marine data, with a source at every receiver and no direct wave
+    out : StrPath | None
+        The store to write. Running the same command again resumes it
+    overwrite : bool
+        Replace the store, once the new one is complete
+    memory : Text | None
+        The most memory to use, such as 4GiB [default: what is free]
+    batch : int | None
+        Points or sources in one pass over the kernel [default: from the memory at hand]
+    fmax : float | None
+        Load and use the kernel only up to this frequency [default: all of it]
+    wavelet : Source | None
+        The wavelet that the data has: a file, a store that `srme` wrote, or none [default: estimated]
+        (ricker:HZ|FILE|none)
+    wavelet_zero : float | None
+        The time in the wavelet's file that is t = 0 [default: by its own time axis, or else its largest sample]
+    scale : Text
+        A factor on the data, which brings it to the unit of `wavelet`. `auto` finds the one at which the multiples
+        cancel (X|auto)
+    wavelet_length : float | None
+        How long the wavelet lasts that is to be estimated, with its bubble [default: nine periods of the data]
+    stabilisation : float
+        The share of the wavelet's largest amplitude below which its removal is damped
+    classic : bool
+        Predict the multiples once and subtract them adaptively, in the place of the inversion
+    keep : Literal["response", "primaries", "multiples"] | None
+        What the result holds [default: response, or with `classic` primaries]
+    iterations : int | None
+        Alone: run exactly N. With `tolerance`: at most N [default: at most 20]
+    tolerance : float | None
+        The relative residual at which a source stops [default: 0.002]
+    precision : Literal["f32", "f16"]
+        Of the kernel's stored numbers. Sums are always in f32
+    compress : float | None
+        Keep the kernel's tiles at low rank, within this relative error of each frequency slice, such as 0.01
+    scheduler : str | Cluster | None
+        Run on this cluster, or at this "HOST:PORT". Workers must see every path as we do
+    token_file : StrPath | None
+        The file with the cluster's token [default: as redatum.Cluster has it]
+    tls_ca : StrPath | None
+        Use TLS, trusting the certificates in this PEM file
+    tls_name : str | None
+        The name to expect in every certificate
+    plaintext : bool
+        Allow traffic off loopback without TLS
+    threads : int | None
+        Threads to use [default: every core]
+    progress : bool | None
+        Whether to show progress bars [default: on a terminal or in a notebook]
+
+    Returns
+    -------
+    Kernel
+        In memory, or with `out` in that store.
+    """
+
 def marchenko(
     kernel: Source,
     *,
@@ -302,6 +468,7 @@ def marchenko(
     save: Sequence[Literal["g_minus", "g_plus", "g0_minus", "direct", "f_minus", "f_plus"]] | str = ("g_minus", "g_plus", "g0_minus", "direct"),
     true_amplitude: bool = False,
     velocity: float | None = None,
+    down: Source | None = None,
     fmax: float | None = None,
     traveltimes: Source | None = None,
     velocity_model: Source | None = None,
@@ -313,6 +480,8 @@ def marchenko(
     wavelet: Source | None = None,
     wavelet_zero: float | None = None,
     direct: Source | None = None,
+    free_surface: bool = False,
+    sparse: bool = False,
     scale: Text = 1,
     solver: Literal["gmres", "cgls", "lsqr", "neumann"] = "gmres",
     iterations: int | None = None,
@@ -342,7 +511,7 @@ def marchenko(
     memory : Text | None
         The most memory to use, such as 4GiB [default: what is free]
     batch : int | None
-        Points or virtual sources in one pass over the kernel [default: from the memory at hand]
+        Points or sources in one pass over the kernel [default: from the memory at hand]
     points : Source | None
         Focal points: a table of x,y,z, or of x,z under a 2D line [default: those in the headers of `direct`]
     grid : Text | None
@@ -353,6 +522,9 @@ def marchenko(
         Divide out the overburden's transmission. Your own `direct` is taken as the true first arrival
     velocity : float | None
         Traveltimes in a constant velocity
+    down : Source | None
+        Rayleigh-Marchenko: the down-going kernel, with the first kernel as the up-going one. Results are at the
+        sources, and keep the data's wavelet
     fmax : float | None
         Load and use the kernel only up to this frequency [default: all of it]
     traveltimes : Source | None
@@ -377,6 +549,11 @@ def marchenko(
     direct : Source | None
         Your own first arrivals: SEG-Y, SU, or an array of [point, station, time]. With no velocity, traveltimes are
         picked from them
+    free_surface : bool
+        The kernel still has its surface multiples, and so do the results
+    sparse : bool
+        Sources stand at only some receivers: a sparse inversion on their rows, of 60 iterations. Results are at the
+        sources
     scale : Text
         A factor on the kernel. `auto` finds the one at which the multiples cancel (X|auto)
     solver : Literal["gmres", "cgls", "lsqr", "neumann"]
@@ -384,7 +561,7 @@ def marchenko(
     iterations : int | None
         Alone: run exactly N. With `tolerance`: at most N [default: until more stop helping, at most 30]
     tolerance : float | None
-        The relative residual at which a point stops [default: 0.01]
+        The relative residual at which a point stops [default: 0.01, or 0.03 with `down`]
     damping : float
         For cgls and lsqr: adds this factor squared, times the unknown's squared norm, to the misfit
     window_offset : float
@@ -475,7 +652,7 @@ def mdd(
     memory : Text | None
         The most memory to use, such as 4GiB [default: what is free]
     batch : int | None
-        Points or virtual sources in one pass over the kernel [default: from the memory at hand]
+        Points or sources in one pass over the kernel [default: from the memory at hand]
     iterations : int | None
         Alone: run exactly N. With `tolerance`: at most N [default: at most 30]
     tolerance : float | None
@@ -487,7 +664,7 @@ def mdd(
     source_taper : float | None
         Fade g- to zero at stations M metres from the middle of the points [default: none; 1.4 depths with `stabilise`]
     causal : bool
-        Hold the reflectivity to zero before t = 0
+        Hold the reflectivity to zero before t = 0 [default: only between two kernels]
     adjoint : bool
         Correlate, and do not solve
     per_frequency : bool
@@ -509,7 +686,8 @@ def mdd(
     kernels : StrPath | None
         The folder in which G+ is kept for later runs [default: GREENS.kernels]
     down : Source | None
-        The down-going field: an array, or SEG-Y or SU files whose deeper positions are the focal points
+        The down-going field: a kernel from `separate`, an array, or SEG-Y or SU files whose deeper positions are the
+        focal points
     up : Source | None
         The up-going field, likewise
     dt : float | None
@@ -577,6 +755,7 @@ def image(
     condition: Literal["correlation", "mdd"] = "correlation",
     single_scattering: bool = False,
     velocity: float | None = None,
+    down: Source | None = None,
     fmax: float | None = None,
     traveltimes: Source | None = None,
     velocity_model: Source | None = None,
@@ -588,6 +767,8 @@ def image(
     wavelet: Source | None = None,
     wavelet_zero: float | None = None,
     direct: Source | None = None,
+    free_surface: bool = False,
+    sparse: bool = False,
     scale: Text = 1,
     solver: Literal["gmres", "cgls", "lsqr", "neumann"] = "gmres",
     iterations: int | None = None,
@@ -617,7 +798,7 @@ def image(
     memory : Text | None
         The most memory to use, such as 4GiB [default: what is free]
     batch : int | None
-        Points or virtual sources in one pass over the kernel [default: from the memory at hand]
+        Points or sources in one pass over the kernel [default: from the memory at hand]
     grid : Text
         The points of the image. Ends are included, and 2D omits the y range (X0:X1:DX,Y0:Y1:DY,Z0:Z1:DZ)
     condition : Literal["correlation", "mdd"]
@@ -626,6 +807,9 @@ def image(
         Image the fields of single scattering, multiples and all
     velocity : float | None
         Traveltimes in a constant velocity
+    down : Source | None
+        Rayleigh-Marchenko: the down-going kernel, with the first kernel as the up-going one. Results are at the
+        sources, and keep the data's wavelet
     fmax : float | None
         Load and use the kernel only up to this frequency [default: all of it]
     traveltimes : Source | None
@@ -650,6 +834,11 @@ def image(
     direct : Source | None
         Your own first arrivals: SEG-Y, SU, or an array of [point, station, time]. With no velocity, traveltimes are
         picked from them
+    free_surface : bool
+        The kernel still has its surface multiples, and so do the results
+    sparse : bool
+        Sources stand at only some receivers: a sparse inversion on their rows, of 60 iterations. Results are at the
+        sources
     scale : Text
         A factor on the kernel. `auto` finds the one at which the multiples cancel (X|auto)
     solver : Literal["gmres", "cgls", "lsqr", "neumann"]
@@ -657,7 +846,7 @@ def image(
     iterations : int | None
         Alone: run exactly N. With `tolerance`: at most N [default: until more stop helping, at most 30]
     tolerance : float | None
-        The relative residual at which a point stops [default: 0.01]
+        The relative residual at which a point stops [default: 0.01, or 0.03 with `down`]
     damping : float
         For cgls and lsqr: adds this factor squared, times the unknown's squared norm, to the misfit
     window_offset : float
@@ -725,6 +914,7 @@ def export(
 def demo(
     *,
     out: StrPath = "redatum-demo",
+    marine: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> dict[str, Any]:
@@ -734,6 +924,8 @@ def demo(
     ----------
     out : StrPath
         The folder for the pictures, the stores and the model
+    marine : bool
+        Go from raw streamer shots of a 2D line to an image instead, with a picture of each step
     threads : int | None
         Threads to use [default: every core]
     progress : bool | None
@@ -749,7 +941,7 @@ def plot(
     input: Source,
     *,
     out: StrPath,
-    kind: Literal["section", "traces", "residuals", "map"] = "section",
+    kind: Literal["section", "traces", "residuals", "map", "borrowed", "wavelet"] = "section",
     field: Text | None = None,
     gather: int | None = None,
     trace: int | None = None,
@@ -786,7 +978,7 @@ def plot(
         Finished stores, SEG-Y or SU files, folders of those, or arrays. Several are drawn side by side, at one scale
     out : StrPath
         A name that ends in .png or .svg
-    kind : Literal["section", "traces", "residuals", "map"]
+    kind : Literal["section", "traces", "residuals", "map", "borrowed", "wavelet"]
         What to draw
     field : Text | None
         The fields to draw, such as g0_minus,g_minus or g_total or zero_offset [default: the store's first]
@@ -920,6 +1112,8 @@ def info(
     mute_velocity: float | None = None,
     mute_delay: float = 0.05,
     mute_taper: float = 0.02,
+    onto: Source | None = None,
+    moveout_velocity: Source | None = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> dict[str, Any]:
@@ -1004,6 +1198,11 @@ def info(
         Seconds for which the mute lasts after the direct wave arrives
     mute_taper : float
         Seconds over which the traces then fade in
+    onto : Source | None
+        Fill a kernel between these stations, from reciprocity and the nearest recorded traces: a table of x,y,z or x,z
+        [default: with a moveout velocity, auto, which chooses them] (auto|FILE)
+    moveout_velocity : Source | None
+        What borrowed traces are moved out with: m/s, or a table of two-way times and RMS velocities (NUMBER|FILE)
     threads : int | None
         Threads to use [default: every core]
     progress : bool | None

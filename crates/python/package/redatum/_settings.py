@@ -26,7 +26,7 @@ class Setting:
 
     @property
     def takes_only_paths(self) -> bool:
-        return self.name in PATH_NAMES or self.form in ("DIR", "STORE")
+        return self.name in PATH_NAMES or self.form == "DIR" or (self.form == "STORE" and not self.is_positional)
 
     def default_value(self) -> Any:
         if self.kind == "switch":
