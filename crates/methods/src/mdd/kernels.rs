@@ -21,14 +21,18 @@ const LARGEST_NORMAL: f64 = 0.33;
 /// Takes the kernels `down` and `up`, if both settings give one, and returns whether they do.
 pub(super) fn take(files: &MddFiles, inputs: &mut Inputs<'_>) -> Result<bool> {
     let own = &files.own;
-    let is_stored = |paths: &[PathBuf]| matches!(paths, [path] if Store::open(path).is_ok_and(|store| store.kind() == Kind::Kernel));
+    // The path of a value in memory only stands in for it, and a store may happen to lie there.
+    let [is_down_stored, is_up_stored] = [("down", &own.down), ("up", &own.up)].map(|(name, paths)| {
+        let is_kernel = |path: &PathBuf| Store::open(path).is_ok_and(|store| store.kind() == Kind::Kernel);
+        !inputs.context.given.contains_key(name) && matches!(&paths[..], [path] if is_kernel(path))
+    });
     let is_given = |name: &str| matches!(inputs.context.given.get(name), Some(Given::Kernel(_)));
-    let is_up_a_kernel = is_given("up") || is_stored(&own.up);
-    if !is_up_a_kernel && !is_stored(&own.down) {
+    let is_up_a_kernel = is_given("up") || is_up_stored;
+    if !is_up_a_kernel && !is_down_stored {
         return Ok(false);
     }
     ensure!(
-        is_up_a_kernel && (is_given("down") || is_stored(&own.down)),
+        is_up_a_kernel && (is_given("down") || is_down_stored),
         "only `{}` is a kernel's store. Give kernels as both `down` and `up`, or traces as both",
         if is_up_a_kernel { "up" } else { "down" }
     );
@@ -51,7 +55,7 @@ pub(super) fn take(files: &MddFiles, inputs: &mut Inputs<'_>) -> Result<bool> {
     let down = inputs.kernel("down", &own.down[0], files.fmax)?;
     let up = inputs.kernel("up", &own.up[0], files.fmax)?;
     ensure_alike([("`down`", &down), ("`up`", &up)])?;
-    if is_stored(&own.down) && is_stored(&own.up) {
+    if is_down_stored && is_up_stored {
         ensure_passive([KernelStore::open(&own.down[0])?, KernelStore::open(&own.up[0])?], down.sampling.frequencies)?;
     }
     Ok(true)
