@@ -21,11 +21,11 @@ def late(seconds: float) -> NDArray[np.complex128]:
 
 
 def ricker(peak: float) -> NDArray[np.float64]:
-    return (HERTZ / peak) ** 2 * np.exp(-((HERTZ / peak) ** 2))
+    return np.asarray((HERTZ / peak) ** 2 * np.exp(-((HERTZ / peak) ** 2)))
 
 
 def air_gun(low: float, high: float) -> NDArray[np.complex128]:
-    return (1j * HERTZ / low / (1 + 1j * HERTZ / low) / (1 + 1j * HERTZ / high)) ** 2
+    return np.asarray((1j * HERTZ / low / (1 + 1j * HERTZ / low) / (1 + 1j * HERTZ / high)) ** 2, complex)
 
 
 # A plain air gun, a late Ricker wavelet of the other polarity, and an air gun with a bubble and a ghost.
@@ -48,8 +48,8 @@ def earth(seed: int, is_dense: bool) -> str:
         contrasts = np.r_[random.uniform(0.25, 0.4), random.laplace(0, 0.014, len(depths) - 1)]
     densities = np.cumprod(np.r_[1, (1 + contrasts) / (1 - contrasts)])
     return (
-        f"velocity = 2000.0\ndepths = {depths.tolist()}\ndensities = {densities.tolist()}\ndip = {0 if is_dense else seed % 3}\n"
-        "free_surface = true\n"
+        f"velocity = 2000.0\ndepths = {depths.tolist()}\ndensities = {densities.tolist()}\n"
+        f"dip = {0 if is_dense else seed % 3}\nfree_surface = true\n"
         f"survey = {{ nx = {STATIONS}, ny = 1, spacing = {SPACING}, nt = {NT}, dt = {DT}, fmax = 66 }}"
     )
 
