@@ -3,7 +3,7 @@
 use redatum_error::{Result, bad_input, ensure};
 
 use crate::Survey;
-use crate::geometry::{Footprint, Position, distance, match_stations, median, show, usual_gap};
+use crate::geometry::{Footprint, Position, distance, match_stations, median, median_depth, show, usual_gap};
 use crate::units::{rounded, usual_spacing};
 
 const NEED: &str = "Marchenko needs co-located sources and receivers, in the same order";
@@ -49,8 +49,7 @@ impl Survey {
 
     /// How far the receivers usually lie below the sources.
     pub(crate) fn source_height(&self) -> f64 {
-        let depth = |stations: &[Position]| median(stations.iter().map(|station| station[2]).collect());
-        depth(&self.receivers) - depth(&self.sources)
+        median_depth(&self.receivers) - median_depth(&self.sources)
     }
 
     /// A warning if Marchenko would refuse these stations, or give mistimed fields with them.

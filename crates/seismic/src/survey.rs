@@ -66,6 +66,12 @@ impl Survey {
         Ok(Self { sources, receivers, dimensions, weights, sampling })
     }
 
+    /// The length of a line, or the side of a square as large as an area.
+    pub(crate) fn width(&self) -> f64 {
+        let size: f64 = self.weights.iter().sum();
+        if self.dimensions == Dimensions::Two { size } else { size.sqrt() }
+    }
+
     /// The size of its kernel.
     pub fn shape(&self) -> Shape {
         Shape { frequencies: self.sampling.frequencies, sources: self.sources.len(), receivers: self.receivers.len() }

@@ -9,7 +9,7 @@ use ndarray::{Array2, ArrayViewMut3};
 use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
-use redatum_kernel::{Compression, Slices};
+use redatum_kernel::{Compression, Shape, Slices};
 use redatum_seismic::Survey;
 use redatum_store::kernel::KernelBlocks;
 use redatum_store::{Attributes, Destination, Progress, Writer};
@@ -214,15 +214,18 @@ fn room_for_a_block(room: u64) -> u64 {
     (room / 2).min(2 << 30)
 }
 
-/// Sources in a dense block: whole panels of the layout in RAM if they fit in half of `room`, and at least one.
 fn block_size(rows: &dyn Rows, room: u64) -> usize {
-    let shape = rows.survey().shape();
-    let most = ((CHUNK_BYTES / (8 * shape.receivers as u64)) as usize / 32).max(1) * 32;
+    sources_in_block(rows.survey().shape(), CHUNK_BYTES, |sources| block_bytes(rows, sources) <= room_for_a_block(room))
+}
+
+/// Sources in a dense block whose chunks aim for `chunk_bytes`: whole panels of the layout in RAM if that many `fit`,
+/// and at least one.
+pub(crate) fn sources_in_block(shape: Shape, chunk_bytes: u64, fit: impl Fn(usize) -> bool) -> usize {
+    let most = ((chunk_bytes / (8 * shape.receivers as u64)) as usize / 32).max(1) * 32;
     // The last chunk is filled up with zeros, so the blocks should come out even.
     let wanted = shape.sources.div_ceil(shape.sources.div_ceil(most)).next_multiple_of(32);
-    let fits = |&sources: &usize| block_bytes(rows, sources) <= room_for_a_block(room);
     std::iter::successors(Some(wanted.min(shape.sources)), |sources| Some(sources / 2))
         .take_while(|&sources| sources > 0)
-        .find(fits)
+        .find(|&sources| fit(sources))
         .unwrap_or(1)
 }

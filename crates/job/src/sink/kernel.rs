@@ -12,11 +12,11 @@ use redatum_seismic::Survey;
 use redatum_store::kernel::KernelBlocks;
 use redatum_store::{Attributes, Batch, Destination, Progress, SolvedRows, Store, Writer};
 
-use crate::build::SMALLER_KERNEL;
+use crate::build::{SMALLER_KERNEL, sources_in_block};
 use crate::{Ending, InMemory, Memory};
 
 /// The size that a dense chunk aims for. Smaller ones cost a sync each, and larger ones leave workers idle.
-const CHUNK_BYTES: usize = 1 << 18;
+const CHUNK_BYTES: u64 = 1 << 18;
 
 pub(crate) enum KernelSink {
     Memory { survey: Survey, slices: Slices, reports: Vec<Report> },
@@ -41,11 +41,8 @@ impl KernelSink {
         progress: &dyn Progress,
     ) -> Result<Self> {
         let shape = survey.shape();
-        let most = (CHUNK_BYTES / (8 * shape.receivers) / 32).max(1) * 32;
-        let even = shape.sources.div_ceil(shape.sources.div_ceil(most)).next_multiple_of(32).min(shape.sources);
-        let fits = |&sources: &usize| Shape { sources, ..shape }.bytes() <= memory.usable() / 8;
-        let halved = std::iter::successors(Some(even), |sources| Some(sources / 2));
-        let block = halved.take_while(|&sources| sources > 0).find(fits).unwrap_or(1);
+        let fit = |sources| Shape { sources, ..shape }.bytes() <= memory.usable() / 8;
+        let block = sources_in_block(shape, CHUNK_BYTES, fit);
         let mut writer = KernelBlocks::create(destination, (survey, settings), compression, block, progress)?;
         SolvedRows::add_to(&mut writer, shape.sources, compression.is_tiled().then_some(TILE))?;
         let assembly = Assembly::new(writer.store(), shape)?;

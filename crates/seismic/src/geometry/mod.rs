@@ -117,6 +117,11 @@ pub(crate) fn ensure_distinct(positions: &[Position], role: &str) -> Result<()> 
     Ok(())
 }
 
+/// The median z of some positions.
+pub(crate) fn median_depth(positions: &[Position]) -> f64 {
+    median(positions.iter().map(|position| position[2]).collect())
+}
+
 /// The upper median; zero of no values.
 pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);

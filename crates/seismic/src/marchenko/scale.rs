@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::nearby::Nearby;
 use super::{Marchenko, Scheme, Settings};
-use crate::geometry::{Dimensions, Position, distance, middle, nearest_in_plan};
+use crate::geometry::{Position, distance, middle, nearest_in_plan};
 use crate::{DirectWave, Survey, Wavelet};
 
 /// The two-way times of the probes, as shares of the record. Below a deep point, multiples stand nearly alone.
@@ -105,13 +105,11 @@ impl Probes {
     }
 
     fn marchenko(&self, survey: &Survey) -> Result<Marchenko> {
-        let size: f64 = survey.weights.iter().sum();
-        let width = if survey.dimensions == Dimensions::Two { size } else { size.sqrt() };
         let settings = Settings {
             scheme: if self.free_surface { Scheme::FreeSurface } else { Scheme::Plain },
             window_offset: 0.9 / self.peak,
             window_taper: ((0.25 / (self.peak * survey.sampling.dt)) as usize).min(survey.sampling.fft_length / 2),
-            edge_taper: 0.2 * width,
+            edge_taper: 0.2 * survey.width(),
             solver: SolverSettings::default().iterations(ITERATIONS),
             ..Settings::new(self.velocity)
         };

@@ -6,7 +6,7 @@ use redatum_error::{Result, ensure};
 
 use super::{Marchenko, Scheme};
 use crate::Survey;
-use crate::geometry::{Footprint, Position, median, show};
+use crate::geometry::{Footprint, Position, median, median_depth, show};
 use crate::units::rounded;
 
 /// A source beside a gap stands for no more than this many usual cells.
@@ -93,7 +93,7 @@ impl Marchenko {
                 rounded(self.spacing[1])
             ));
         }
-        let depth = median(survey.receivers.iter().map(|station| station[2]).collect());
+        let depth = median_depth(&survey.receivers);
         if scheme.has_free_surface() && depth > LEVEL {
             doubts.push(format!(
                 "`free_surface` takes the surface to lie at the stations, but they are at z = {}. If that is their depth \

@@ -16,7 +16,7 @@ use redatum_ops::solve::{Observer, Report, Solver, SolverSettings, Stop};
 use redatum_ops::vector::add_scaled;
 use redatum_ops::{Evaluator, KernelSpec};
 
-use crate::geometry::{Footprint, distance, median};
+use crate::geometry::{Footprint, distance, median_depth};
 use crate::units::rounded;
 use crate::{Survey, Wavelet};
 use feedback::Feedback;
@@ -86,7 +86,7 @@ impl Srme {
             2 * sampling.nt - 1
         );
         let mut result = survey.clone();
-        if settings.part == Part::Response && TOWED.contains(&depth(&survey)) {
+        if settings.part == Part::Response && TOWED.contains(&median_depth(&survey.receivers)) {
             result.sources.iter_mut().chain(&mut result.receivers).for_each(|station| station[2] = 0.0);
         }
         let survey = Survey { sampling: feedback::coarsest(sampling), ..survey };
@@ -104,7 +104,7 @@ impl Srme {
 
     /// A warning if the stations cannot be towed under a sea surface at z = 0.
     pub fn depth_warning(&self) -> Option<String> {
-        let depth = depth(&self.survey);
+        let depth = median_depth(&self.survey.receivers);
         (depth.abs() > *TOWED.end()).then(|| {
             format!(
                 "the stations lie at z = {} m, and are taken to be at the sea surface. If they are on the sea bed, use \
@@ -203,10 +203,6 @@ fn ensure_square(Survey { sources, receivers, .. }: &Survey, tolerance: f64) -> 
              Prepare it with `onto` and `moveout_velocity`, which fill common stations at one depth"
         ))
     })
-}
-
-fn depth(survey: &Survey) -> f64 {
-    median(survey.receivers.iter().map(|station| station[2]).collect())
 }
 
 fn largest(spectrum: &[Complex64]) -> f64 {

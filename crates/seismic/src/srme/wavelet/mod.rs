@@ -96,7 +96,7 @@ impl Srme {
         observer: Observer<'_>,
     ) -> Result<Result<Estimate>> {
         let survey = &self.survey;
-        let taper = self.footprint.edge_taper(&survey.receivers, EDGE_TAPER * traces::width(survey));
+        let taper = self.footprint.edge_taper(&survey.receivers, EDGE_TAPER * survey.width());
         // A swath can be so narrow that every station lies near its edge.
         let highest = taper.iter().copied().fold(0.0, f64::max);
         let taper = (highest > 0.9).then_some(taper);

@@ -9,7 +9,7 @@ use redatum_kernel::Buffer;
 use redatum_ops::RealFft;
 
 use super::frame::{Frame, Spectrum, smoothed, times, widen};
-use crate::geometry::{Dimensions, distance, middle, nearest_in_plan};
+use crate::geometry::{distance, middle, nearest_in_plan};
 use crate::pulse::halving_index;
 use crate::srme::feedback::fade_end;
 use crate::units::rounded;
@@ -28,12 +28,6 @@ const WATER: f64 = 1500.0;
 const BAND_END: f64 = 0.005;
 /// Whitening lifts no frequency that is weaker than this share of the strongest.
 const WHITENING: f64 = 0.1;
-
-/// The length of a line, or the side of a square as large as an area.
-pub(super) fn width(survey: &Survey) -> f64 {
-    let size: f64 = survey.weights.iter().sum();
-    if survey.dimensions == Dimensions::Two { size } else { size.sqrt() }
-}
 
 /// The source in the middle of the survey, and others to both sides of it in turn.
 pub(super) fn sources(survey: &Survey, count: usize) -> Vec<usize> {
@@ -71,7 +65,7 @@ impl Traces {
     /// Chooses among the `gathers` of these `sources`.
     pub fn new(survey: &Survey, sources: &[usize], gathers: &[Buffer<f32>]) -> Result<Self> {
         // The first arrival limits the offsets, and is itself found on the chosen traces.
-        let longest = LONGEST_OFFSET * width(survey);
+        let longest = LONGEST_OFFSET * survey.width();
         let first = Self::within(survey, sources, gathers, longest)?;
         let reach = WATER * first.first_arrival.max(8.0 * first.frame.period);
         if reach < longest { Self::within(survey, sources, gathers, reach) } else { Ok(first) }
