@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -104,6 +105,20 @@ impl Workspace {
         assert_eq!(output.status.code(), Some(status), "{words}: {log}");
         assert!(message.iter().all(|part| log.contains(part)) && output.stdout.is_empty(), "{words}: {log}");
         assert!(self.files("") == before, "{words} changed a file");
+    }
+
+    /// A scheduler with so many workers, and the flag that names it.
+    pub fn cluster(&self, workers: usize) -> (Vec<Running>, String) {
+        let start = |words: &str| {
+            Running(self.command(words).arg("--json").stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap())
+        };
+        let mut scheduler = start("scheduler --listen 127.0.0.1:0 --heartbeat-timeout 30");
+        let mut line = String::new();
+        BufReader::new(scheduler.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
+        let flag =
+            format!("--scheduler {}", serde_json::from_str::<Value>(&line).unwrap()["address"].as_str().unwrap());
+        let workers = (0..workers).map(|_| start(&format!("worker {flag} --threads 1 --memory 600MB")));
+        (workers.chain([scheduler]).collect(), flag)
     }
 
     /// Starts a run, and returns once it has written `file`.
