@@ -65,6 +65,12 @@ impl<'a> Marchenko<'a> {
         Self { solver, ..self }
     }
 
+    /// Chooses the window and the edge taper from the wavelet and the survey, unless they are given. Recommended.
+    #[must_use]
+    pub fn tune(self) -> Self {
+        self.set("tune", true)
+    }
+
     /// The seconds by which the window ends before the traveltime. The default is 0.045.
     #[must_use]
     pub fn window_offset(self, seconds: f64) -> Self {

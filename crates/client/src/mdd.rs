@@ -58,13 +58,20 @@ impl Mdd {
         self.with(|settings| settings.stabilise = true)
     }
 
+    /// Chooses the tapers and the damping from the fields, for each virtual source. Recommended.
+    #[must_use]
+    pub fn tune(self) -> Self {
+        self.with(|settings| settings.tune = true)
+    }
+
     /// The damping, relative to the gain of G⁺.
     #[must_use]
     pub fn damping(self, damping: f64) -> Self {
         self.with(|settings| settings.damping = Some(damping))
     }
 
-    /// Fades g⁻ to zero at stations this far from the middle of the focal points.
+    /// Fades g⁻ to zero at stations this far from the middle of the focal points, or with [`Mdd::tune`] from each
+    /// virtual source.
     #[must_use]
     pub fn source_taper(self, metres: f64) -> Self {
         self.with(|settings| settings.source_taper = Some(metres))
@@ -106,7 +113,8 @@ impl Mdd {
     }
 
     pub(crate) fn job<'a>(&self, down: &Kernel, up: ArrayView3<'a, f32>) -> Job<'a> {
-        let Settings { method, iterations, tolerance, stabilise, damping, source_taper, causal, psf } = self.settings;
+        let Settings { method, iterations, tolerance, stabilise, tune, damping, source_taper, causal, psf } =
+            self.settings;
         Job::new("mdd")
             .set("down", down)
             .set("up", up)
@@ -117,6 +125,7 @@ impl Mdd {
             .set_some("damping", damping)
             .set_some("source_taper", source_taper)
             .set("stabilise", stabilise)
+            .set("tune", tune)
             .set("causal", causal)
             .set("psf", psf)
     }

@@ -4,7 +4,7 @@
 
 use clap::{Args, ValueEnum};
 use ndarray::{Array3, Axis as ArrayAxis};
-use redatum_error::{Result, ensure};
+use redatum_error::{Result, ensure, warn};
 use redatum_job::{Answer, Batching, Finished, Inputs, Method, Solving};
 use redatum_ops::solve::Report;
 use redatum_seismic::geometry::Grid;
@@ -17,6 +17,9 @@ use serde_json::Value;
 
 use crate::focusing::{Focusing, FocusingSettings, diagnostics_axis};
 use crate::mdd::reflectivity_unit;
+
+/// An image is lifted no further where the survey lights less than this share, since that would mostly lift noise.
+const LEAST_ILLUMINATION: f32 = 0.1;
 
 /// Make a depth image from Marchenko fields, without storing them
 #[derive(Args, Serialize, Deserialize)]
@@ -55,6 +58,12 @@ pub(crate) struct Imaging {
     first_level: Option<Level>,
 }
 
+impl Imaging {
+    fn corrects_aperture(&self) -> bool {
+        self.focusing.marchenko.settings().is_tuned && self.first_level.is_none()
+    }
+}
+
 impl Method for Imaging {
     type Settings = ImageSettings;
 
@@ -70,8 +79,8 @@ impl Method for Imaging {
             positions > 0 && points.len().is_multiple_of(positions),
             "an image needs the same positions at each depth"
         );
-        let first_level = (settings.condition == Condition::Mdd)
-            .then(|| Level::new(focusing.marchenko.stations(), focusing.survey().sampling, &points[..positions]));
+        let first_level =
+            (settings.condition == Condition::Mdd).then(|| Level::new(&focusing.marchenko, &points[..positions]));
         Ok(Self { first_level: first_level.transpose()?, focusing, positions, fields })
     }
 
@@ -81,11 +90,14 @@ impl Method for Imaging {
         let in_plan: Vec<_> = points[..self.positions].iter().map(|&[x, y, _]| [x, y, 0.0]).collect();
         let unit = if self.first_level.is_some() { reflectivity_unit(self.focusing.survey().dimensions) } else { "1" };
         let image = Output::new("image", "reflectivity", &["position", "depth"]).in_unit(unit);
+        let illumination =
+            Output::new("illumination", "share of a level reflector's amplitude", &["position", "depth"]);
+        let illumination = self.corrects_aperture().then(|| illumination.in_unit("1"));
         Outline {
             kind: Kind::Image,
             units: Axis { name: "depth", coordinate: Coordinate::Values(depths, "m") },
             axes: vec![Axis::positions("position", &in_plan), diagnostics_axis()],
-            outputs: [image].into_iter().chain(self.focusing.finding_outputs("depth")).collect(),
+            outputs: [image].into_iter().chain(illumination).chain(self.focusing.finding_outputs("depth")).collect(),
             solver: self.focusing.marchenko.settings().solver,
             attributes: Attributes::new(),
         }
@@ -113,6 +125,7 @@ impl Method for Imaging {
         let mut ups = Array3::zeros((held, survey.sources.len(), survey.sampling.nt));
         let mut downs = ups.clone();
         let mut values = Vec::new();
+        let mut illumination = Vec::new();
         let mut endings = Vec::new();
         let points = self.gathers_of(depths);
         for points in points.chunks(points.len().div_ceil(points.len().div_ceil(solving.columns))) {
@@ -121,23 +134,19 @@ impl Method for Imaging {
             for (place, &point) in points.iter().enumerate() {
                 let [up, down, direct] = self.fields.map(|field| find(field).index_axis(ArrayAxis(0), place));
                 if self.first_level.is_none() {
-                    values.push(correlate(
-                        up,
-                        down,
-                        marchenko.first_arrivals(direct).view(),
-                        marchenko.station_weights(),
-                    ));
+                    let direct = marchenko.first_arrivals(direct);
+                    let value = correlate(up, down, direct.view(), marchenko.station_weights());
+                    let lit = || marchenko.illumination(point, self.focusing.points[point], direct.view()) as f32;
+                    let lit = self.corrects_aperture().then(lit);
+                    values.push(lit.map_or(value, |lit| value / lit.max(LEAST_ILLUMINATION)));
+                    illumination.extend(lit);
                     continue;
                 }
                 let position = point % self.positions;
                 ups.index_axis_mut(ArrayAxis(0), position).assign(&up);
                 downs.index_axis_mut(ArrayAxis(0), position).assign(&down);
                 if position + 1 == self.positions {
-                    let level = Level::new(
-                        marchenko.stations(),
-                        survey.sampling,
-                        &self.focusing.points[point - position..=point],
-                    )?;
+                    let level = Level::new(marchenko, &self.focusing.points[point - position..=point])?;
                     values.extend(level.deconvolve(ups.view(), downs.view(), solving.columns, solving.observer)?);
                 }
             }
@@ -150,8 +159,14 @@ impl Method for Imaging {
             Some((report.clone(), Diagnosis { surface_multiples, ..*diagnosis }))
         };
         let (reports, diagnoses): (Vec<_>, Vec<_>) = endings.chunks(self.positions).filter_map(worst).unzip();
-        let image = Array3::from_shape_vec((depths.len(), 1, self.positions), values).expect("a value for each point");
-        let arrays = [image].into_iter().chain(self.focusing.findings_of(&reports, &diagnoses)).collect();
+        let by_depth =
+            |values| Array3::from_shape_vec((depths.len(), 1, self.positions), values).expect("a value for each point");
+        let arrays = [values, illumination]
+            .into_iter()
+            .filter(|values| !values.is_empty())
+            .map(by_depth)
+            .chain(self.focusing.findings_of(&reports, &diagnoses))
+            .collect();
         Ok(Batch { arrays, reports })
     }
 
@@ -168,6 +183,16 @@ impl Method for Imaging {
     }
 
     fn report(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
+        let illumination = finished.rows("illumination")?.concat();
+        let unlit = illumination.iter().filter(|&&share| share < LEAST_ILLUMINATION).count();
+        if unlit > 0 {
+            warn!(
+                "the survey lights {unlit} of the {} points with under {LEAST_ILLUMINATION} of a level reflector's \
+                 amplitude, so the image stays too weak there. They lie near its edge, or too deep for the record; \
+                 the array illumination shows where",
+                illumination.len()
+            );
+        }
         self.focusing.report(finished, answer)
     }
 }

@@ -8,8 +8,9 @@ use redatum_ops::solve::Observer;
 use redatum_ops::{Evaluator, LocalKernels, vector};
 
 use crate::geometry::Position;
+use crate::marchenko::Marchenko;
 use crate::mdd::{self, Mdd, focal_areas};
-use crate::{Conditioning, Sampling, Survey, Transform};
+use crate::{Conditioning, Survey, Transform};
 
 /// The stations whose rows of G⁺ are transformed at a time.
 const STATIONS: usize = 32;
@@ -40,13 +41,16 @@ pub fn correlate(
 pub struct Level(Mdd);
 
 impl Level {
-    /// For these points under the `stations` at which the fields are.
+    /// For the fields that `marchenko` finds at these points. It is tuned if they are.
     ///
     /// # Errors
     /// If the points span no surface.
-    pub fn new(stations: &[Position], sampling: Sampling, points: &[Position]) -> Result<Self> {
+    pub fn new(marchenko: &Marchenko, points: &[Position]) -> Result<Self> {
+        let stations = marchenko.stations();
+        let sampling = marchenko.survey().sampling;
+        let tune = marchenko.settings().is_tuned;
         let down = Survey::new(stations.into(), points.into(), Some(focal_areas(points, stations)?), sampling)?;
-        Mdd::new(down, mdd::Settings { stabilise: true, ..mdd::Settings::default() }).map(Self)
+        Mdd::new(down, mdd::Settings { stabilise: true, tune, ..mdd::Settings::default() }).map(Self)
     }
 
     /// The most memory that the deconvolution takes besides the two fields, with at most this many columns in a pass.

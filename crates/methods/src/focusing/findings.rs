@@ -76,6 +76,7 @@ impl Focusing {
         if !reasons.is_empty() {
             answer.text += &format!("\nStopped: {}", reasons.join(", "));
         }
+        self.report_tuning(answer);
         if let Some(ScaleEstimate { scale, uncertainty, multiples }) = self.estimate {
             answer.text += &format!(
                 "\nThe scale is {scale:.3e}, to within {:.1}%: it removes {:.0}% of the field at deep points as multiples",

@@ -4,6 +4,7 @@ mod direct;
 mod findings;
 mod settings;
 mod surface;
+mod tuning;
 
 use std::sync::Arc;
 
@@ -16,7 +17,7 @@ use redatum_job::{Inputs, Solving};
 use redatum_ops::solve::{Solver, SolverSettings, ensure_stable};
 use redatum_seismic::geometry::{Position, show};
 use redatum_seismic::marchenko::{
-    Batch, Marchenko, Overburden, Patches, Probes, ScaleEstimate, Scheme, Settings, TrueAmplitude, Wavefield,
+    Batch, Marchenko, Overburden, Patches, Probes, ScaleEstimate, Scheme, Settings, TrueAmplitude, Tuning, Wavefield,
     ensure_one_survey,
 };
 use redatum_seismic::{DirectWave, Survey, Wavelet};
@@ -94,12 +95,14 @@ impl Focusing {
         let solver = if has_fixed_stop && solver.has_default_stop() { solver.with_explicit_stop() } else { solver };
         let waves = inputs.shared(|_| Ok(settings.files.direct.is_some()))?;
         let waves = if waves { TrueAmplitude::OfFirstArrivals } else { TrueAmplitude::OfAnalyticWaves };
+        let Tuning { window_offset, window_taper, edge_taper } = settings.window_and_taper(None);
         let physics = Settings {
             scheme,
             overburden: Overburden::Constant(settings.velocity.unwrap_or(ANY_VELOCITY)),
-            window_offset: settings.window_offset,
-            window_taper: settings.window_taper,
-            edge_taper: settings.edge_taper,
+            window_offset,
+            window_taper,
+            edge_taper,
+            is_tuned: false,
             solver,
             save,
             scale: if let Scale::Given(scale) = settings.scale { scale } else { 1.0 },
@@ -123,6 +126,10 @@ impl Focusing {
         let analytic =
             wavelet.map(|wavelet| DirectWave::new(&wavelet, survey.dimensions, &survey.sampling)).transpose()?;
         let mut focusing = Self { marchenko, points, analytic, bytes_per_point: 0, probes: None, estimate: None };
+        if settings.tune {
+            let tuning = inputs.shared(|inputs| focusing.tuning(inputs))?;
+            focusing.marchenko = focusing.marchenko.tuned(settings.window_and_taper(Some(tuning)))?;
+        }
         let review = inputs.shared(|inputs| focusing.review(settings.scale, inputs))?;
         focusing.bytes_per_point = review.bytes_per_point;
         focusing.probes = review.probes;
@@ -153,9 +160,12 @@ impl Focusing {
         Ok(Review { bytes_per_point, probes: probes.transpose()?, patches })
     }
 
-    /// States the points, the traveltimes and the stop as a store's settings have them.
+    /// States the points, the traveltimes, the window and the stop as a store's settings have them.
     fn identify(&self, inputs: &mut Inputs<'_>) {
-        let Settings { overburden, solver, .. } = self.marchenko.settings();
+        let Settings { overburden, solver, window_offset, window_taper, edge_taper, .. } = self.marchenko.settings();
+        inputs.identify("window_offset", *window_offset);
+        inputs.identify("window_taper", *window_taper);
+        inputs.identify("edge_taper", *edge_taper);
         inputs.identify("points", label(&self.points, "points"));
         inputs.identify("solver", solver.solver.to_string());
         inputs.identify("iterations", solver.max_iterations());

@@ -6,7 +6,7 @@ use clap::{ArgGroup, Args};
 use redatum_error::{Result, ensure};
 use redatum_job::overburden::{ModelGrid, OverburdenFile};
 use redatum_ops::solve::{Solver, SolverSettings};
-use redatum_seismic::marchenko::{Scheme, Settings};
+use redatum_seismic::marchenko::{Scheme, Settings, Tuning};
 use serde::{Deserialize, Serialize};
 
 use crate::one_of;
@@ -44,15 +44,19 @@ pub(crate) struct FocusingSettings {
     /// For cgls and lsqr: adds this factor squared, times the unknown's squared norm, to the misfit
     #[arg(long, value_name = "X", default_value_t = 0.0)]
     pub damping: f64,
-    /// Seconds by which the window ends before the traveltime
-    #[arg(long, value_name = "S", default_value_t = Settings::WINDOW_OFFSET)]
-    pub window_offset: f64,
-    /// The half-width of the window's edge, in samples
-    #[arg(long, value_name = "N", default_value_t = Settings::WINDOW_TAPER)]
-    pub window_taper: usize,
-    /// Fade the direct wave over M metres at the survey's edge
-    #[arg(long, value_name = "M", default_value_t = 0.0)]
-    pub edge_taper: f64,
+    /// Choose the window and the edge taper from the wavelet and the survey, and correct an image for its aperture.
+    /// Recommended
+    #[arg(long)]
+    pub tune: bool,
+    /// Seconds by which the window ends before the traveltime [default: 0.045, or tuned]
+    #[arg(long, value_name = "S")]
+    window_offset: Option<f64>,
+    /// The half-width of the window's edge, in samples [default: 10, or tuned]
+    #[arg(long, value_name = "N")]
+    window_taper: Option<usize>,
+    /// Fade the direct wave over M metres at the survey's edge [default: 0, or tuned]
+    #[arg(long, value_name = "M")]
+    edge_taper: Option<f64>,
 }
 
 /// The files, and how they are read. A store knows each by a digest of what was read.
@@ -143,6 +147,18 @@ impl FocusingSettings {
             return Ok(Scheme::Sparse { free_surface });
         }
         Ok(if free_surface { Scheme::FreeSurface } else { Scheme::Plain })
+    }
+
+    /// The values that are given, and for the others those that are `tuned` or else the fixed defaults.
+    pub fn window_and_taper(&self, tuned: Option<Tuning>) -> Tuning {
+        let fixed =
+            Tuning { window_offset: Settings::WINDOW_OFFSET, window_taper: Settings::WINDOW_TAPER, edge_taper: 0.0 };
+        let default = tuned.unwrap_or(fixed);
+        Tuning {
+            window_offset: self.window_offset.unwrap_or(default.window_offset),
+            window_taper: self.window_taper.unwrap_or(default.window_taper),
+            edge_taper: self.edge_taper.unwrap_or(default.edge_taper),
+        }
     }
 
     pub fn solver(&self) -> SolverSettings {

@@ -162,7 +162,7 @@ impl Method for Deconvolution {
         if let (Some(tolerance), [first, ..]) = (self.mdd.settings().tolerance, finished.above_tolerance) {
             warn!(
                 "{} virtual source(s), first {first}, ended above the tolerance of {tolerance}. They are kept. What stations \
-                 see outside the focal grid cannot be fitted: widen the grid, or pass `stabilise`",
+                 see outside the focal grid cannot be fitted: widen the grid, or pass `tune`",
                 finished.above_tolerance.len()
             );
         }
@@ -202,11 +202,10 @@ impl Deconvolution {
                 "solving for {count} virtual sources at once needs {needed} of memory, besides up to {kernel} for G+"
             );
         }
-        let is_plain = !settings.stabilise && settings.damping.is_none() && settings.source_taper.is_none();
+        let is_plain =
+            !settings.stabilise && !settings.tune && settings.damping.is_none() && settings.source_taper.is_none();
         if is_plain && matches!(settings.method, mdd::Method::Inverse | mdd::Method::Reciprocal) {
-            tracing::info!(
-                "this is plain CGLS, which also fits what lies outside the focal grid; `stabilise` avoids that"
-            );
+            tracing::info!("this is plain CGLS, which also fits what lies outside the focal grid; `tune` avoids that");
         }
         let [always, each] = up.working_bytes();
         Ok(always + each * rayon::current_num_threads() as u64)

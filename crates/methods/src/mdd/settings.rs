@@ -19,13 +19,18 @@ pub(crate) struct MddSettings {
     /// The relative residual at which a virtual source stops [default: 0.01, or where it stalls]
     #[arg(long, value_name = "E")]
     tolerance: Option<f64>,
-    /// Damp, and taper far stations, so that more iterations do no harm. Recommended
+    /// Choose the tapers and the damping from the fields, for each virtual source. Recommended
+    #[arg(long)]
+    tune: bool,
+    /// Damp, and taper stations far from the middle of the points, so that more iterations do no harm
     #[arg(long)]
     stabilise: bool,
-    /// The damping, relative to the gain of G+ [default: 0; 0.1 with --stabilise or --per-frequency]
+    /// The damping, relative to the gain of G+ [default: 0; 0.1 with --stabilise or --per-frequency; with --tune, 0.3
+    /// of the gain at each frequency]
     #[arg(long, value_name = "E")]
     damping: Option<f64>,
-    /// Fade g- to zero at stations M metres from the middle of the points [default: none; 1.4 depths with --stabilise]
+    /// Fade g- to zero at stations M metres from the middle of the points [default: none; 1.4 depths with --stabilise].
+    /// With --tune: from each virtual source [default: 3.5 depths]
     #[arg(long, value_name = "M")]
     source_taper: Option<f64>,
     /// Hold the reflectivity to zero before t = 0 [default: only between two kernels]
@@ -86,8 +91,18 @@ impl From<String> for MethodSwitches {
 
 impl MddSettings {
     pub(super) fn physics(&self) -> Settings {
-        let Self { iterations, tolerance, stabilise, damping, source_taper, causal, psf, .. } = *self;
-        Settings { method: self.method.method(), iterations, tolerance, stabilise, damping, source_taper, causal, psf }
+        let Self { iterations, tolerance, stabilise, tune, damping, source_taper, causal, psf, .. } = *self;
+        Settings {
+            method: self.method.method(),
+            iterations,
+            tolerance,
+            stabilise,
+            tune,
+            damping,
+            source_taper,
+            causal,
+            psf,
+        }
     }
 }
 

@@ -76,19 +76,29 @@ impl Footprint {
         }
     }
 
+    /// How far a place lies inside the survey's edge on the map; negative outside it.
+    pub fn inset(&self, place: Position) -> f64 {
+        match &self.0 {
+            Outline::Area(diagram) => diagram.inset(place),
+            Outline::Line(line) => -line.distance_beyond_ends(place),
+        }
+    }
+
+    /// That of the innermost station: half the survey's width.
+    pub fn largest_inset(&self, stations: &[Position]) -> f64 {
+        stations.iter().map(|&station| self.inset(station)).fold(0.0, f64::max)
+    }
+
     /// sin², from 0 at the survey's edge to 1 at `width` metres inside it.
     pub fn edge_taper(&self, stations: &[Position], width: f64) -> Vec<f64> {
-        let insets: Vec<_> = match &self.0 {
-            Outline::Area(diagram) => diagram.insets(),
-            Outline::Line(line) => {
-                let sorted = line.sorted(stations);
-                let (first, last) = (sorted[0].0, sorted[sorted.len() - 1].0);
-                stations.iter().map(|&station| (line.along(station) - first).min(last - line.along(station))).collect()
-            }
-        };
-        let fade =
-            |inset: f64| if width > 0.0 { (FRAC_PI_2 * (inset / width).clamp(0.0, 1.0)).sin().powi(2) } else { 1.0 };
-        insets.into_iter().map(fade).collect()
+        stations.iter().map(|&station| quarter_sine(self.inset(station), width).powi(2)).collect()
+    }
+
+    /// A sine, from 0 at the outer side of the edge's cells to 1 at `width` metres inside that. It diffracts less than
+    /// sin² of the same width, whose steepest part is half as wide.
+    pub fn sine_taper(&self, stations: &[Position], width: f64) -> Vec<f64> {
+        let margin = self.spacing(stations)[0] / 2.0;
+        stations.iter().map(|&station| quarter_sine(self.inset(station) + margin, width)).collect()
     }
 
     /// The line of a 2D survey.
@@ -107,9 +117,13 @@ impl Footprint {
             Outline::Line(line) => Some(line.distance_beyond_ends(point)).filter(|&beyond| beyond > spacing),
             Outline::Area(diagram) => {
                 let gap = diagram.distance_to_station(point);
-                (gap > spacing && (gap > WIDEST_GAP * spacing || diagram.distance_outside(point) > spacing))
-                    .then_some(gap)
+                (gap > spacing && (gap > WIDEST_GAP * spacing || diagram.inset(point) < -spacing)).then_some(gap)
             }
         }
     }
+}
+
+/// From 0 at zero to 1 at `width`. With no width it is 1 everywhere.
+fn quarter_sine(inset: f64, width: f64) -> f64 {
+    if width > 0.0 { (FRAC_PI_2 * (inset / width).clamp(0.0, 1.0)).sin() } else { 1.0 }
 }

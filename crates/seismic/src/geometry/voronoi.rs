@@ -97,15 +97,10 @@ impl Diagram {
         Ok(cells.into_iter().map(|cell| area(&border.iter().fold(cell, |cell, side| side.cut(cell)))).collect())
     }
 
-    /// How far each station lies inside the hull.
-    pub fn insets(&self) -> Vec<f64> {
-        let inset = |&site: &Plan| self.hull.iter().map(|(side, _)| side.inset(site)).fold(f64::INFINITY, f64::min);
-        self.sites.iter().map(inset).collect()
-    }
-
-    /// How far a point lies beyond the farthest side of the hull; zero inside it.
-    pub fn distance_outside(&self, [x, y, _]: Position) -> f64 {
-        self.hull.iter().map(|(side, _)| -side.inset([x - self.origin[0], y - self.origin[1]])).fold(0.0, f64::max)
+    /// How far a point lies inside the nearest side of the hull; negative outside it.
+    pub fn inset(&self, [x, y, _]: Position) -> f64 {
+        let place = [x - self.origin[0], y - self.origin[1]];
+        self.hull.iter().map(|(side, _)| side.inset(place)).fold(f64::INFINITY, f64::min)
     }
 
     /// How far a point lies from the nearest station, on the map.

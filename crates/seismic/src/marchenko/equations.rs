@@ -10,13 +10,11 @@
 //! R* is R between two time reversals. So in terms of h = f_coda(−t) and the response U f = FFT(R f(−t)), all of it
 //! is U acting on d, f⁻ or h. Every solver ends in f⁻, h, U f⁻ and U h, from which the rest needs no kernel.
 
-use std::sync::Arc;
-
 use ndarray::{Array3, ArrayView3};
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 use redatum_ops::solve::{FactoredSolution, FactoredSystem, Form, Krylov, Observer, Report, Solver, System};
-use redatum_ops::{Evaluator, Expression, KernelSpec, Layout, Operator, Plan, Space, Support, Window};
+use redatum_ops::{Evaluator, KernelSpec, Layout, Operator, Plan, Space, Support};
 
 use super::fields::{centred, draw, parts, stack};
 use super::{Nearby, Settings, Wavefield};
@@ -64,25 +62,25 @@ pub(super) fn scaled(settings: &Settings, operator: Operator) -> Operator {
 }
 
 impl<'a> Equations<'a> {
-    pub fn new(kernel: KernelSpec, window: Window, nt: usize, settings: &'a Settings) -> Self {
+    pub fn new(kernel: KernelSpec, theta: Operator, mute: Operator, nt: usize, settings: &'a Settings) -> Result<Self> {
         let (stations, length) = (kernel.shape.receivers, kernel.fft_length);
         let (time, frequency) = (Space::time(stations, length), Space::frequency(stations, kernel.shape.frequencies));
         let (reverse, fft) = (Operator::time_reversal(time), kernel.fft(stations));
-        Self {
+        Ok(Self {
             settings,
             kernel,
             nt,
             time,
             frequency,
             recorded: Layout::new([(time, Support::new(nt, 0, length))]),
-            windowed: Layout::new([(time, window.support())]),
+            windowed: Plan::new(&theta, &Layout::full(&[time]))?.output().clone(),
             spectral: Layout::full(&[frequency]),
-            mute: Operator::new(Expression::Window(Arc::new(Window { inverted: true, ..window.clone() }))),
-            theta: Operator::new(Expression::Window(Arc::new(window))),
+            mute,
+            theta,
             response: scaled(settings, kernel.product()) * &fft * &reverse,
             to_time: fft.adjoint(),
             reverse,
-        }
+        })
     }
 
     pub fn bytes_per_point(&self) -> Result<u64> {

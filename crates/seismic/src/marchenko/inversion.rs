@@ -3,13 +3,11 @@
 //! Both Green's functions of the [`Representation`] vanish inside the window. With x for f⁻ and the coda of h, and y₀
 //! for the products of the direct wave, that is S x − Θ y(x) = Θ y₀, of which only y₀⁻ counts.
 
-use std::sync::Arc;
-
 use ndarray::{Array2, Array3, ArrayView2, ArrayView3, Axis};
 use redatum_error::{Result, bad_input};
 use redatum_kernel::Buffer;
 use redatum_ops::solve::{FactoredSolution, FactoredSystem, Form, Observer, Solver, System};
-use redatum_ops::{Evaluator, Expression, KernelSpec, Layout, Operator, Plan};
+use redatum_ops::{Evaluator, KernelSpec, Layout, Operator, Plan};
 
 use super::equations::Focused;
 use super::fields::{draw, on_both, parts, stack};
@@ -67,7 +65,7 @@ impl Marchenko {
             let mut at_sources = representation.carry_to_sources(evaluator, &single_scattering)?;
             balance = Balance::new(self, direct, &single_scattering);
             let picks = self.pick_at_sources(traveltimes, direct, &mut at_sources);
-            windows = self.gates(&representation, picks.traveltimes.view(), traveltimes);
+            windows = self.gates(picks.traveltimes.view(), traveltimes);
             judged_times = picks.where_strong;
             first_arrivals = at_sources;
         } else {
@@ -109,7 +107,7 @@ impl Marchenko {
         let sampling = self.survey.sampling;
         let (sources, receivers) = (self.survey.sources.len(), self.survey.receivers.len());
         let windows = if self.settings.scheme == Scheme::Rayleigh {
-            self.gates(&representation, Array2::from_elem((1, sources), sampling.duration()).view(), traveltimes)
+            self.gates(Array2::from_elem((1, sources), sampling.duration()).view(), traveltimes)
         } else {
             self.windows(Array2::from_elem((1, sources), traveltimes[[0, 0]]).view(), traveltimes)
         };
@@ -127,8 +125,7 @@ impl Marchenko {
 
     /// The windows of co-located stations, for their `[point, station]` traveltimes.
     fn windows(&self, at_sources: ArrayView2<'_, f64>, at_receivers: ArrayView2<'_, f64>) -> Windows {
-        let window = |traveltimes| Operator::new(Expression::Window(Arc::new(self.window(traveltimes))));
-        Windows { sources: window(at_sources.reborrow()), receivers: window(at_receivers.reborrow()) }
+        Windows { sources: self.theta(at_sources), receivers: self.theta(at_receivers) }
     }
 
     fn plan_solve(&self, representation: &Representation, windows: &Windows, balance: &Balance) -> Result<Solve> {

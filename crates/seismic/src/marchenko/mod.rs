@@ -8,6 +8,7 @@ mod diagnosis;
 mod equations;
 mod fields;
 mod first_arrival;
+mod illumination;
 mod inversion;
 mod nearby;
 mod onsets;
@@ -21,13 +22,15 @@ mod scheme;
 mod settings;
 mod sources;
 mod surface;
+mod tuning;
+mod window;
 
 use ndarray::{Array2, Array3, ArrayView1, ArrayView2, ArrayView3, Axis};
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_kernel::Buffer;
 use redatum_ops::solve::{Observer, Report};
-use redatum_ops::{Evaluator, KernelId, KernelSpec, Window};
+use redatum_ops::{Evaluator, KernelId, KernelSpec};
 
 pub use checks::Arrivals;
 pub use diagnosis::{Diagnosis, TrueAmplitude};
@@ -38,6 +41,7 @@ pub use rayleigh::ensure_one_survey;
 pub use scale::{Probes, ScaleEstimate};
 pub use scheme::Scheme;
 pub use settings::{Settings, Wavefield};
+pub use tuning::Tuning;
 
 use crate::Survey;
 use crate::geometry::{Footprint, Position};
@@ -79,7 +83,8 @@ impl Marchenko {
         let footprint = Footprint::new(&survey.receivers, survey.dimensions)?;
         let spacing = footprint.spacing(&survey.receivers);
         let sources = Sources::new(&survey, settings.scheme, (spacing[0] / 4.0).max(0.01))?;
-        let edge_taper = footprint.edge_taper(&survey.receivers, settings.edge_taper);
+        let taper = if settings.is_tuned { Footprint::sine_taper } else { Footprint::edge_taper };
+        let edge_taper = taper(&footprint, &survey.receivers, settings.edge_taper);
         ensure!(
             edge_taper.iter().any(|&weight| weight > 1e-6),
             "an edge taper of {} m fades out every station; make it narrower",
@@ -138,7 +143,7 @@ impl Marchenko {
         let traveltimes = Array2::from_elem((1, shape.receivers), latest);
         let kernels = [0, 1].map(|id| KernelSpec { id: KernelId(id), shape, fft_length });
         let solving = if self.settings.scheme == Scheme::Plain {
-            self.equations(kernels[0], traveltimes.view()).bytes_per_point()?
+            self.equations(kernels[0], traveltimes.view())?.bytes_per_point()?
         } else {
             self.inversion_bytes(&kernels, traveltimes.view())?
         };
@@ -198,7 +203,7 @@ impl Marchenko {
             let focused = self.focus_plainly(evaluator, kernels[0], traveltimes, direct, observer)?;
             let diagnoses = diagnose(&focused, self.gains(&focused.single_scattering, direct), traveltimes, direct)?;
             let Focused { single_scattering, solutions, reports, .. } = focused;
-            let equations = self.equations(kernels[0], traveltimes);
+            let equations = self.equations(kernels[0], traveltimes)?;
             let wavefields = equations.wavefields(evaluator, &fields, direct, &single_scattering, solutions)?;
             batch = Batch { wavefields, reports, diagnoses };
             self.make_all_true(&mut batch, traveltimes, direct);
@@ -249,14 +254,14 @@ impl Marchenko {
         direct: ArrayView3<'_, f32>,
         observer: Observer<'_>,
     ) -> Result<Focused> {
-        let equations = self.equations(kernel, traveltimes);
+        let equations = self.equations(kernel, traveltimes)?;
         let single_scattering = equations.single_scattering(evaluator, direct)?;
         let nearby = Nearby::new(self, traveltimes, direct, &single_scattering, &self.aliased(traveltimes, direct));
         equations.focus(evaluator, single_scattering, nearby, observer)
     }
 
-    fn equations(&self, kernel: KernelSpec, traveltimes: ArrayView2<'_, f64>) -> Equations<'_> {
-        Equations::new(kernel, self.window(traveltimes), self.survey.sampling.nt, &self.settings)
+    fn equations(&self, kernel: KernelSpec, traveltimes: ArrayView2<'_, f64>) -> Result<Equations<'_>> {
+        Equations::new(kernel, self.theta(traveltimes), self.mute(traveltimes), self.survey.sampling.nt, &self.settings)
     }
 
     /// For each point of `direct[point, receiver, time]`, whether the receivers are too far apart for it.
@@ -299,13 +304,5 @@ impl Marchenko {
             traces.index_axis_mut(Axis(0), column).mapv_inplace(|value| value * factor);
         }
         Some(transmission)
-    }
-
-    /// Θ: one for |t| < traveltime − offset.
-    fn window(&self, traveltimes: ArrayView2<'_, f64>) -> Window {
-        let (sampling, offset) = (self.survey.sampling, self.settings.window_offset);
-        let half_widths =
-            traveltimes.mapv(|traveltime| ((traveltime - offset) / sampling.dt).round_ties_even() as usize);
-        Window { half_widths, samples: sampling.fft_length, taper: self.settings.window_taper, inverted: false }
     }
 }

@@ -4,8 +4,6 @@
 //! coupling of the two unknowns, and leaves Dᴴ D − Uᴴ U, the net flux down through the receivers. GMRES with that
 //! adjoint as its right preconditioner needs a third of the iterations that the normal equations do.
 
-use std::f64::consts::SQRT_2;
-
 use ndarray::{Array3, ArrayView2, ArrayView3, Axis};
 use num_complex::Complex32;
 use rayon::prelude::*;
@@ -169,35 +167,14 @@ impl Marchenko {
     ///
     /// Each runs from −traveltime − offset to traveltime − offset. A symmetric one would lose the reflection of the
     /// sea bed, which lies just below the receivers and so comes in f⁻ at the time of the direct wave in f⁺.
-    pub(super) fn gates(
-        &self,
-        representation: &Representation,
-        at_sources: ArrayView2<'_, f64>,
-        at_receivers: ArrayView2<'_, f64>,
-    ) -> Windows {
-        let dt = self.survey.sampling.dt;
-        let offset = self.settings.window_offset;
-        // This ramp is as wide as the triangle of the other schemes, by its variance.
-        let ramp = SQRT_2 * self.settings.window_taper as f64 * dt;
-        let gate = |space: Space, before: ArrayView2<'_, f64>, after: ArrayView2<'_, f64>| {
-            Operator::window_between(
-                space,
-                dt,
-                before.mapv(|time| -time - offset),
-                after.mapv(|time| time - offset),
-                ramp,
-            )
-        };
+    pub(super) fn gates(&self, at_sources: ArrayView2<'_, f64>, at_receivers: ArrayView2<'_, f64>) -> Windows {
         // Nothing reaches a source before the focusing functions begin.
         let mut earliest = at_sources.to_owned();
         for (mut times, at_receivers) in earliest.rows_mut().into_iter().zip(at_receivers.rows()) {
             let longest = at_receivers.iter().copied().fold(0.0, f64::max);
             times.mapv_inplace(|time| time.min(longest));
         }
-        Windows {
-            sources: gate(representation.sources.time, earliest.view(), at_sources),
-            receivers: gate(representation.receivers.time, at_receivers, at_receivers),
-        }
+        Windows { sources: self.gate(earliest.view(), at_sources), receivers: self.gate(at_receivers, at_receivers) }
     }
 
     /// From the residuals of the two equations to f⁻ and the coda of h that would roughly cancel them.

@@ -112,7 +112,8 @@ impl Mdd {
         let mut total = 0.0;
         let mut inside = 0.0;
         let mut early = 0.0;
-        for ((trace, &station), &taper) in up.rows().into_iter().zip(&self.survey.sources).zip(&self.taper) {
+        for ((trace, &station), taper) in up.rows().into_iter().zip(&self.survey.sources).zip(self.source_taper(point))
+        {
             let energy_of =
                 |samples: usize| trace.iter().take(samples).map(|&value| f64::from(taper * value).powi(2)).sum::<f64>();
             total += energy_of(usize::MAX);

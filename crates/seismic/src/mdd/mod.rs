@@ -3,6 +3,7 @@
 //! G⁺ is a kernel whose sources are the stations and whose receivers are the focal points. The FFT is orthonormal and
 //! G⁺ reaches only its own band, so CGLS on spectra takes the very steps of CGLS in time, with no FFT in the loop.
 
+mod balance;
 mod cholesky;
 mod datum;
 mod doubts;
@@ -10,6 +11,7 @@ mod fit;
 mod normal;
 mod recorded;
 mod settings;
+mod taper;
 
 use std::sync::OnceLock;
 
@@ -25,13 +27,9 @@ pub use fit::{Fit, Shares, Verdict};
 pub use settings::{Method, Settings};
 
 use crate::Survey;
-use crate::geometry::{Position, middle, nearest_in_plan};
-use crate::transform::ramp;
+use balance::Balance;
+use taper::Taper;
 
-/// The reach of the default source taper, in depths of the datum; and the share of that within which it is one.
-const TAPER: [f64; 2] = [1.4, 0.2];
-/// A source taper of less than this share of the datum's depth keeps too few stations to tell any two angles apart.
-const NARROWEST_TAPER: f64 = 0.02;
 /// Columns that go through G⁺ at a time where all virtual sources are one batch.
 const COLUMNS: usize = 32;
 
@@ -53,9 +51,8 @@ pub struct Batch {
 pub struct Mdd {
     survey: Survey,
     settings: Settings,
-    /// For each station.
-    taper: Vec<f32>,
-    gain: OnceLock<f64>,
+    taper: Taper,
+    balance: OnceLock<Balance>,
     /// Whether only the samples of the record are fitted, and nothing after its end.
     fits_record_only: bool,
 }
@@ -68,25 +65,8 @@ impl Mdd {
     pub fn new(survey: Survey, settings: Settings) -> Result<Self> {
         settings.check()?;
         datum::ensure_one_surface(&survey.receivers)?;
-        let ([x, y, z], surface) = (middle(&survey.receivers), middle(&survey.sources)[2]);
-        let reach =
-            settings.source_taper.unwrap_or(if settings.stabilise { TAPER[0] * (z - surface).abs() } else { 0.0 });
-        let weight =
-            |station: &Position| ramp(reach - (station[0] - x).hypot(station[1] - y), (1.0 - TAPER[1]) * reach);
-        let taper: Vec<_> = survey.sources.iter().map(|at| if reach > 0.0 { weight(at) as f32 } else { 1.0 }).collect();
-        ensure!(
-            taper.iter().any(|&weight| weight > 0.0),
-            "a source taper of {} m fades out every station. Widen it with `source_taper`, which is in metres",
-            reach as f32
-        );
-        let depth = (z - surface).abs();
-        ensure!(
-            reach == 0.0 || reach >= NARROWEST_TAPER * depth,
-            "a source taper of {reach} m fades out nearly every station, above focal points {depth:.0} m deep. It is in \
-             metres, not kilometres or depths; about {:.0} is usual",
-            TAPER[0] * depth
-        );
-        Ok(Self { survey, settings, taper, gain: OnceLock::new(), fits_record_only: false })
+        let taper = Taper::new(&survey, &settings)?;
+        Ok(Self { survey, settings, taper, balance: OnceLock::new(), fits_record_only: false })
     }
 
     /// That of G⁺.
@@ -99,6 +79,11 @@ impl Mdd {
         &self.settings
     }
 
+    /// The weight of g⁻ at each station, for the virtual source at the focal point with this index.
+    pub fn source_taper(&self, point: usize) -> Vec<f32> {
+        self.taper.of(&self.survey.sources, self.survey.receivers[point])
+    }
+
     /// The most memory that a batch of this many virtual sources takes, besides G⁺.
     ///
     /// # Errors
@@ -107,7 +92,7 @@ impl Mdd {
         let (shape, nt) = (self.survey.shape(), self.survey.sampling.nt);
         let kernel = KernelSpec { id: KernelId(0), shape, fft_length: self.survey.sampling.fft_length };
         let (gather, whole) = (Space::time(shape.sources, nt), Space::frequency(shape.receivers, shape.frequencies));
-        let solving = self.system(kernel, 0.0)?.bytes_per_column() + gather.bytes(1);
+        let solving = self.system(kernel, &Balance::unmeasured(self))?.bytes_per_column() + gather.bytes(1);
         let result = Space::time(shape.receivers, nt).bytes(if self.settings.psf { 4 } else { 2 });
         let working = match self.settings.method {
             Method::Inverse | Method::Adjoint => solving.saturating_mul(virtual_sources as u64),
@@ -134,19 +119,21 @@ impl Mdd {
     ) -> Result<Batch> {
         let (count, points) = (virtual_sources.len(), kernel.shape.receivers);
         self.check_sources(virtual_sources)?;
-        let (damping, unknown) = (self.damping(evaluator, kernel)?, self.unknown(kernel));
+        let balance = self.balance(evaluator, kernel)?;
+        let unknown = self.unknown(kernel);
         let (solutions, layout, reports) = match self.settings.method {
             Method::Inverse => {
-                let (system, data) = (self.system(kernel, damping)?, self.data(evaluator, kernel, 0..count, up)?);
+                let system = self.system(kernel, balance)?;
+                let data = self.data(evaluator, kernel, virtual_sources, 0..count, up)?;
                 let (solutions, reports) = system.solve(evaluator, data, observer)?;
                 (solutions, system.unknown().clone(), reports)
             }
             Method::Adjoint => {
-                let (solutions, _) = self.correlate(evaluator, kernel, count, up)?;
+                let (solutions, _) = self.correlate(evaluator, kernel, virtual_sources, up)?;
                 (solutions, Layout::full(unknown.domain()?), vec![Report::new(Vec::new(), Stop::Converged); count])
             }
             Method::PerFrequency | Method::Reciprocal => {
-                let equations = normal::Equations { mdd: self, kernel, damping };
+                let equations = normal::Equations { mdd: self, kernel, balance };
                 let (solutions, reports) = equations.solve(evaluator, virtual_sources, up, observer)?;
                 (solutions, Layout::full(unknown.domain()?), reports)
             }
@@ -201,12 +188,12 @@ impl Mdd {
         Operator::restrict_samples(Space::time(kernel.shape.receivers, kernel.fft_length), 0..samples)
     }
 
-    fn system(&self, kernel: KernelSpec, damping: f64) -> Result<System> {
-        let mut operator = kernel.product() * self.unknown(kernel);
+    fn system(&self, kernel: KernelSpec, balance: &Balance) -> Result<System> {
+        let mut operator = balance.down(kernel) * self.unknown(kernel);
         if self.fits_record_only {
             operator = self.record(kernel) * kernel.fft(kernel.shape.sources).adjoint() * operator;
         }
-        System::new(&operator, &Layout::full(operator.range()?), self.settings.solver().damping(damping))
+        System::new(&operator, &Layout::full(operator.range()?), self.settings.solver().damping(balance.damping))
     }
 
     /// Keeps the samples of the record, at every station.
@@ -219,11 +206,12 @@ impl Mdd {
         &self,
         evaluator: &mut Evaluator<'_>,
         kernel: KernelSpec,
+        virtual_sources: &[usize],
         places: std::ops::Range<usize>,
         up: UpGoing<'_>,
     ) -> Result<Vec<Buffer<f32>>> {
         let (stations, nt, length) = (kernel.shape.sources, self.survey.sampling.nt, kernel.fft_length);
-        let tapered = |place| {
+        let tapered = |place: usize| {
             let mut traces = up(place)?;
             ensure!(
                 traces.dim() == (stations, nt),
@@ -231,12 +219,14 @@ impl Mdd {
                 traces.dim(),
                 (stations, nt)
             );
-            traces.rows_mut().into_iter().zip(&self.taper).for_each(|(mut trace, &weight)| trace *= weight);
+            let taper = self.source_taper(virtual_sources[place]);
+            traces.rows_mut().into_iter().zip(taper).for_each(|(mut trace, weight)| trace *= weight);
             Ok(traces.as_standard_layout().into_owned().into_raw_vec_and_offset().0)
         };
         let gathers: Vec<_> = places.into_par_iter().map(tapered).collect::<Result<_>>()?;
         let recorded = Layout::new([(Space::time(stations, length), Support::new(nt, 0, length))]);
-        let operator = if self.fits_record_only { self.record(kernel) } else { kernel.fft(stations) };
+        let operator =
+            if self.fits_record_only { self.record(kernel) } else { self.balance(evaluator, kernel)?.up(kernel) };
         evaluator.map(&Plan::new(&operator, &recorded)?.with_output(&Layout::full(operator.range()?)), &gathers)
     }
 
@@ -245,13 +235,15 @@ impl Mdd {
         &self,
         evaluator: &mut Evaluator<'_>,
         kernel: KernelSpec,
-        count: usize,
+        virtual_sources: &[usize],
         up: UpGoing<'_>,
     ) -> Result<(Vec<Buffer<f32>>, Vec<f64>)> {
-        let (adjoint, mut columns, mut energies) =
-            ((kernel.product() * self.unknown(kernel)).adjoint(), Vec::new(), Vec::new());
+        let adjoint = (self.balance(evaluator, kernel)?.down(kernel) * self.unknown(kernel)).adjoint();
+        let count = virtual_sources.len();
+        let mut columns = Vec::new();
+        let mut energies = Vec::new();
         for first in (0..count).step_by(COLUMNS) {
-            let data = self.data(evaluator, kernel, first..count.min(first + COLUMNS), up)?;
+            let data = self.data(evaluator, kernel, virtual_sources, first..count.min(first + COLUMNS), up)?;
             energies.extend(data.iter().map(|data| vector::dot(data, data)));
             columns.extend(apply(evaluator, &adjoint, &data)?);
         }
@@ -268,23 +260,6 @@ impl Mdd {
             spread.extend(evaluator.map(&plan, &points.iter().map(unit).collect::<Vec<_>>())?);
         }
         Ok(spread)
-    }
-
-    /// In the units of G⁺, whose gain is taken on the spread of the middle point, so that it depends on no batch.
-    fn damping(&self, evaluator: &mut Evaluator<'_>, kernel: KernelSpec) -> Result<f64> {
-        let relative = if self.settings.method == Method::Adjoint { 0.0 } else { self.settings.relative_damping() };
-        if relative > 0.0 && self.gain.get().is_none() {
-            let points = &self.survey.receivers;
-            let mut probe = self.spread(evaluator, kernel, &[nearest_in_plan(points, middle(points))])?;
-            vector::normalise(&mut probe[0]);
-            let gain = vector::norm(&apply(evaluator, &kernel.product(), &probe)?[0]);
-            ensure!(
-                gain.is_normal(),
-                "G⁺ is zero or overflows at the middle focal point, so no damping can be scaled to it"
-            );
-            self.gain.get_or_init(|| gain);
-        }
-        Ok(relative * self.gain.get().unwrap_or(&0.0))
     }
 }
 

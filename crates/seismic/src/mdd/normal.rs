@@ -11,7 +11,7 @@ use redatum_ops::solve::{Observer, ReciprocalSystem, Report, Stop};
 use redatum_ops::vector::dot;
 use redatum_ops::{Evaluator, KernelSpec, LocalKernels};
 
-use super::{COLUMNS, Mdd, Method, UpGoing, apply, cholesky};
+use super::{Balance, COLUMNS, Mdd, Method, UpGoing, apply, cholesky};
 
 /// One for each virtual source: `[point, sample]` as floats.
 type Columns = Vec<Buffer<f32>>;
@@ -19,8 +19,7 @@ type Columns = Vec<Buffer<f32>>;
 pub(super) struct Equations<'a> {
     pub mdd: &'a Mdd,
     pub kernel: KernelSpec,
-    /// The damping λ, in the units of G⁺.
-    pub damping: f64,
+    pub balance: &'a Balance,
 }
 
 impl Equations<'_> {
@@ -31,7 +30,7 @@ impl Equations<'_> {
         up: UpGoing<'_>,
         observer: Observer<'_>,
     ) -> Result<(Columns, Vec<Report>)> {
-        let (right, energies) = self.mdd.correlate(evaluator, self.kernel, virtual_sources.len(), up)?;
+        let (right, energies) = self.mdd.correlate(evaluator, self.kernel, virtual_sources, up)?;
         if self.mdd.settings.method == Method::PerFrequency {
             return self.per_frequency(evaluator, &right, &energies);
         }
@@ -46,6 +45,7 @@ impl Equations<'_> {
     /// Hands `take` the first of some rows of H, and their `[frequency, row, column]`.
     fn rows_of_h(&self, evaluator: &mut Evaluator<'_>, mut take: impl FnMut(usize, Array3<Complex32>)) -> Result<()> {
         let Shape { frequencies, receivers: points, .. } = self.kernel.shape;
+        let down = self.balance.down(self.kernel);
         for first in (0..points).step_by(COLUMNS) {
             let unit = |point: usize| {
                 let mut column = Buffer::zeros(2 * points * frequencies)?;
@@ -53,7 +53,7 @@ impl Equations<'_> {
                 Ok(column)
             };
             let units: Columns = (first..points.min(first + COLUMNS)).map(unit).collect::<Result<_>>()?;
-            let columns = apply(evaluator, &(self.kernel.product().adjoint() * self.kernel.product()), &units)?;
+            let columns = apply(evaluator, &(down.adjoint() * &down), &units)?;
             let mut rows = Array3::zeros((frequencies, columns.len(), points));
             // H is Hermitian.
             rows.axis_iter_mut(Axis(1)).into_par_iter().zip(&columns).for_each(|(mut row, column)| {
@@ -71,7 +71,7 @@ impl Equations<'_> {
         energies: &[f64],
     ) -> Result<(Columns, Vec<Report>)> {
         let Shape { frequencies, receivers: points, .. } = self.kernel.shape;
-        let penalty = self.damping * self.damping;
+        let penalty = self.balance.damping * self.balance.damping;
         // [H + λ² | b] at each frequency.
         let mut systems = Array3::zeros((frequencies, points, points + right.len()));
         self.rows_of_h(evaluator, |first, rows| {
@@ -109,7 +109,7 @@ impl Equations<'_> {
         let kernels = LocalKernels::default();
         let unknown = self.mdd.unknown(self.kernel);
         let normal = unknown.adjoint() * kernels.insert(slices, self.kernel.fft_length).product() * &unknown;
-        let system = ReciprocalSystem::new(&normal, self.mdd.settings.solver().damping(self.damping), COLUMNS)?;
+        let system = ReciprocalSystem::new(&normal, self.mdd.settings.solver().damping(self.balance.damping), COLUMNS)?;
         system.solve(&mut Evaluator::new(&kernels), right, energy, observer)
     }
 }

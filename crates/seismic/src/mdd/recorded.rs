@@ -3,7 +3,7 @@
 //! All that lies above the receivers is in both fields, so r has no sea surface, no ghost and no wavelet.
 
 use ndarray::{Array3, Axis, Zip};
-use redatum_error::Result;
+use redatum_error::{Result, ensure};
 use redatum_kernel::Buffer;
 use redatum_ops::{Evaluator, KernelSpec, Layout, Space, Support};
 
@@ -19,6 +19,10 @@ impl Mdd {
     /// # Errors
     /// As [`Mdd::new`].
     pub fn of_recorded(survey: Survey, settings: Settings) -> Result<Self> {
+        ensure!(
+            !settings.tune,
+            "`tune` is for the fields of focal points. Two kernels have defaults of their own, so leave it out"
+        );
         let fits_record_only = settings.method == Method::Inverse;
         let causal = settings.causal || fits_record_only;
         let source_taper = settings.source_taper.or(Some(0.0));

@@ -50,9 +50,12 @@ pub struct Settings {
     pub tolerance: Option<f64>,
     /// Whether the damping and the source taper, unless given, have the values that keep the iteration from straying.
     pub stabilise: bool,
+    /// Whether the source taper follows each virtual source and the focal grid, and the damping follows the spectrum.
+    pub tune: bool,
     /// Relative to the gain of G⁺.
     pub damping: Option<f64>,
-    /// The distance from the middle of the focal points at which g⁻ has faded to zero. Zero for none.
+    /// The distance at which g⁻ has faded to zero, from the middle of the focal points or, if tuned, from the virtual
+    /// source. Zero for none.
     pub source_taper: Option<f64>,
     /// Whether r is zero before t = 0.
     pub causal: bool,
@@ -63,7 +66,8 @@ pub struct Settings {
 impl Settings {
     /// The damping in force.
     pub fn relative_damping(&self) -> f64 {
-        self.damping.unwrap_or(if self.stabilise || self.method == Method::PerFrequency { 0.1 } else { 0.0 })
+        let untuned = if self.stabilise || self.method == Method::PerFrequency { 0.1 } else { 0.0 };
+        self.damping.unwrap_or(if self.tune { 0.3 } else { untuned })
     }
 
     /// With neither a count nor a tolerance, it also stops when the residual stalls.
