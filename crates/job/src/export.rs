@@ -1,5 +1,7 @@
 //! Results as files for other programs.
 
+mod midpoints;
+
 use std::path::Path;
 
 use redatum_error::{Result, ensure, warn};
@@ -7,6 +9,8 @@ use redatum_segy::{Bin, Container, Domain, NewTrace, SampleAxis, SegyWriter};
 use redatum_seismic::geometry::GridRows;
 use redatum_storage::NewFile;
 use redatum_store::{Progress, Results, npy_header};
+
+use midpoints::Midpoints;
 
 /// Writes these `gathers` as SEG-Y, SU or .npy, by the extension of `path`.
 ///
@@ -41,7 +45,12 @@ pub fn export(
                 continue;
             };
             let source = results.gathers.get(gather).copied().unwrap_or(receiver);
-            let trace = NewTrace { index: (written * traces + place) as u64, place: [gather, place], source, receiver };
+            let trace = NewTrace {
+                index: (written * traces + place) as u64,
+                place: [headers.record(gather), place],
+                source,
+                receiver,
+            };
             let samples = samples.as_slice().expect("standard order");
             headers.writer.trace_in_bin(&trace, &headers.bin(gather, place), samples, &mut bytes);
         }
@@ -60,6 +69,8 @@ struct Headers<'a> {
     trace_rows: GridRows<'a>,
     /// The rows that the gathers form, unless the results are a section.
     gather_rows: Option<GridRows<'a>>,
+    /// Set if the gathers are shots.
+    midpoints: Option<Midpoints<'a>>,
 }
 
 impl<'a> Headers<'a> {
@@ -71,17 +82,27 @@ impl<'a> Headers<'a> {
             writer: SegyWriter::along(container, sample_axis(results, container)?, farthest)?,
             trace_rows: GridRows::of(&results.traces),
             gather_rows: (!results.gathers.is_empty()).then(|| GridRows::of(&results.gathers)),
+            midpoints: results.are_shots.then(|| Midpoints::new(&results.gathers, &results.traces)),
         })
     }
 
-    /// In a section each trace has a bin of its own. The traces of a gather share that of its focal point or source.
+    /// A shot keeps the number that it has in the whole survey, whichever others were processed with it.
+    fn record(&self, gather: usize) -> usize {
+        self.midpoints.as_ref().map_or(gather, |midpoints| midpoints.station_of(gather))
+    }
+
+    /// In a section each trace has a bin of its own. The traces of a gather share that of its focal point or source,
+    /// unless it is a shot.
     fn bin(&self, gather: usize, trace: usize) -> Bin {
+        let ruler = self.trace_rows.ruler(trace / self.trace_rows.length()).unwrap_or_default();
+        if let Some(midpoints) = &self.midpoints {
+            return Bin { line_start: ruler.start, line_step: ruler.step, ..midpoints.bin(gather, trace) };
+        }
         let (rows, index, trace_in_cdp) = match &self.gather_rows {
             Some(rows) => (rows, gather, trace + 1),
             None => (&self.trace_rows, trace, 1),
         };
         let [x, y, _] = rows.position(index);
-        let ruler = self.trace_rows.ruler(trace / self.trace_rows.length()).unwrap_or_default();
         Bin {
             cdp: index + 1,
             trace_in_cdp,
@@ -100,6 +121,10 @@ impl<'a> Headers<'a> {
             Some(rows) => ("focal point or source", rows, self.results.traces.len()),
             None => ("trace", &self.trace_rows, 1),
         };
+        let (binned, [inlines, crosslines]) = match &self.midpoints {
+            Some(midpoints) => ("midpoint", midpoints.counts()),
+            None => (binned, [rows.count(), rows.length()]),
+        };
         let description = [
             format!("{}, written by redatum {}", self.results.field, env!("CARGO_PKG_VERSION")),
             format!("Samples: 4-byte IEEE floats in {axis}"),
@@ -108,7 +133,11 @@ impl<'a> Headers<'a> {
             "Source or focal point: x 73, y 77, depth 49".into(),
             "Receiver: x 81, y 85, elevation 41".into(),
             format!("Of the {binned}: CDP 21, x 181, y 185, inline 189, crossline 193"),
-            format!("Inlines 1 to {}, crosslines 1 to {}", rows.count(), rows.length()),
+            if inlines == 0 {
+                "The stations lie on no grid, so the bins have no numbers".into()
+            } else {
+                format!("Inlines 1 to {inlines}, crosslines 1 to {crosslines}")
+            },
             "Metres, with scalars at 71 for x and y, and at 69 for the rest".into(),
         ];
         self.writer.file_header(&description, traces_per_bin)

@@ -18,6 +18,8 @@ pub enum Purpose {
     Removal,
     /// To draw direct waves, which must peak at their traveltimes.
     DirectWave,
+    /// To be convolved with a result, which then has whatever delay the wavelet has.
+    Shaping,
 }
 
 /// In seconds.
@@ -167,7 +169,7 @@ impl Recording {
                  data has no such delay, give {centring}",
                 rounded(delay)
             ),
-            Purpose::DirectWave | Purpose::Removal => {}
+            Purpose::DirectWave | Purpose::Removal | Purpose::Shaping => {}
         }
 
         // Stores name a wavelet by its kind, so one that `Samples` can state stays of that kind.

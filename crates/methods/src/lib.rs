@@ -8,9 +8,11 @@ mod image;
 mod kernels;
 mod marchenko;
 mod mdd;
+mod primaries;
 mod reading;
 mod registry;
 mod scale;
+mod sources_at;
 mod srme;
 pub mod trial;
 
@@ -26,6 +28,7 @@ fn standard_commands() -> Vec<Command> {
         Command::task::<kernels::Compress>("compress"),
         Command::task::<kernels::Separate>("separate"),
         Command::method::<srme::MultipleRemoval>("srme").giving_a_kernel(),
+        Command::method::<primaries::MultipleElimination>("primaries"),
         Command::method::<marchenko::Redatuming>("marchenko"),
         Command::method::<mdd::Deconvolution>("mdd"),
         Command::method::<image::Imaging>("image"),

@@ -91,6 +91,22 @@ impl Wavelet {
     pub(crate) fn spectrum(&self, sampling: &Sampling) -> Result<Vec<Complex64>> {
         Ok(self.sampled(sampling)?.dft(&RealFft::new(sampling.fft_length), sampling.dt))
     }
+
+    /// W on a kernel's frequencies, and its largest amplitude there. Refuses a wavelet that has next to nothing in them.
+    pub(crate) fn spectrum_in_band(&self, sampling: &Sampling) -> Result<(Vec<Complex64>, f64)> {
+        let largest = |spectrum: &[Complex64]| spectrum.iter().map(|value| value.norm()).fold(0.0, f64::max);
+        let mut spectrum = self.spectrum(sampling)?;
+        let whole = largest(&spectrum);
+        ensure!(whole > 0.0, "the wavelet is all zeros");
+        spectrum.truncate(sampling.frequencies);
+        let peak = largest(&spectrum);
+        ensure!(
+            peak > 0.1 * whole,
+            "the wavelet lies above the kernel's band, which ends at {:.1} Hz. Check its frequency and its dt",
+            sampling.fmax()
+        );
+        Ok((spectrum, peak))
+    }
 }
 
 pub(crate) fn check_samples(samples: &[f32]) -> Result<()> {

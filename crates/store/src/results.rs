@@ -38,6 +38,8 @@ pub struct Results {
     pub samples: Vec<f64>,
     /// Whether the samples are depths.
     pub is_depth: bool,
+    /// Whether the gathers are processed shots, whose traces are yet to be sorted by their midpoints.
+    pub are_shots: bool,
     values: Values,
 }
 
@@ -145,6 +147,7 @@ impl Results {
                 traces: survey.receivers,
                 samples,
                 is_depth: false,
+                are_shots: false,
                 values,
             });
         }
@@ -155,6 +158,7 @@ impl Results {
             [trace, sample] => (Vec::new(), store.positions(trace)?, sample.clone()),
             _ => return Err(bad_input!("{field} of {} holds no traces", store.place())),
         };
+        let are_shots = array.dimensions() == ["source", "station", "time"];
         let (is_depth, samples) = (samples == "depth", store.list::<f64>(&samples)?);
         let shape = [gathers.len(), traces.len(), samples.len()];
         let checked = |array: Chunked| array.expect(&shape[usize::from(gathers.is_empty())..], |_| true);
@@ -163,7 +167,7 @@ impl Results {
         } else {
             Values::Traces(Box::new(checked(array)?))
         };
-        Ok(Self { field, gathers, traces, samples, is_depth, values })
+        Ok(Self { field, gathers, traces, samples, is_depth, are_shots, values })
     }
 
     /// The number of gathers.

@@ -14,6 +14,7 @@ mod geometry;
 mod line;
 mod marine;
 mod mdd;
+mod primaries;
 mod resuming;
 mod scale;
 mod seismic_files;

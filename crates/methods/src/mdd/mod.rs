@@ -14,8 +14,8 @@ use ndarray::{Axis as ArrayAxis, s};
 use redatum_error::{Result, bad_input, ensure, give_warning, size, warn};
 use redatum_job::build::Rows;
 use redatum_job::input::Request;
-use redatum_job::{Answer, Batching, Finished, Given, Inputs, Kernel, KernelValues, Method, Recipe, Solving};
-use redatum_seismic::geometry::{Dimensions, Line, Position};
+use redatum_job::{Answer, Batching, Finished, Inputs, Kernel, KernelValues, Method, Recipe, Solving};
+use redatum_seismic::geometry::Dimensions;
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::mdd::{self, Mdd, find_virtual_sources};
 use redatum_seismic::{Survey, ensure_finite};
@@ -25,6 +25,7 @@ use redatum_store::{Axis, Batch, Kind, Outline, Output, attributes, digest, labe
 use serde_json::json;
 
 use crate::kernels::read_weights;
+use crate::sources_at;
 use fields::{Band, Fields};
 use settings::{MddFiles, MddSettings};
 
@@ -64,7 +65,9 @@ impl Method for Deconvolution {
         let new = if are_kernels { Mdd::of_recorded } else { Mdd::new };
         let mdd = new(Survey::clone(&*inputs.survey("down")?), settings.physics())?;
         let survey = mdd.survey();
-        let virtual_sources = inputs.shared(|inputs| virtual_sources(&settings.files, &survey.receivers, inputs))?;
+        let virtual_sources = inputs.shared(|inputs| {
+            sources_at::read(settings.files.sources_at.as_deref(), &survey.receivers, find_virtual_sources, inputs)
+        })?;
         mdd.check_sources(&virtual_sources)?;
         mdd.bytes(1)?;
         let positions: Vec<_> = virtual_sources.iter().map(|&point| survey.receivers[point]).collect();
@@ -275,20 +278,4 @@ fn take_fields(files: &MddFiles, inputs: &mut Inputs<'_>) -> Result<bool> {
     let values = KernelValues::Derived { rows: Box::new(down.rows), recipe, compression, path, task };
     inputs.add_kernel("down", Kernel { survey, values });
     Ok(false)
-}
-
-/// The indices of the virtual sources among the focal `points`.
-fn virtual_sources(files: &MddFiles, points: &[Position], inputs: &mut Inputs<'_>) -> Result<Vec<usize>> {
-    let Some(path) = &files.sources_at else { return Ok((0..points.len()).collect()) };
-    if let Some(Given::Indices(indices)) = inputs.context.given.get("sources_at") {
-        return Ok(indices.clone());
-    }
-    let mut table = inputs.context.positions("sources_at", path)?;
-    if !table.has_y {
-        let line =
-            (Dimensions::of(points) == Dimensions::Two).then(|| Line::through(points)).filter(Line::runs_along_x);
-        let place = |[x, _, z]: Position| line.as_ref().map_or([x, points[0][1], z], |line| line.position_at(x, z));
-        table.positions.iter_mut().for_each(|position| *position = place(*position));
-    }
-    find_virtual_sources(&table.positions, points).map_err(|error| error.within(path.display()))
 }

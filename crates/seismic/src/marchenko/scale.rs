@@ -5,7 +5,7 @@
 //! Its sign stays unknown: the opposite polarity only negates g⁻.
 
 use ndarray::{Array2, Array3};
-use redatum_error::{Result, ensure};
+use redatum_error::Result;
 use redatum_ops::solve::{Krylov, Observer, SolverSettings};
 use redatum_ops::{Evaluator, KernelSpec};
 use serde::{Deserialize, Serialize};
@@ -13,36 +13,17 @@ use serde::{Deserialize, Serialize};
 use super::nearby::Nearby;
 use super::{Marchenko, Scheme, Settings};
 use crate::geometry::{Position, distance, middle, nearest_in_plan};
+pub use crate::scale_search::ScaleEstimate;
+use crate::scale_search::{Curve, RESOLUTION, estimate, search_widely};
 use crate::{DirectWave, Survey, Wavelet};
 
 /// The two-way times of the probes, as shares of the record. Below a deep point, multiples stand nearly alone.
 const DEPTHS: [f64; 8] = [0.4, 0.52, 0.62, 0.7, 0.77, 0.83, 0.88, 0.93];
 const ITERATIONS: usize = 8;
-/// The search covers the factors that give the windowed kernel a norm in this range. An earth has at most 1.
-const LEAST_NORM: f64 = 0.02;
-const GREATEST_NORM: f64 = 2.0;
-/// The ratios between neighbouring factors in the wide search, and in the narrow one.
-const COARSE: f64 = 1.1;
-const FINE: f64 = 1.005;
-/// The least share of g₀⁻ that the three best probes must lose as multiples. Less than that happens by chance.
-const LEAST_MULTIPLES: f64 = 0.15;
-/// Factors that leave g⁻ larger by less than this share of g₀⁻ cannot be told from the best.
-const RESOLUTION: f64 = 0.02;
 /// A user's own point is shallower than the probes, and is believed only if another factor shrinks g⁻ by this share.
 const CLEAR_GAIN: f64 = 0.12;
 /// It also needs this share of the record to judge by, since a few events may cancel by chance.
 const LEAST_SPAN: f64 = 0.15;
-
-/// The factor that a kernel needs.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct ScaleEstimate {
-    /// The factor.
-    pub scale: f64,
-    /// By what share it may be off: the reach of the factors that do nearly as well.
-    pub uncertainty: f64,
-    /// The share of the single-scattering field that it removes as multiples, at the three best probes.
-    pub multiples: f64,
-}
 
 /// Deep points under the middle of a survey, which serve only to find the scale.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -99,9 +80,9 @@ impl Probes {
             batches.push((focused.nearby, focused.spaces));
         }
         let curves = batches.iter().flat_map(|(nearby, spaces)| {
-            spaces.iter().enumerate().filter_map(move |(column, space)| Curve::new(nearby, column, space))
+            spaces.iter().enumerate().filter_map(move |(column, space)| PointCurve::new(nearby, column, space))
         });
-        estimate(&curves.collect::<Vec<_>>())
+        estimate(&curves.collect::<Vec<_>>(), "without `free_surface`")
     }
 
     fn marchenko(&self, survey: &Survey) -> Result<Marchenko> {
@@ -120,7 +101,7 @@ impl Probes {
 }
 
 /// The size of one point's g⁻, over that of its g₀⁻, at any factor on the kernel.
-struct Curve<'a> {
+struct PointCurve<'a> {
     nearby: &'a Nearby,
     column: usize,
     space: &'a Krylov,
@@ -128,7 +109,7 @@ struct Curve<'a> {
     norm: f64,
 }
 
-impl<'a> Curve<'a> {
+impl<'a> PointCurve<'a> {
     /// `None` if the point has nothing to judge by.
     fn new(nearby: &'a Nearby, column: usize, space: &'a Krylov) -> Option<Self> {
         let single_scattering = nearby.size(column, &[]);
@@ -141,61 +122,23 @@ impl<'a> Curve<'a> {
             norm,
         })
     }
+}
+
+impl Curve for PointCurve<'_> {
+    fn norm(&self) -> f64 {
+        self.norm
+    }
 
     fn at(&self, factor: f64) -> Result<f64> {
         Ok(self.nearby.size(self.column, &self.space.samples_at(factor)?) / self.single_scattering)
     }
 }
 
-/// The factor between `first` and `last`, in steps of a `ratio`, with the least size; and that size.
-fn search(first: f64, last: f64, ratio: f64, size: impl Fn(f64) -> Result<f64>) -> Result<(f64, f64)> {
-    let mut best = (first, f64::INFINITY);
-    for factor in std::iter::successors(Some(first), |factor| Some(factor * ratio)).take_while(|&at| at <= last) {
-        let found = size(factor)?;
-        best = if found < best.1 { (factor, found) } else { best };
-    }
-    Ok(best)
-}
-
-fn estimate(curves: &[Curve<'_>]) -> Result<ScaleEstimate> {
-    const WAY_OUT: &str = "Give the scale as a number, or prepare a longer record";
-    ensure!(
-        !curves.is_empty(),
-        "the scale cannot be found: the kernel is zero, or its record is too short to hold any multiples. {WAY_OUT}"
-    );
-    // In a geometric mean, a probe whose multiples cancel wholly outweighs those whose primaries hide them.
-    let size = |factor: f64| {
-        let logarithms: Result<f64> = curves.iter().map(|curve| Ok(curve.at(factor)?.ln())).sum();
-        Ok((logarithms? / curves.len() as f64).exp())
-    };
-    let norm = curves.iter().map(|curve| curve.norm).fold(0.0, f64::max);
-    let (rough, _) = search(LEAST_NORM / norm, GREATEST_NORM / norm, COARSE, size)?;
-    let (scale, least) = search(rough / COARSE, rough * COARSE, FINE, size)?;
-
-    let mut sizes = curves.iter().map(|curve| curve.at(scale)).collect::<Result<Vec<_>>>()?;
-    sizes.sort_by(f64::total_cmp);
-    sizes.truncate(3);
-    let multiples = 1.0 - sizes.iter().sum::<f64>() / sizes.len() as f64;
-    ensure!(
-        multiples >= LEAST_MULTIPLES,
-        "the data has too few multiples to tell its scale: no factor removes more than {:.0}% of the field at deep \
-         points, and {:.0}% are needed. Weak contrasts, noise, a wavelet that is still in the data, and a short record \
-         do this. So do surface multiples without `free_surface`. {WAY_OUT}",
-        100.0 * multiples.max(0.0),
-        100.0 * LEAST_MULTIPLES
-    );
-    let mut reach = FINE;
-    while reach < 2.0 && size(scale * reach)?.min(size(scale / reach)?) < least + RESOLUTION {
-        reach *= FINE;
-    }
-    Ok(ScaleEstimate { scale, uncertainty: reach - 1.0, multiples })
-}
-
 /// The factor that a point's own solve speaks for, if it speaks clearly. `nt` is the length of the record.
 pub(super) fn best_factor(nearby: &Nearby, column: usize, space: &Krylov, nt: usize) -> Result<Option<f64>> {
     let is_long = nearby.span(column) as f64 >= LEAST_SPAN * nt as f64;
-    let Some(curve) = Curve::new(nearby, column, space).filter(|_| is_long) else { return Ok(None) };
-    let (factor, least) = search(LEAST_NORM / curve.norm, GREATEST_NORM / curve.norm, COARSE, |at| curve.at(at))?;
+    let Some(curve) = PointCurve::new(nearby, column, space).filter(|_| is_long) else { return Ok(None) };
+    let (factor, least) = search_widely(curve.norm, |at| curve.at(at))?;
     let is_better = least < (1.0 - CLEAR_GAIN / 2.0) * curve.at(1.0)? && least < 1.0 - RESOLUTION && factor < 1.0;
     // Overlapping primaries pull the best factor upwards, so a smaller one needs less proof than a larger one.
     Ok((is_better || least < 1.0 - CLEAR_GAIN).then_some(factor))

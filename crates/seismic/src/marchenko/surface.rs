@@ -86,7 +86,7 @@ impl Marchenko {
 /// The factor with which `predicted` cancels in `data`, if it is clearly that of marine data or clearly not.
 ///
 /// Each event has the same weight whatever its size, so that one primary at the time of a multiple decides nothing.
-fn share_of(predicted: &[Complex64], data: &[Complex64], event_samples: f64) -> Option<f64> {
+pub(crate) fn share_of(predicted: &[Complex64], data: &[Complex64], event_samples: f64) -> Option<f64> {
     let local_power = |trace: &[Complex64]| {
         let reach = (event_samples / 2.0) as usize;
         let around = |centre: usize| {

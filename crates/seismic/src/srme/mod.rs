@@ -3,7 +3,6 @@
 //! A sea surface reflects with −1, so the kernel P of the data and the response R with no such surface obey
 //! P = S R − R P, where S is the spectrum of the wavelet. Each source's row of that equation is a problem of its own.
 
-mod feedback;
 mod subtraction;
 mod wavelet;
 
@@ -11,15 +10,15 @@ use std::ops::RangeInclusive;
 
 use ndarray::Array3;
 use num_complex::Complex64;
-use redatum_error::{Result, bad_input, ensure};
+use redatum_error::{Result, ensure};
 use redatum_ops::solve::{Observer, Report, Solver, SolverSettings, Stop};
 use redatum_ops::vector::add_scaled;
 use redatum_ops::{Evaluator, KernelSpec};
 
-use crate::geometry::{Footprint, distance, median_depth};
+use crate::feedback::{self, Feedback, ensure_no_wrap_around, ensure_square};
+use crate::geometry::{Footprint, median_depth};
 use crate::units::rounded;
 use crate::{Survey, Wavelet};
-use feedback::Feedback;
 pub use wavelet::{Estimate, Search};
 
 /// The depths at which sources and cables are towed, in metres.
@@ -71,20 +70,14 @@ impl Srme {
     /// If sources and receivers are not co-located, or a setting is out of range.
     pub fn new(survey: Survey, settings: Settings) -> Result<Self> {
         let footprint = Footprint::new(&survey.receivers, survey.dimensions)?;
-        ensure_square(&survey, (footprint.spacing(&survey.receivers)[0] / 4.0).max(0.01))?;
+        ensure_square(&survey, &footprint, "srme")?;
         let stabilisation = settings.stabilisation;
         ensure!(
             stabilisation > 0.0 && stabilisation < 1.0,
             "`stabilisation` is {stabilisation}; a share of the wavelet's amplitude lies above 0 and below 1"
         );
         let sampling = survey.sampling;
-        ensure!(
-            sampling.fft_length + 1 >= 2 * sampling.nt,
-            "the kernel's FFT has {} samples, so multiples from after the record would wrap around to its start. Prepare \
-             it again with an `fft_length` of at least {}, or with none",
-            sampling.fft_length,
-            2 * sampling.nt - 1
-        );
+        ensure_no_wrap_around(&sampling)?;
         let mut result = survey.clone();
         if settings.part == Part::Response && TOWED.contains(&median_depth(&survey.receivers)) {
             result.sources.iter_mut().chain(&mut result.receivers).for_each(|station| station[2] = 0.0);
@@ -134,16 +127,7 @@ impl Srme {
     pub fn spectrum(&self, wavelet: Option<&Wavelet>) -> Result<Spectrum> {
         let sampling = &self.result.sampling;
         let Some(wavelet) = wavelet else { return Ok(vec![Complex64::ONE; sampling.frequencies]) };
-        let mut spectrum = wavelet.spectrum(sampling)?;
-        let whole = largest(&spectrum);
-        ensure!(whole > 0.0, "the wavelet is all zeros");
-        spectrum.truncate(sampling.frequencies);
-        ensure!(
-            largest(&spectrum) > 0.1 * whole,
-            "the wavelet lies above the kernel's band, which ends at {:.1} Hz. Check its frequency and its dt",
-            sampling.fmax()
-        );
-        Ok(spectrum)
+        Ok(wavelet.spectrum_in_band(sampling)?.0)
     }
 
     /// The rows `[source, frequency, receiver]` of the result, with real and imaginary parts in turn, for data whose
@@ -186,23 +170,6 @@ impl Srme {
         };
         Ok((rows, reports))
     }
-}
-
-/// Refuses a survey unless each source lies within `tolerance` metres of the receiver of its index.
-fn ensure_square(Survey { sources, receivers, .. }: &Survey, tolerance: f64) -> Result<()> {
-    let cause = if sources.len() == receivers.len() {
-        let gaps = sources.iter().zip(receivers).map(|(&source, &receiver)| distance(source, receiver));
-        let apart = gaps.enumerate().find(|&(_, gap)| gap > tolerance);
-        apart.map(|(index, gap)| format!("source {index} lies {} m from receiver {index}", rounded(gap)))
-    } else {
-        Some(format!("the kernel has {} sources and {} receivers", sources.len(), receivers.len()))
-    };
-    cause.map_or(Ok(()), |cause| {
-        Err(bad_input!(
-            "a multiple leaves the surface where it arrived, so srme needs a source at every receiver, but {cause}. \
-             Prepare it with `onto` and `moveout_velocity`, which fill common stations at one depth"
-        ))
-    })
 }
 
 fn largest(spectrum: &[Complex64]) -> f64 {

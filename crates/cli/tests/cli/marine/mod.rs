@@ -1,7 +1,7 @@
 //! Marine surveys as they are recorded, against exact answers.
 
 mod free_surface;
-mod onto;
+pub mod onto;
 mod overburdens;
 mod rayleigh;
 mod separate;

@@ -3,4 +3,4 @@
 mod accuracy;
 mod refusals;
 mod running;
-pub(super) mod surveys;
+pub mod surveys;

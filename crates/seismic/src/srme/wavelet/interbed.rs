@@ -14,7 +14,7 @@ use super::fit::Fit;
 use super::frame::{Spectrum, times};
 use super::traces::Traces;
 use crate::Survey;
-use crate::srme::feedback::{Feedback, Gate, Gathers};
+use crate::feedback::{Feedback, Gate, Gathers};
 use crate::srme::largest;
 
 /// In dominant periods: the step between the times that are solved for, how far Θ stays from each and from zero, and

@@ -12,7 +12,7 @@ use super::scan::{Match, Scan};
 use super::traces::Traces;
 use super::{Earth, Estimate};
 use crate::Wavelet;
-use crate::srme::feedback::{Feedback, Gathers, copy};
+use crate::feedback::{Feedback, Gathers, copy};
 use crate::srme::{Srme, largest};
 use crate::transform::narrow;
 use crate::units::rounded;

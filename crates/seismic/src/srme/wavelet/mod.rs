@@ -21,8 +21,8 @@ use redatum_ops::{Evaluator, KernelSpec};
 use serde::{Deserialize, Serialize};
 
 use super::Srme;
-use super::feedback::{Feedback, bytes_per_column};
 use crate::Wavelet;
+use crate::feedback::{Feedback, bytes_per_column};
 use inversion::{Attempt, ITERATIONS, Inversion};
 use traces::Traces;
 

@@ -9,9 +9,9 @@ use redatum_kernel::Buffer;
 use redatum_ops::RealFft;
 
 use super::frame::{Frame, Spectrum, smoothed, times, widen};
+use crate::feedback::fade_end;
 use crate::geometry::{distance, middle, nearest_in_plan};
 use crate::pulse::halving_index;
-use crate::srme::feedback::fade_end;
 use crate::units::rounded;
 use crate::{Sampling, Survey};
 

@@ -147,7 +147,7 @@ impl Workspace {
         self.write(name, bytes);
     }
 
-    pub(in crate::marine) fn table(&self, name: &str, stations: &[Position]) {
+    pub fn table(&self, name: &str, stations: &[Position]) {
         self.write(name, stations.iter().fold("x,y,z\n".to_owned(), |rows, [x, y, z]| format!("{rows}{x},{y},{z}\n")));
     }
 

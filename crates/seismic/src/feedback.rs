@@ -1,23 +1,25 @@
-//! The loop between the earth and the sea surface, in the operator algebra.
+//! Shot gathers that are fed back through their own kernel, which predicts their multiples.
 
 use std::f32::consts::FRAC_PI_2;
 
 use ndarray::{Array2, Array3};
 use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
-use redatum_error::Result;
+use redatum_error::{Result, bad_input, ensure};
 use redatum_kernel::Buffer;
 use redatum_ops::solve::{Observer, Report, SolverSettings, System, ensure_stable};
 use redatum_ops::{Evaluator, KernelSpec, Layout, Operator, Plan, RealFft, Space, fast_length};
 
+use crate::geometry::{Footprint, distance};
 use crate::transform::narrow;
+use crate::units::rounded;
 use crate::{Sampling, Survey};
 
 /// For each source, `[receiver, time]`. They hold dt and the receivers' weights, as the rows of a kernel do.
-pub(super) type Gathers = Vec<Buffer<f32>>;
+pub(crate) type Gathers = Vec<Buffer<f32>>;
 
 /// The window Θ of several columns, in seconds.
-pub(super) struct Gate {
+pub(crate) struct Gate {
     pub first: f64,
     /// One for each column.
     pub ends: Vec<f64>,
@@ -25,7 +27,7 @@ pub(super) struct Gate {
 }
 
 /// Products with the data's kernel P.
-pub(super) struct Feedback<'e, 'k> {
+pub(crate) struct Feedback<'e, 'k> {
     pub evaluator: &'e mut Evaluator<'k>,
     pub kernel: KernelSpec,
     /// The time axis of the gathers, whose frequencies are the kernel's.
@@ -37,9 +39,18 @@ pub(super) struct Feedback<'e, 'k> {
 impl Feedback<'_, '_> {
     /// The data's own gathers. A product reads them wherever the kernel is, and however it is compressed.
     pub fn rows(&mut self, sources: &[usize]) -> Result<Gathers> {
+        self.shots(sources, self.transposed())
+    }
+
+    /// The same through a filter, which acts before they are cut to the record.
+    pub fn filtered_rows(&mut self, sources: &[usize], spectrum: &[Complex64]) -> Result<Gathers> {
+        self.shots(sources, self.transposed() * self.through(spectrum.iter().copied()))
+    }
+
+    fn shots(&mut self, sources: &[usize], response: Operator) -> Result<Gathers> {
         let stations = self.kernel.shape.sources;
         let impulse = |&source: &usize| Vec::from_iter((0..stations).map(|station| f32::from(station == source)));
-        let operator = self.record() * self.transposed() * Operator::restrict_samples(self.time(), 0..1).adjoint();
+        let operator = self.record() * response * Operator::restrict_samples(self.time(), 0..1).adjoint();
         self.apply(&operator, &Vec::from_iter(sources.iter().map(impulse)))
     }
 
@@ -85,15 +96,15 @@ impl Feedback<'_, '_> {
         let data = self.apply(&(&theta * self.record().adjoint()), &repeated)?;
 
         let forward = self.transposed() * self.through(inverse.iter().copied());
-        let reversed =
-            self.in_time(self.kernel.product().adjoint()) * self.through(inverse.iter().map(Complex64::conj));
+        let reversed = self.correlated() * self.through(inverse.iter().map(Complex64::conj));
         let padded = self.tapered(cut.adjoint(), samples);
         let (filters, _) =
             self.solve_beside_identity(theta * (&forward + reversed) * &padded, data, solver, observer)?;
         self.apply(&(self.record() * forward * padded), &filters)
     }
 
-    fn apply(&mut self, operator: &Operator, gathers: &[impl AsRef<[f32]> + Sync]) -> Result<Gathers> {
+    /// Applies an operator to whole traces.
+    pub fn apply(&mut self, operator: &Operator, gathers: &[impl AsRef<[f32]> + Sync]) -> Result<Gathers> {
         let plan = Plan::new(operator, &Layout::full(operator.domain()?))?;
         self.evaluator.map(&plan.with_output(&Layout::full(operator.range()?)), gathers)
     }
@@ -119,7 +130,7 @@ impl Feedback<'_, '_> {
     }
 
     /// An operator on traces of this many `samples`, after the taper.
-    fn tapered(&self, operator: Operator, samples: usize) -> Operator {
+    pub fn tapered(&self, operator: Operator, samples: usize) -> Operator {
         let Some(taper) = &self.taper else { return operator };
         let weights = Array3::from_shape_fn((1, taper.len(), samples), |(_, station, _)| taper[station] as f32);
         operator * Operator::diagonal(Space::time(taper.len(), samples), weights)
@@ -129,8 +140,14 @@ impl Feedback<'_, '_> {
         Operator::filter(self.time(), spectrum.map(narrow).collect())
     }
 
-    fn transposed(&self) -> Operator {
+    /// u P, on the circular axis.
+    pub fn transposed(&self) -> Operator {
         self.in_time(self.kernel.conjugate_product().adjoint())
+    }
+
+    /// u P*, on the circular axis.
+    pub fn correlated(&self) -> Operator {
+        self.in_time(self.kernel.product().adjoint())
     }
 
     fn in_time(&self, product: Operator) -> Operator {
@@ -138,17 +155,50 @@ impl Feedback<'_, '_> {
         fft.adjoint() * product * fft
     }
 
-    fn record(&self) -> Operator {
+    /// From the circular axis to the record.
+    pub fn record(&self) -> Operator {
         Operator::restrict_samples(self.time(), 0..self.sampling.nt)
     }
 
-    fn time(&self) -> Space {
+    /// The circular axis.
+    pub fn time(&self) -> Space {
         Space::time(self.kernel.shape.sources, self.sampling.fft_length)
     }
 }
 
+/// Refuses a survey for this `command` unless each source stands at the receiver of its index.
+pub(crate) fn ensure_square(survey: &Survey, footprint: &Footprint, command: &str) -> Result<()> {
+    let Survey { sources, receivers, .. } = survey;
+    let tolerance = (footprint.spacing(receivers)[0] / 4.0).max(0.01);
+    let cause = if sources.len() == receivers.len() {
+        let gaps = sources.iter().zip(receivers).map(|(&source, &receiver)| distance(source, receiver));
+        let apart = gaps.enumerate().find(|&(_, gap)| gap > tolerance);
+        apart.map(|(index, gap)| format!("source {index} lies {} m from receiver {index}", rounded(gap)))
+    } else {
+        Some(format!("the kernel has {} sources and {} receivers", sources.len(), receivers.len()))
+    };
+    cause.map_or(Ok(()), |cause| {
+        Err(bad_input!(
+            "a multiple leaves the surface where it arrived, so {command} needs a source at every receiver, but {cause}. \
+             Prepare it with `onto` and `moveout_velocity`, which fill common stations at one depth"
+        ))
+    })
+}
+
+/// Refuses a circular axis that cannot hold the convolution of two records.
+pub(crate) fn ensure_no_wrap_around(sampling: &Sampling) -> Result<()> {
+    ensure!(
+        sampling.fft_length + 1 >= 2 * sampling.nt,
+        "the kernel's FFT has {} samples, so multiples from after the record would wrap around to its start. Prepare \
+         it again with an `fft_length` of at least {}, or with none",
+        sampling.fft_length,
+        2 * sampling.nt - 1
+    );
+    Ok(())
+}
+
 /// A copy of some gathers.
-pub(super) fn copy(gathers: &Gathers) -> Result<Gathers> {
+pub(crate) fn copy(gathers: &Gathers) -> Result<Gathers> {
     let one = |gather: &Buffer<f32>| {
         let mut copy = Buffer::zeros(gather.len())?;
         copy.copy_from_slice(gather);
@@ -159,7 +209,7 @@ pub(super) fn copy(gathers: &Gathers) -> Result<Gathers> {
 
 /// A time axis with the same frequencies and record, and no more samples than the band needs. Data is seldom kept up to
 /// Nyquist, so this saves much of the work between two passes.
-pub(super) fn coarsest(sampling: Sampling) -> Sampling {
+pub(crate) fn coarsest(sampling: Sampling) -> Sampling {
     let Sampling { dt, nt, fft_length, frequencies } = sampling;
     let length = fast_length(2 * frequencies + frequencies / 8).min(fft_length);
     let dt = dt * fft_length as f64 / length as f64;
@@ -167,7 +217,7 @@ pub(super) fn coarsest(sampling: Sampling) -> Sampling {
 }
 
 /// The memory of one column that takes so many iterations.
-pub(super) fn bytes_per_column(survey: &Survey, iterations: usize) -> u64 {
+pub(crate) fn bytes_per_column(survey: &Survey, iterations: usize) -> u64 {
     let Sampling { nt, frequencies, .. } = survey.sampling;
     // Besides the solver's basis: the data, its copies and the answer; and the spectra on both sides of a pass.
     let floats = (iterations + 5) * nt + 6 * frequencies;
@@ -175,7 +225,7 @@ pub(super) fn bytes_per_column(survey: &Survey, iterations: usize) -> u64 {
 }
 
 /// Fades the last samples of a trace, whose cut would ring through a filter that lifts weak frequencies.
-pub(super) fn fade_end(trace: &mut [f32], sampling: &Sampling) {
+pub(crate) fn fade_end(trace: &mut [f32], sampling: &Sampling) {
     let Sampling { dt, nt, .. } = sampling;
     let length = ((4.0 / (sampling.fmax() * dt)) as usize).min(nt / 8);
     for (sample, left) in trace[..*nt].iter_mut().rev().zip(1..=length) {
@@ -184,7 +234,7 @@ pub(super) fn fade_end(trace: &mut [f32], sampling: &Sampling) {
 }
 
 /// The rows `[source, frequency, receiver]` of some gathers, after a filter whose result is cut to the record again.
-pub(super) fn to_rows(gathers: &Gathers, filter: Option<&[Complex64]>, sampling: &Sampling) -> Array3<f32> {
+pub(crate) fn to_rows(gathers: &Gathers, filter: Option<&[Complex64]>, sampling: &Sampling) -> Array3<f32> {
     let nt = sampling.nt;
     let receivers = gathers[0].len() / nt;
     let fft = RealFft::new(sampling.fft_length);
