@@ -6,7 +6,7 @@ use std::path::Path;
 
 use ndarray::{Array2, Array3, ArrayD};
 use redatum_error::Result;
-use redatum_store::{Coordinate, Outline, Results};
+use redatum_store::{Axis, Outline, Results};
 use serde_json::Value;
 
 use crate::{Kernel, Report};
@@ -63,17 +63,8 @@ impl Outcome {
             let array = array.into_shape_with_order(shape).expect("as many values, in standard order");
             self.arrays.insert(output.name.into(), array.permuted_axes(order));
         }
-        for axis in outline.axes.iter().chain([&outline.units]) {
-            match &axis.coordinate {
-                Coordinate::Positions(positions) => {
-                    self.coordinates.extend(["x", "y", "z"].iter().zip(0..).map(|(name, index)| {
-                        (format!("{}_{name}", axis.name), positions.iter().map(|position| position[index]).collect())
-                    }))
-                }
-                Coordinate::Values(values, _) => self.coordinates.extend([(axis.name.into(), values.clone())]),
-                Coordinate::Count(_) => {}
-            }
-        }
+        let lists = outline.axes.iter().chain([&outline.units]).flat_map(Axis::lists);
+        self.coordinates.extend(lists.map(|(name, _, values)| (name, values)));
     }
 
     /// Takes out an array of three axes, if there is one of this name.

@@ -10,6 +10,11 @@ pub const USUAL_BATCH: usize = 20;
 /// The most columns in a pass over a streamed kernel.
 const STREAMED_BATCH: usize = 8 * USUAL_BATCH;
 
+/// Of what a unit is called.
+pub(crate) fn plural(noun: &str) -> String {
+    format!("{noun}{}", if noun.ends_with('s') { "es" } else { "s" })
+}
+
 impl Batching {
     /// The columns of this many units.
     pub(crate) fn columns(self, units: usize) -> usize {
@@ -65,7 +70,7 @@ impl<'a> Workload<'a> {
     pub fn beside(&self, resident: u64, memory: Memory) -> Result<usize> {
         let Self { noun, total, least, .. } = self;
         let needed = |columns: usize| self.method.bytes(columns).saturating_add(resident);
-        let smallest = if *least == 1 { format!("one {noun}") } else { format!("{least} {noun}s at once") };
+        let smallest = if *least == 1 { format!("one {noun}") } else { format!("{least} {} at once", plural(noun)) };
         if resident > memory.usable() {
             memory.ensure(needed(*least), &format!("the kernel, with {smallest},"), SMALLER_KERNEL)?;
         }
@@ -74,7 +79,9 @@ impl<'a> Workload<'a> {
         let fitting = Vec::from_iter(1..=*total).partition_point(|&columns| needed(columns) <= memory.usable());
         if let Some(batch) = self.requested {
             let way_out = format!("Use a batch of at most {fitting}");
-            return memory.ensure(needed(batch), &format!("a batch of {batch} {noun}s"), &way_out).map(|()| batch);
+            return memory
+                .ensure(needed(batch), &format!("a batch of {batch} {}", plural(noun)), &way_out)
+                .map(|()| batch);
         }
         // Beyond this a pass is bound by arithmetic, and a larger batch only costs memory and work lost to a kill.
         let most = fitting.min((2 * rayon::current_num_threads()).clamp(USUAL_BATCH, 64));

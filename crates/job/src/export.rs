@@ -32,7 +32,7 @@ pub fn export(
     let shape = [gathers.len(), traces, results.samples.len()];
     let is_single_section = results.gathers.is_empty() && gathers.len() == 1;
     file.write(&match &headers {
-        Some(headers) => headers.of_file(),
+        Some(headers) => headers.of_file(gathers),
         None => npy_header(&shape[usize::from(is_single_section)..]),
     })?;
     progress.begin("gathers", gathers.len() as u64, 0);
@@ -115,7 +115,7 @@ impl<'a> Headers<'a> {
         }
     }
 
-    fn of_file(&self) -> Vec<u8> {
+    fn of_file(&self, gathers: &[usize]) -> Vec<u8> {
         let axis = if self.results.is_depth { "depth, with 1 m stated as 1 ms" } else { "time" };
         let (binned, rows, traces_per_bin) = match &self.gather_rows {
             Some(rows) => ("focal point or source", rows, self.results.traces.len()),
@@ -125,7 +125,7 @@ impl<'a> Headers<'a> {
             Some(midpoints) => ("midpoint", midpoints.counts()),
             None => (binned, [rows.count(), rows.length()]),
         };
-        let description = [
+        let mut description = vec![
             format!("{}, written by redatum {}", self.results.field, env!("CARGO_PKG_VERSION")),
             format!("Samples: 4-byte IEEE floats in {axis}"),
             "The first sample is at the delay (109), with its scalar at 215".into(),
@@ -140,7 +140,17 @@ impl<'a> Headers<'a> {
             },
             "Metres, with scalars at 71 for x and y, and at 69 for the rest".into(),
         ];
+        description.extend(self.slownesses(gathers));
         self.writer.file_header(&description, traces_per_bin)
+    }
+
+    /// Lines with the slowness of each of these gathers, if they are plane waves.
+    fn slownesses(&self, gathers: &[usize]) -> Vec<String> {
+        let entry = |&gather: &usize| Some(format!("{}: {}", gather + 1, self.results.slownesses.get(gather)?));
+        let entries: Vec<_> = gathers.iter().filter_map(entry).collect();
+        let heading = "Plane waves, at the middle of their level. Slowness in s/m by gather:";
+        let heading = entries.first().map(|_| heading.into());
+        heading.into_iter().chain(entries.chunks(2).map(|pair| pair.join(", "))).collect()
     }
 }
 

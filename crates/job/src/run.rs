@@ -11,7 +11,7 @@ use redatum_store::kernel::KernelStore;
 use redatum_store::{Attributes, Destination, Outline, Progress};
 use serde_json::{Value, json};
 
-use crate::batches::Workload;
+use crate::batches::{Workload, plural};
 use crate::inputs::Side;
 use crate::order::to_value;
 use crate::sink::{KernelSink, Sink};
@@ -205,7 +205,7 @@ impl Run<'_, '_> {
         let least = if self.batch.is_some() || batching == Batching::AllAtOnce { most } else { 1 };
         let mut job = StoreJob {
             command: &order.method.clone(),
-            units: format!("{}s", self.noun),
+            units: plural(&self.noun),
             kernels: &stores,
             recipe: Recipe::Method(order),
             bytes_per_unit: self.planned.bytes(least).div_ceil(least as u64),
@@ -261,7 +261,7 @@ impl Run<'_, '_> {
         let planned = &*planned;
         let progress = self.inputs.context.progress;
         let total = planned.outline.units.length();
-        progress.begin(&format!("{}s", self.noun), total as u64, (total - pending.len()) as u64);
+        progress.begin(&plural(&self.noun), total as u64, (total - pending.len()) as u64);
         summary.batch = planned.columns;
         let batches: Vec<_> = pending.chunks(planned.method.batching().units(planned.columns)).collect();
         let next = AtomicUsize::new(0);
@@ -304,14 +304,15 @@ impl Run<'_, '_> {
         let resumed = endings.len() - pending.len();
 
         let place = inputs.target.out.as_ref().map_or(String::new(), |out| format!("{}: ", out.display()));
-        let mut text = format!("{place}{} {} {noun}(s)", kind.heading(), endings.len());
+        let ending = &plural(&noun)[noun.len()..];
+        let mut text = format!("{place}{} {} {noun}({ending})", kind.heading(), endings.len());
         if resumed > 0 {
             text += &format!(" ({resumed} from an earlier run)");
         }
         if iterations > 0 {
             text += &format!(", with residuals up to {residual:.1e} after at most {iterations} iterations");
         }
-        let units = format!("{}s", units.name);
+        let units = plural(units.name);
         let json = json!({
             &units: endings.len(),
             format!("{units}_resumed"): resumed,

@@ -1,6 +1,7 @@
 //! A depth image from Marchenko fields, which are used and dropped a depth at a time.
 //!
-//! The two imaging conditions are in `redatum_seismic::imaging`.
+//! The two imaging conditions are in `redatum_seismic::imaging`, and that of plane waves (Meles et al.) in
+//! `redatum_seismic::marchenko::planes`.
 
 use clap::{Args, ValueEnum};
 use ndarray::{Array3, Axis as ArrayAxis};
@@ -9,13 +10,14 @@ use redatum_job::{Answer, Batching, Finished, Inputs, Method, Solving};
 use redatum_ops::solve::Report;
 use redatum_seismic::geometry::Grid;
 use redatum_seismic::imaging::{Level, correlate};
+use redatum_seismic::marchenko::planes::{Images, Purpose, Slowness};
 use redatum_seismic::marchenko::{Diagnosis, Wavefield};
 use redatum_store::table::Positions;
 use redatum_store::{Attributes, Axis, Batch, Coordinate, Kind, Outline, Output};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::focusing::{Focusing, FocusingSettings, diagnostics_axis};
+use crate::focusing::{Focusing, FocusingSettings, Planes, diagnostics_axis};
 use crate::mdd::reflectivity_unit;
 
 /// An image is lifted no further where the survey lights less than this share, since that would mostly lift noise.
@@ -34,6 +36,11 @@ pub(crate) struct ImageSettings {
     /// Image the fields of single scattering, multiples and all
     #[arg(long)]
     single_scattering: bool,
+    /// Image with plane waves of these slownesses in s/m, along x or as PX:PY: one solve for each at a depth, in place
+    /// of one for each point
+    #[arg(long, value_name = "P,P...", value_delimiter = ',', allow_hyphen_values = true)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    plane_waves: Vec<Slowness>,
     #[command(flatten)]
     #[serde(flatten)]
     focusing: FocusingSettings,
@@ -56,11 +63,33 @@ pub(crate) struct Imaging {
     fields: [Wavefield; 3],
     /// The deconvolution of the first depth, if that is the condition. The others take as much memory.
     first_level: Option<Level>,
+    planes: Option<Planes>,
 }
 
 impl Imaging {
     fn corrects_aperture(&self) -> bool {
-        self.focusing.marchenko.settings().is_tuned && self.first_level.is_none()
+        self.focusing.marchenko.settings().is_tuned && self.first_level.is_none() && self.planes.is_none()
+    }
+
+    /// The solves that one depth takes.
+    fn solves(&self) -> usize {
+        self.planes.as_ref().map_or(self.positions, |planes| planes.slownesses().len())
+    }
+
+    /// From the value and any illumination of each point, and the ending of each solve, of some depths in turn.
+    fn batch_of(&self, values: Vec<f32>, illumination: Vec<f32>, endings: &[(Report, Diagnosis)]) -> Batch {
+        // A depth is reported as its worst solve, with what any of its solves found of the sea surface.
+        let worst = |endings: &[(Report, Diagnosis)]| {
+            let (report, diagnosis) = endings.iter().max_by(|a, b| a.0.residual().total_cmp(&b.0.residual()))?;
+            let surface_multiples = endings.iter().find_map(|(_, diagnosis)| diagnosis.surface_multiples);
+            Some((report.clone(), Diagnosis { surface_multiples, ..*diagnosis }))
+        };
+        let (reports, diagnoses): (Vec<_>, Vec<_>) = endings.chunks(self.solves()).filter_map(worst).unzip();
+        let by_depth =
+            |values| Array3::from_shape_vec((reports.len(), 1, self.positions), values).expect("a value for each point");
+        let images = [values, illumination].into_iter().filter(|values| !values.is_empty()).map(by_depth);
+        let arrays = images.chain(self.focusing.findings_of(&reports, &diagnoses)).collect();
+        Batch { arrays, reports }
     }
 }
 
@@ -68,6 +97,10 @@ impl Method for Imaging {
     type Settings = ImageSettings;
 
     fn plan(settings: &ImageSettings, inputs: &mut Inputs<'_>) -> Result<Self> {
+        ensure!(
+            settings.plane_waves.is_empty() || settings.condition == Condition::Correlation,
+            "`condition` mdd needs the fields of every point, which `plane_waves` never finds; leave out one of the two"
+        );
         let [up, down] = crate::mdd::wavefields(settings.single_scattering);
         let fields = [up, down, Wavefield::Direct];
         let save = Wavefield::ALL.into_iter().filter(|field| fields.contains(field)).collect();
@@ -79,9 +112,10 @@ impl Method for Imaging {
             positions > 0 && points.len().is_multiple_of(positions),
             "an image needs the same positions at each depth"
         );
+        let planes = focusing.plan_planes(&settings.plane_waves, Purpose::Image(positions), inputs)?;
         let first_level =
             (settings.condition == Condition::Mdd).then(|| Level::new(&focusing.marchenko, &points[..positions]));
-        Ok(Self { first_level: first_level.transpose()?, focusing, positions, fields })
+        Ok(Self { first_level: first_level.transpose()?, focusing, positions, fields, planes })
     }
 
     fn outline(&self) -> Outline {
@@ -104,7 +138,7 @@ impl Method for Imaging {
     }
 
     fn batching(&self) -> Batching {
-        Batching::ByPoint(self.positions)
+        Batching::ByPoint(self.solves())
     }
 
     fn gathers_of(&self, depths: &[usize]) -> Vec<usize> {
@@ -112,6 +146,9 @@ impl Method for Imaging {
     }
 
     fn bytes(&self, points: usize) -> u64 {
+        if let Some(planes) = &self.planes {
+            return self.focusing.bytes_of_planes(planes, points, (points / self.solves()).max(1));
+        }
         let survey = self.focusing.survey();
         let two_fields = 8 * (self.positions * survey.sources.len() * survey.sampling.nt) as u64;
         let deconvolving = self.first_level.as_ref().map_or(0, |level| level.bytes(points).saturating_add(two_fields));
@@ -119,6 +156,11 @@ impl Method for Imaging {
     }
 
     fn solve(&self, mut solving: Solving<'_, '_>, depths: &[usize]) -> Result<Batch> {
+        if let Some(planes) = &self.planes {
+            let [up, down, _] = self.fields;
+            let Images { values, endings } = self.focusing.image_planes(planes, solving, depths, [up, down])?;
+            return Ok(self.batch_of(values, Vec::new(), &endings));
+        }
         let survey = self.focusing.survey();
         let marchenko = &self.focusing.marchenko;
         let held = if self.first_level.is_some() { self.positions } else { 0 };
@@ -152,22 +194,7 @@ impl Method for Imaging {
             }
             endings.extend(batch.reports.into_iter().zip(batch.diagnoses));
         }
-        // A depth is reported as its worst point, with what any of its points found of the sea surface.
-        let worst = |endings: &[(Report, Diagnosis)]| {
-            let (report, diagnosis) = endings.iter().max_by(|a, b| a.0.residual().total_cmp(&b.0.residual()))?;
-            let surface_multiples = endings.iter().find_map(|(_, diagnosis)| diagnosis.surface_multiples);
-            Some((report.clone(), Diagnosis { surface_multiples, ..*diagnosis }))
-        };
-        let (reports, diagnoses): (Vec<_>, Vec<_>) = endings.chunks(self.positions).filter_map(worst).unzip();
-        let by_depth =
-            |values| Array3::from_shape_vec((depths.len(), 1, self.positions), values).expect("a value for each point");
-        let arrays = [values, illumination]
-            .into_iter()
-            .filter(|values| !values.is_empty())
-            .map(by_depth)
-            .chain(self.focusing.findings_of(&reports, &diagnoses))
-            .collect();
-        Ok(Batch { arrays, reports })
+        Ok(self.batch_of(values, illumination, &endings))
     }
 
     fn calibration_bytes(&self) -> Option<u64> {
@@ -193,6 +220,6 @@ impl Method for Imaging {
                 illumination.len()
             );
         }
-        self.focusing.report(finished, answer)
+        self.focusing.report_of(if self.planes.is_some() { "depth" } else { "point" }, finished, answer)
     }
 }

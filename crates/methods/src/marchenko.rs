@@ -2,7 +2,8 @@
 //!
 //! It is posed as an inversion, as in Ravasi and Vasconcelos, *On the implementation of large-scale integral operators
 //! with modern HPC solutions*. The equations are in `redatum_seismic::marchenko`, with those for a sea surface
-//! (Singh et al.), for up- and down-going kernels (Ravasi) and for missing sources (Haindl et al.).
+//! (Singh et al.), for up- and down-going kernels (Ravasi) and for missing sources (Haindl et al.). Plane waves follow
+//! Meles et al.
 
 use std::path::PathBuf;
 
@@ -13,12 +14,13 @@ use redatum_error::Result;
 use redatum_job::{Answer, Finished, Inputs, Method, Solving};
 use redatum_seismic::geometry::Grid;
 use redatum_seismic::marchenko::Wavefield;
+use redatum_seismic::marchenko::planes::{Purpose, Slowness};
 use redatum_store::table::Positions;
 use redatum_store::{Axis, Batch, Kind, Outline, Output, attributes};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::focusing::{Focusing, FocusingSettings, diagnostics_axis};
+use crate::focusing::{Focusing, FocusingSettings, Planes, diagnostics_axis};
 
 /// Compute up- and down-going Green's functions at points in the subsurface
 #[derive(Args, Serialize, Deserialize)]
@@ -39,13 +41,25 @@ pub(crate) struct MarchenkoSettings {
     /// Divide out the overburden's transmission. Your own --direct is taken as the true first arrival
     #[arg(long)]
     true_amplitude: bool,
+    /// Plane waves with these slownesses in s/m, along x or as PX:PY. Each field is then the sum of the points' fields,
+    /// times their areas and advanced by P x
+    #[arg(long, value_name = "P,P...", value_delimiter = ',', allow_hyphen_values = true)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    plane_waves: Vec<Slowness>,
+    /// The place that x and y are counted from in P x. 2D omits y [default: 0,0]
+    #[arg(long, value_name = "X,Y", value_delimiter = ',', allow_hyphen_values = true, requires = "plane_waves")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    plane_wave_origin: Vec<f64>,
     #[command(flatten)]
     #[serde(flatten)]
     focusing: FocusingSettings,
 }
 
-/// A unit is a focal point.
-pub(crate) struct Redatuming(Focusing);
+/// A unit is a focal point, or a plane wave over all of them.
+pub(crate) struct Redatuming {
+    focusing: Focusing,
+    planes: Option<Planes>,
+}
 
 impl Method for Redatuming {
     type Settings = MarchenkoSettings;
@@ -58,15 +72,25 @@ impl Method for Redatuming {
             Some(grid) => Ok(Some(Positions { positions: grid.points(), has_y: grid.has_y() })),
             None => settings.points.as_ref().map(|path| inputs.context.positions("points", path)).transpose(),
         };
-        Focusing::plan(&settings.focusing, points, save, settings.true_amplitude, inputs).map(Self)
+        let focusing = Focusing::plan(&settings.focusing, points, save, settings.true_amplitude, inputs)?;
+        let planes =
+            focusing.plan_planes(&settings.plane_waves, Purpose::Fields(&settings.plane_wave_origin), inputs)?;
+        Ok(Self { focusing, planes })
     }
 
     fn outline(&self) -> Outline {
-        let survey = self.0.survey();
+        let survey = self.focusing.survey();
         let sampling = &survey.sampling;
-        let settings = self.0.marchenko.settings();
-        let stations = Axis::positions("station", self.0.marchenko.stations());
+        let settings = self.focusing.marchenko.settings();
+        let stations = Axis::positions("station", self.focusing.marchenko.stations());
         let mut axes = vec![stations, Axis::time(sampling), diagnostics_axis()];
+        let mut units = Axis::positions("point", &self.focusing.points);
+        if let Some(planes) = &self.planes {
+            let slownesses = Axis::slownesses(planes.slownesses().iter().map(|&slowness| slowness.into()).collect());
+            // The points stay, to say where the level lies.
+            axes.push(std::mem::replace(&mut units, slownesses));
+        }
+        let unit = units.name;
         // The focusing functions are at the receivers, wherever the Green's functions are.
         let receiver = if settings.scheme.is_colocated() { "station" } else { "receiver" };
         if settings.save.iter().any(|field| field.is_two_sided()) {
@@ -75,46 +99,55 @@ impl Method for Redatuming {
         }
         let wavefield = |&field: &Wavefield| {
             let axes =
-                if field.is_two_sided() { ["point", receiver, "two_sided_time"] } else { ["point", "station", "time"] };
+                if field.is_two_sided() { [unit, receiver, "two_sided_time"] } else { [unit, "station", "time"] };
             Output::new(field.name(), title_of(field), &axes).in_unit(Output::ARBITRARY_UNIT)
         };
-        let mut outputs: Vec<_> = settings.save.iter().map(wavefield).chain(self.0.finding_outputs("point")).collect();
-        outputs.extend(settings.true_amplitude.map(|_| Output::new("transmission", "transmission", &["point"])));
+        let mut outputs: Vec<_> =
+            settings.save.iter().map(wavefield).chain(self.focusing.finding_outputs(unit)).collect();
+        outputs.extend(settings.true_amplitude.map(|_| Output::new("transmission", "transmission", &[unit])));
         let described = json!({"dt": sampling.dt, "nt": sampling.nt, "fmax": sampling.fmax(), "dimensions": survey.dimensions as u8});
-        let units = Axis::positions("point", &self.0.points);
         Outline { kind: Kind::Greens, units, axes, outputs, solver: settings.solver, attributes: attributes(described) }
     }
 
-    fn bytes(&self, points: usize) -> u64 {
-        self.0.bytes_per_point.saturating_mul(points as u64)
+    fn gathers_of(&self, units: &[usize]) -> Vec<usize> {
+        if self.planes.is_some() { (0..self.focusing.points.len()).collect() } else { units.into() }
     }
 
-    fn solve(&self, mut solving: Solving<'_, '_>, points: &[usize]) -> Result<Batch> {
-        let solved = self.0.solve(&mut solving, points)?;
+    fn bytes(&self, units: usize) -> u64 {
+        let Some(planes) = &self.planes else { return self.focusing.bytes_per_point.saturating_mul(units as u64) };
+        let solves_opposite = self.focusing.marchenko.settings().save.contains(&Wavefield::GPlus);
+        self.focusing.bytes_of_planes(planes, if solves_opposite { 2 * units } else { units }, 1)
+    }
+
+    fn solve(&self, mut solving: Solving<'_, '_>, units: &[usize]) -> Result<Batch> {
+        let solved = match &self.planes {
+            Some(planes) => self.focusing.redatum_planes(planes, solving, units)?,
+            None => self.focusing.solve(&mut solving, units)?,
+        };
         let mut arrays: Vec<_> = solved.wavefields.into_iter().map(|(_, traces)| traces).collect();
-        arrays.extend(self.0.findings_of(&solved.reports, &solved.diagnoses));
-        if self.0.marchenko.settings().true_amplitude.is_some() {
+        arrays.extend(self.focusing.findings_of(&solved.reports, &solved.diagnoses));
+        if self.focusing.marchenko.settings().true_amplitude.is_some() {
             let transmission =
-                |(point, _, _): (usize, usize, usize)| solved.diagnoses[point].transmission.unwrap_or(f64::NAN) as f32;
-            arrays.push(Array3::from_shape_fn((points.len(), 1, 1), transmission));
+                |(unit, _, _): (usize, usize, usize)| solved.diagnoses[unit].transmission.unwrap_or(f64::NAN) as f32;
+            arrays.push(Array3::from_shape_fn((units.len(), 1, 1), transmission));
         }
         Ok(Batch { arrays, reports: solved.reports })
     }
 
     fn calibration_bytes(&self) -> Option<u64> {
-        self.0.calibration_bytes()
+        self.focusing.calibration_bytes()
     }
 
     fn calibrate(&self, solving: Solving<'_, '_>) -> Result<Value> {
-        self.0.calibrate(solving)
+        self.focusing.calibrate(solving)
     }
 
     fn set_calibration(&mut self, found: Value) -> Result<()> {
-        self.0.set_calibration(found)
+        self.focusing.set_calibration(found)
     }
 
     fn report(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
-        self.0.report(finished, answer)
+        self.focusing.report_of(if self.planes.is_some() { "plane wave" } else { "point" }, finished, answer)
     }
 }
 

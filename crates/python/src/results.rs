@@ -39,13 +39,7 @@ fn layout_of(outline: &Outline) -> Value {
     let mut arrays = Vec::new();
     for axis in [&outline.units].into_iter().chain(&outline.axes) {
         let coordinate = |name: String, unit: &str| json!({"name": name, "dimensions": [axis.name], "attributes": {"units": unit}, "is_coordinate": true});
-        match axis.coordinate {
-            Coordinate::Positions(_) => {
-                arrays.extend(["x", "y", "z"].map(|name| coordinate(format!("{}_{name}", axis.name), "m")));
-            }
-            Coordinate::Values(_, unit) => arrays.push(coordinate(axis.name.into(), unit)),
-            Coordinate::Count(_) => {}
-        }
+        arrays.extend(axis.lists().into_iter().map(|(name, unit, _)| coordinate(name, unit)));
     }
     arrays.extend(outline.outputs.iter().map(|output| {
         let attributes = json!({"long_name": output.title, "units": output.unit});
@@ -109,6 +103,7 @@ pub enum Along {
     Count(usize),
     Values(Vec<f64>),
     Positions(Vec<[f64; 3]>),
+    Slownesses(Vec<[f64; 2]>),
 }
 
 /// Writes a store. The first of the `axes` is that of the units. Each array has its name, its axes, and the path of a
@@ -130,6 +125,7 @@ pub fn save_result(
                 Along::Count(count) => Coordinate::Count(count),
                 Along::Values(values) => Coordinate::Values(values, ""),
                 Along::Positions(positions) => Coordinate::Positions(positions),
+                Along::Slownesses(slownesses) => Coordinate::Slownesses(slownesses),
             };
             Axis { name: lasting(&name), coordinate }
         });

@@ -5,11 +5,13 @@ use redatum_ops::solve::SolverSettings;
 use redatum_seismic::Sampling;
 use redatum_seismic::geometry::Position;
 
-use crate::zarr::{ArraySpec, Blueprint, Fixed};
+use crate::zarr::{ArraySpec, Blueprint, Fixed, position_names};
 use crate::{Attributes, Destination, Kind, Progress, Writer};
 
 /// Samples in a chunk, at most: few files, and still a part of a large survey can be read alone.
 const CHUNK_SAMPLES: usize = 1 << 20;
+/// The dimension of plane waves.
+pub(crate) const SLOWNESS: &str = "slowness";
 
 /// A named dimension of some arrays.
 #[derive(Clone, Debug)]
@@ -27,6 +29,8 @@ pub enum Coordinate {
     Positions(Vec<Position>),
     /// Numbers with their unit, which are stored under the axis's name.
     Values(Vec<f64>, &'static str),
+    /// The x and y of plane waves' slownesses, which are stored under the axis's name and as `NAME_y`.
+    Slownesses(Vec<[f64; 2]>),
     /// So many items that have only their index.
     Count(usize),
 }
@@ -35,6 +39,11 @@ impl Axis {
     /// An axis of places.
     pub fn positions(name: &'static str, positions: &[Position]) -> Self {
         Self { name, coordinate: Coordinate::Positions(positions.into()) }
+    }
+
+    /// The axis `slowness`, of plane waves with these `[x, y]` in s/m.
+    pub fn slownesses(slownesses: Vec<[f64; 2]>) -> Self {
+        Self { name: SLOWNESS, coordinate: Coordinate::Slownesses(slownesses) }
     }
 
     /// The axis `time`: the record, from t = 0.
@@ -54,16 +63,29 @@ impl Axis {
         match &self.coordinate {
             Coordinate::Positions(positions) => positions.len(),
             Coordinate::Values(values, _) => values.len(),
+            Coordinate::Slownesses(slownesses) => slownesses.len(),
             Coordinate::Count(count) => *count,
         }
     }
 
-    fn stored(&self) -> Vec<Fixed> {
+    /// The lists that say what stands along it, each with its name and its unit.
+    pub fn lists(&self) -> Vec<(String, &'static str, Vec<f64>)> {
         match &self.coordinate {
-            Coordinate::Positions(positions) => Fixed::positions(self.name, positions).into(),
-            Coordinate::Values(values, unit) => vec![Fixed::new(self.name, self.name, unit, values.iter().copied())],
+            Coordinate::Positions(positions) => {
+                let list = |(axis, name): (usize, String)| (name, "m", positions.iter().map(|at| at[axis]).collect());
+                position_names(self.name).into_iter().enumerate().map(list).collect()
+            }
+            Coordinate::Values(values, unit) => vec![(self.name.into(), unit, values.clone())],
+            Coordinate::Slownesses(slownesses) => {
+                let (x, y) = slownesses.iter().map(|&[x, y]| (x, y)).unzip();
+                vec![(self.name.into(), "s/m", x), (format!("{}_y", self.name), "s/m", y)]
+            }
             Coordinate::Count(_) => Vec::new(),
         }
+    }
+
+    fn stored(&self) -> Vec<Fixed> {
+        self.lists().into_iter().map(|(name, unit, values)| Fixed::new(&name, self.name, unit, values)).collect()
     }
 }
 
@@ -183,10 +205,12 @@ impl Outline {
         let mut chunk = [traces_in_chunk, samples].into_iter().skip(3 - output.axes.len());
         let mut chunk_of = |axis: &Axis| if axis.name == self.units.name { 1 } else { chunk.next().unwrap_or(1) };
         let axes: Vec<_> = self.axes_of(output).map(|axis| (axis.name, axis.length(), chunk_of(axis))).collect();
-        let located = self.axes_of(output).filter(|axis| matches!(axis.coordinate, Coordinate::Positions(_)));
-        let located: Vec<_> = located.map(|axis| axis.name).collect();
+        // xarray takes a list with its axis's own name for a coordinate, and must be told of the others.
+        let others =
+            |axis: &Axis| Vec::from_iter(axis.lists().into_iter().map(|list| list.0).filter(|name| name != axis.name));
+        let located: Vec<_> = self.axes_of(output).flat_map(others).collect();
         let array =
             ArraySpec::new::<f32>(output.name, &axes).with("long_name", output.title).with("units", output.unit);
-        if located.is_empty() { array } else { array.located_by(&located) }
+        if located.is_empty() { array } else { array.with("coordinates", &located.join(" ")) }
     }
 }

@@ -8,9 +8,11 @@ use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex32;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_ops::RealFft;
-use redatum_seismic::geometry::Position;
+use redatum_seismic::geometry::{Position, middle};
+use redatum_seismic::marchenko::planes::Slowness;
 
 use crate::kernel::KernelStore;
+use crate::outline::SLOWNESS;
 use crate::zarr::Chunked;
 use crate::{Kind, Store};
 
@@ -32,6 +34,8 @@ pub struct Results {
     pub field: String,
     /// The source or the focal point of each gather. A section is one gather that has none.
     pub gathers: Vec<Position>,
+    /// If the gathers are plane waves, the slowness of each. Their position is then the middle of their level.
+    pub slownesses: Vec<Slowness>,
     /// Of each trace in a gather.
     pub traces: Vec<Position>,
     /// Of each sample: seconds, or in an image metres.
@@ -67,6 +71,29 @@ impl Store {
             fields.push(TOTAL.into());
         }
         fields
+    }
+
+    /// The slownesses of its plane waves. Most stores have none.
+    ///
+    /// # Errors
+    /// If their lists are damaged.
+    pub fn slownesses(&self) -> Result<Vec<Slowness>> {
+        if !self.has(SLOWNESS) {
+            return Ok(Vec::new());
+        }
+        let [x, y] = [SLOWNESS.into(), format!("{SLOWNESS}_y")].map(|name| self.list::<f64>(&name));
+        Ok(x?.into_iter().zip(y?).map(|(x, y)| Slowness { x, y }).collect())
+    }
+
+    /// Where each index of a dimension of gathers lies.
+    fn gather_positions(&self, dimension: &str) -> Result<Vec<Position>> {
+        if dimension != SLOWNESS {
+            return self.positions(dimension);
+        }
+        // A selection that Python has saved no longer has its points.
+        let level = self.positions(if self.has("point_x") { "point" } else { "station" })?;
+        let centre = middle(&level).map(|metres| (metres * 1e3).round() / 1e3 + 0.0);
+        Ok(vec![centre; self.slownesses()?.len()])
     }
 
     /// The store's own name for the field that a user asks for, or its chief field.
@@ -112,6 +139,11 @@ impl GreensStore {
     /// If it is of another kind, unfinished or damaged, or lacks a field.
     pub fn open(path: &Path, needed: &[&str]) -> Result<Self> {
         let store = Store::open(path)?.expect(Kind::Greens)?;
+        ensure!(
+            !store.has(SLOWNESS),
+            "{} holds plane waves, and this needs the fields of each focal point; run marchenko without `plane_waves`",
+            store.place()
+        );
         for field in needed {
             ensure!(store.has(field), "{} has no {field}; run marchenko again with {field} in `save`", store.place());
         }
@@ -144,6 +176,7 @@ impl Results {
             return Ok(Self {
                 field,
                 gathers: survey.sources,
+                slownesses: Vec::new(),
                 traces: survey.receivers,
                 samples,
                 is_depth: false,
@@ -154,7 +187,7 @@ impl Results {
         let [up, down] = PARTS_OF_TOTAL;
         let array = store.array(if field == TOTAL { up } else { &field })?;
         let (gathers, traces, samples) = match &array.dimensions()[..] {
-            [gather, trace, sample] => (store.positions(gather)?, store.positions(trace)?, sample.clone()),
+            [gather, trace, sample] => (store.gather_positions(gather)?, store.positions(trace)?, sample.clone()),
             [trace, sample] => (Vec::new(), store.positions(trace)?, sample.clone()),
             _ => return Err(bad_input!("{field} of {} holds no traces", store.place())),
         };
@@ -167,7 +200,7 @@ impl Results {
         } else {
             Values::Traces(Box::new(checked(array)?))
         };
-        Ok(Self { field, gathers, traces, samples, is_depth, are_shots, values })
+        Ok(Self { field, gathers, slownesses: store.slownesses()?, traces, samples, is_depth, are_shots, values })
     }
 
     /// The number of gathers.

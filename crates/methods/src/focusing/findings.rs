@@ -63,7 +63,13 @@ impl Focusing {
 
     /// Says why the solves stopped and what they found of the data, and warns of what is wrong with it.
     pub fn report(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
+        self.report_of("point", finished, answer)
+    }
+
+    /// [`Focusing::report`], whose warnings call a unit by this `noun`.
+    pub fn report_of(&self, noun: &str, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
         let findings = Findings {
+            noun,
             finished,
             scheme: self.marchenko.settings().scheme,
             diagnostics: finished.rows("diagnostics")?,
@@ -133,6 +139,7 @@ fn median_of(values: impl Iterator<Item = f32>) -> Option<f64> {
 
 /// What a finished result holds of its solves. A list is empty if its store has no such array.
 struct Findings<'a> {
+    noun: &'a str,
     finished: &'a Finished<'a>,
     scheme: Scheme,
     diagnostics: Vec<Vec<f32>>,
@@ -188,6 +195,7 @@ impl Findings<'_> {
     }
 
     fn doubt_residuals(&self, solver: &SolverSettings) -> Option<String> {
+        let noun = self.noun;
         let Finished { endings, above_tolerance, .. } = self.finished;
         let is_alarming = |&unit: &usize| {
             if self.scheme == Scheme::Rayleigh && solver.has_default_stop() {
@@ -208,7 +216,7 @@ impl Findings<'_> {
             "a wrong scale of the reflection response"
         };
         Some(format!(
-            "{} of {} point(s), first point {first}, ended above the tolerance of {}, with residuals up to {:.3e} after \
+            "{} of {} {noun}(s), first {noun} {first}, ended above the tolerance of {}, with residuals up to {:.3e} after \
              {} iterations. They are kept. Likely causes are {cause}, dead traces, \
              noise, or stations too far apart{way_out}",
             alarming.len(),
@@ -222,8 +230,9 @@ impl Findings<'_> {
     fn doubt_transmission(&self) -> Option<String> {
         let is_wrong = |value: &f32| value.is_nan() || f64::from(*value) > GREATEST_TRANSMISSION;
         let first = self.transmissions.iter().position(is_wrong)?;
+        let noun = self.noun;
         Some(format!(
-            "for {} point(s), first point {first}, the first arrival of g+ gives no transmission between 0 and 1, so the \
+            "for {} {noun}(s), first {noun} {first}, the first arrival of g+ gives no transmission between 0 and 1, so the \
              amplitudes are not true. Check the scale of the data, and the direct wave",
             self.transmissions.iter().filter(|value| is_wrong(value)).count()
         ))

@@ -2,6 +2,7 @@
 
 mod direct;
 mod findings;
+mod planes;
 mod settings;
 mod surface;
 mod tuning;
@@ -27,6 +28,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 pub(crate) use findings::diagnostics_axis;
+pub(crate) use planes::Planes;
 pub(crate) use settings::FocusingSettings;
 
 use crate::scale::Scale;

@@ -105,4 +105,6 @@ def _positions(result: xr.Dataset, axis: str) -> NDArray[Any]:
 def _along(result: xr.Dataset, axis: str) -> int | list[Any]:
     if f"{axis}_x" in result.coords:
         return list(_positions(result, axis).tolist())
+    if axis == "slowness":
+        return list(np.stack([result["slowness"].values, result["slowness_y"].values], axis=1).tolist())
     return list(result[axis].values.tolist()) if axis in result.coords else result.sizes[axis]

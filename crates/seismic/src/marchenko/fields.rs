@@ -24,10 +24,15 @@ pub(super) fn parts<const N: usize>(spaces: [Space; N]) -> [Operator; N] {
 
 /// An operator on one field, applied to each of two.
 pub(super) fn on_both(operator: &Operator) -> Operator {
-    match operator.domain() {
-        Ok(domain) => stack(parts([domain[0]; 2]).map(|part| operator * part)),
+    on_each([operator.clone(), operator.clone()])
+}
+
+/// Two operators on one space, each applied to one of two fields.
+pub(super) fn on_each(operators: [Operator; 2]) -> Operator {
+    match operators[0].domain() {
+        Ok(domain) => stack(operators.iter().zip(parts([domain[0]; 2])).map(|(operator, part)| operator * part)),
         // It carries its error on to whoever plans it.
-        Err(_) => operator.clone(),
+        Err(_) => operators[0].clone(),
     }
 }
 
@@ -45,9 +50,10 @@ pub(super) fn draw(
     single_scattering: &[Buffer<f32>],
     solutions: Vec<Buffer<f32>>,
 ) -> Result<Vec<(Wavefield, Array3<f32>)>> {
-    let (points, _, nt) = direct.dim();
-    let empty =
-        |&(field, traces, _): &(Wavefield, usize, Plan)| (field, Array3::zeros((points, traces, field.samples(nt))));
+    let points = direct.dim().0;
+    let empty = |(field, traces, plan): &(Wavefield, usize, Plan)| {
+        (*field, Array3::zeros((points, *traces, plan.output().floats() / traces)))
+    };
     let mut wavefields: Vec<_> = plans.iter().map(empty).collect();
     let mut state = Vec::new();
     for (column, solution) in solutions.into_iter().enumerate() {

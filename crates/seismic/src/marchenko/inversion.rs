@@ -10,7 +10,7 @@ use redatum_ops::solve::{FactoredSolution, FactoredSystem, Form, Observer, Solve
 use redatum_ops::{Evaluator, KernelSpec, Layout, Operator, Plan};
 
 use super::equations::Focused;
-use super::fields::{draw, on_both, parts, stack};
+use super::fields::{draw, on_both, on_each, parts, stack};
 use super::rayleigh::{Balance, ensure_up_is_weaker};
 use super::representation::{Representation, Windows};
 use super::{Marchenko, Nearby, Scheme, Wavefield};
@@ -29,18 +29,50 @@ pub(super) struct Inversion {
 }
 
 /// The planned solve, from y₀ to a [`Representation::solution`].
-struct Solve {
-    data: Plan,
-    method: Method,
+pub(super) struct Solve {
+    pub data: Plan,
+    pub method: Method,
     /// How the solution is stored.
-    solution: Layout,
+    pub solution: Layout,
 }
 
-enum Method {
+pub(super) enum Method {
     /// GMRES, whose products make up the solution.
     Factored(Box<FactoredSystem>),
     /// Any other solver, with the plan from its unknown to the solution.
     General(Box<System>, Box<Plan>),
+}
+
+impl Solve {
+    pub fn bytes_per_column(&self) -> u64 {
+        match &self.method {
+            Method::Factored(system) => system.bytes_per_column(),
+            Method::General(system, to_solution) => system.bytes_per_column() + to_solution.bytes_per_column(),
+        }
+    }
+
+    pub fn run(
+        self,
+        evaluator: &mut Evaluator<'_>,
+        single_scattering: Vec<Buffer<f32>>,
+        nearby: Nearby,
+        observer: Observer<'_>,
+    ) -> Result<Focused> {
+        let Self { data, method, .. } = self;
+        let unknown_floats = data.output().floats();
+        let data = evaluator.map(&data, &single_scattering)?;
+        let (solutions, reports, spaces) = match method {
+            Method::Factored(system) => {
+                let FactoredSolution { columns, reports, spaces } = system.solve(evaluator, data, &nearby, observer)?;
+                (keep_part(columns, |floats| unknown_floats..floats)?, reports, spaces)
+            }
+            Method::General(system, to_solution) => {
+                let (unknowns, reports) = system.solve_monitored(evaluator, data, Some(&nearby), observer)?;
+                (evaluator.map(&to_solution, &unknowns)?, reports, Vec::new())
+            }
+        };
+        Ok(Focused { single_scattering, solutions, reports, spaces, nearby })
+    }
 }
 
 impl Marchenko {
@@ -82,23 +114,10 @@ impl Marchenko {
 
         let is_aliased = self.aliased(traveltimes, direct);
         let nearby = Nearby::new(self, judged_times.view(), first_arrivals.view(), &single_scattering, &is_aliased);
-        let Solve { data, method, solution } = self.plan_solve(&representation, &windows, &balance)?;
-        let unknown_floats = data.output().floats();
-        let data = evaluator.map(&data, &single_scattering)?;
-        let (solutions, reports, spaces) = match method {
-            Method::Factored(system) => {
-                let FactoredSolution { columns, reports, spaces } = system.solve(evaluator, data, &nearby, observer)?;
-                (keep_part(columns, |floats| unknown_floats..floats)?, reports, spaces)
-            }
-            Method::General(system, to_solution) => {
-                let (unknowns, reports) = system.solve_monitored(evaluator, data, Some(&nearby), observer)?;
-                (evaluator.map(&to_solution, &unknowns)?, reports, Vec::new())
-            }
-        };
-        Ok((
-            Inversion { representation, windows, solution, gains, traveltimes: judged_times, first_arrivals },
-            Focused { single_scattering, solutions, reports, spaces, nearby },
-        ))
+        let solve = self.plan_solve(&representation, &windows, &balance)?;
+        let solution = solve.solution.clone();
+        let focused = solve.run(evaluator, single_scattering, nearby, observer)?;
+        Ok((Inversion { representation, windows, solution, gains, traveltimes: judged_times, first_arrivals }, focused))
     }
 
     /// The most memory that a point takes, whose `traveltimes[1, receiver]` are as long as any.
@@ -111,24 +130,26 @@ impl Marchenko {
         } else {
             self.windows(Array2::from_elem((1, sources), traveltimes[[0, 0]]).view(), traveltimes)
         };
-        let Solve { method, solution, .. } = self.plan_solve(&representation, &windows, &Balance::none(self))?;
-        let solving = match method {
-            Method::Factored(system) => system.bytes_per_column(),
-            Method::General(system, to_solution) => system.bytes_per_column() + to_solution.bytes_per_column(),
-        };
+        let solve = self.plan_solve(&representation, &windows, &Balance::none(self))?;
         let fields = self.settings.save.iter().chain(self.settings.true_amplitude.map(|_| &Wavefield::GPlus));
         let traces = |field: &Wavefield| if field.is_two_sided() { receivers } else { sources };
         let saved: usize = fields.map(|field| traces(field) * field.samples(sampling.nt)).sum();
         let waves = (sources + receivers) * sampling.nt;
-        Ok(solving + 4 * (waves + representation.first_products().floats() + solution.floats() + saved) as u64)
+        let floats = waves + representation.first_products().floats() + solve.solution.floats() + saved;
+        Ok(solve.bytes_per_column() + 4 * floats as u64)
     }
 
     /// The windows of co-located stations, for their `[point, station]` traveltimes.
     fn windows(&self, at_sources: ArrayView2<'_, f64>, at_receivers: ArrayView2<'_, f64>) -> Windows {
-        Windows { sources: self.theta(at_sources), receivers: self.theta(at_receivers) }
+        Windows { sources: self.theta(at_sources), receivers: self.theta(at_receivers), coda: None }
     }
 
-    fn plan_solve(&self, representation: &Representation, windows: &Windows, balance: &Balance) -> Result<Solve> {
+    pub(super) fn plan_solve(
+        &self,
+        representation: &Representation,
+        windows: &Windows,
+        balance: &Balance,
+    ) -> Result<Solve> {
         let Representation { sources, receivers, selection, responses, .. } = representation;
         let solver = self.settings.solver;
         let is_rayleigh = self.settings.scheme == Scheme::Rayleigh;
@@ -160,7 +181,8 @@ impl Marchenko {
         } else {
             windows.receivers.clone()
         };
-        let from_unknown = on_both(&from_unknown);
+        let of_coda = windows.coda.clone().filter(|_| solver.solver != Solver::Neumann);
+        let from_unknown = on_each([from_unknown.clone(), of_coda.unwrap_or(from_unknown)]);
         // A damping is relative to equations of unit size, whatever the size of the wavelet.
         let normalising = is_rayleigh.then(|| on_both(&balance.normalising(sources.frequency)));
         let normalised = |operator: Operator| normalising.iter().fold(operator, |operator, factor| operator * factor);

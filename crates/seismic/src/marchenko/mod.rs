@@ -15,6 +15,7 @@ mod onsets;
 mod overburden;
 mod patches;
 mod placement;
+pub mod planes;
 mod rayleigh;
 mod representation;
 mod scale;

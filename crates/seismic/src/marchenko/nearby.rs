@@ -10,6 +10,7 @@ use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_ops::RealFft;
 use redatum_ops::solve::{Measure, Monitor};
+use redatum_ops::vector::dot;
 
 use super::Marchenko;
 
@@ -19,6 +20,8 @@ const CONE: f64 = 1.077;
 const STATIONS: Range<usize> = 8..32;
 /// The share of the window's offset by which a wavelet that the record's end cuts reaches back.
 const GUARD: f64 = 0.7;
+/// A plane wave is bright where it has this share of its greatest energy.
+const BRIGHT: f64 = 0.5;
 
 /// The stations near a focal point that its direct wave `[station, time]` reaches, nearest first.
 pub(super) fn near_stations(traveltimes: ArrayView1<'_, f64>, direct: ArrayView2<'_, f32>) -> Vec<usize> {
@@ -32,6 +35,22 @@ pub(super) fn near_stations(traveltimes: ArrayView1<'_, f64>, direct: ArrayView2
     near.into_iter().step_by(step).collect()
 }
 
+/// A plane wave's counterpart of the near stations: a spread of those at which `wave[station, time]`, times the
+/// station's factor, is bright.
+pub(super) fn bright_stations(wave: ArrayView2<'_, f32>, factors: &[f64]) -> Vec<usize> {
+    let energy = |(trace, factor): (ArrayView1<'_, f32>, &f64)| {
+        let trace = trace.to_slice().expect("standard order");
+        factor * factor * dot(trace, trace)
+    };
+    let energies: Vec<_> = wave.outer_iter().zip(factors).map(energy).collect();
+    let least = BRIGHT * energies.iter().copied().fold(0.0, f64::max);
+    let bright: Vec<_> = (0..energies.len()).filter(|&station| energies[station] > least).collect();
+    bright.iter().copied().step_by(bright.len().div_ceil(STATIONS.end).max(1)).collect()
+}
+
+/// A near station, with the samples of g⁻ that are past the window and that the record's end does not touch.
+pub(super) type Stretch = (usize, Range<usize>);
+
 /// The near traces of each point of a batch.
 pub(super) struct Nearby {
     fft: RealFft,
@@ -41,8 +60,7 @@ pub(super) struct Nearby {
 }
 
 struct Point {
-    /// Each near station, with the samples of g⁻ that are past the window and that the record's end does not touch.
-    stretches: Vec<(usize, Range<usize>)>,
+    stretches: Vec<Stretch>,
     /// Those samples of g₀⁻.
     single_scattering: Vec<f32>,
     is_aliased: bool,
@@ -59,6 +77,33 @@ impl Nearby {
         is_aliased: &[bool],
     ) -> Self {
         let window = marchenko.window(traveltimes);
+        let of_point = |column: usize| {
+            let stretch = |station: usize| {
+                Self::stretch(marchenko, station, window.half_widths[[column, station]], traveltimes[[column, station]])
+            };
+            let direct = direct.index_axis(ndarray::Axis(0), column);
+            near_stations(traveltimes.row(column), direct).into_iter().map(stretch).collect()
+        };
+        let stretches = (0..traveltimes.nrows()).into_par_iter().map(of_point).collect();
+        Self::along(marchenko, stretches, single_scattering, is_aliased)
+    }
+
+    /// The stretch of a station whose window ends at the sample `edge`, and whose direct wave has this traveltime.
+    pub fn stretch(marchenko: &Marchenko, station: usize, edge: usize, traveltime: f64) -> Stretch {
+        let sampling = marchenko.survey.sampling;
+        // f⁺ begins a traveltime before zero, so g⁻ needs the record that much beyond its own time.
+        let lost = (traveltime + GUARD * marchenko.settings.window_offset) / sampling.dt;
+        let end = sampling.nt.saturating_sub(lost.ceil() as usize);
+        (station, edge.saturating_add(marchenko.settings.window_taper).min(end)..end)
+    }
+
+    /// As [`Nearby::new`], with these stretches of each column.
+    pub fn along(
+        marchenko: &Marchenko,
+        stretches: Vec<Vec<Stretch>>,
+        single_scattering: &[impl AsRef<[f32]> + Sync],
+        is_aliased: &[bool],
+    ) -> Self {
         let sampling = marchenko.survey.sampling;
         let warm_up = marchenko.settings.scheme.warm_up(marchenko.settings.solver.solver);
         let mut nearby = Self {
@@ -67,23 +112,12 @@ impl Nearby {
             warm_up,
             points: Vec::new(),
         };
-        let point = |column: usize| {
-            let direct = direct.index_axis(ndarray::Axis(0), column);
-            let stations = near_stations(traveltimes.row(column), direct);
-            let stretch = |&station: &usize| {
-                // f⁺ begins a traveltime before zero, so g⁻ needs the record that much beyond its own time.
-                let lost = (traveltimes[[column, station]] + GUARD * marchenko.settings.window_offset) / sampling.dt;
-                let end = sampling.nt.saturating_sub(lost.ceil() as usize);
-                (station, window.half_widths[[column, station]].saturating_add(window.taper).min(end)..end)
-            };
-            let stretches: Vec<_> = stations.iter().map(stretch).collect();
-            Point {
-                single_scattering: nearby.cut(&stretches, single_scattering[column].as_ref()),
-                stretches,
-                is_aliased: is_aliased[column],
-            }
+        let point = |(column, stretches): (usize, Vec<Stretch>)| Point {
+            single_scattering: nearby.cut(&stretches, single_scattering[column].as_ref()),
+            stretches,
+            is_aliased: is_aliased[column],
         };
-        nearby.points = (0..traveltimes.nrows()).into_par_iter().map(point).collect();
+        nearby.points = stretches.into_par_iter().enumerate().map(point).collect();
         nearby
     }
 
@@ -99,7 +133,7 @@ impl Nearby {
     }
 
     /// The stretches of `spectra[station, frequency]` in time, one after another, up to a constant factor.
-    fn cut(&self, stretches: &[(usize, Range<usize>)], spectra: &[f32]) -> Vec<f32> {
+    fn cut(&self, stretches: &[Stretch], spectra: &[f32]) -> Vec<f32> {
         let spectra: &[Complex32] = bytemuck::cast_slice(spectra);
         let mut trace = vec![0.0; self.fft.length()];
         let mut scratch = vec![0.0; self.fft.scratch_len()];

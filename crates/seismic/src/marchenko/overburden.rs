@@ -70,6 +70,16 @@ impl Overburden {
         }
     }
 
+    /// The rays from the point with this index to each station.
+    pub(super) fn rays(&self, stations: &[Position], index: usize, point: Position) -> Vec<Ray> {
+        match self {
+            Self::Model(model, _) => model.rays(point, stations),
+            Self::Constant(_) | Self::Traveltimes(..) => {
+                Ray::straight(point, stations, self.traveltimes(stations, index, point))
+            }
+        }
+    }
+
     /// The `traveltimes[point, station]` and the direct `waves[point, station, time]` of `nt` samples, for those of
     /// `points` that have these indices. Through a model, the waves have the amplitudes of their rays.
     pub fn direct_waves(
@@ -84,13 +94,7 @@ impl Overburden {
         let mut waves = Array3::zeros((indices.len(), stations.len(), nt));
         let results = traveltimes.axis_iter_mut(Axis(0)).into_par_iter().zip(waves.axis_iter_mut(Axis(0)));
         results.zip(indices).for_each(|((mut times, traces), &index)| {
-            let point = points[index];
-            let rays = match self {
-                Self::Model(model, _) => model.rays(point, stations),
-                Self::Constant(_) | Self::Traveltimes(..) => {
-                    Ray::straight(point, stations, self.traveltimes(stations, index, point))
-                }
-            };
+            let rays = self.rays(stations, index, points[index]);
             times.iter_mut().zip(&rays).for_each(|(time, ray)| *time = ray.traveltime);
             wave.add_rays(&rays, traces);
         });

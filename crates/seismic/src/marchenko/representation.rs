@@ -15,7 +15,7 @@ use redatum_kernel::Buffer;
 use redatum_ops::{Evaluator, KernelSpec, Layout, Operator, Plan, Port, Space, Support};
 
 use super::equations::scaled;
-use super::fields::{centred, on_both, parts, stack};
+use super::fields::{centred, on_both, on_each, parts, stack};
 use super::{Marchenko, Scheme, Wavefield};
 
 /// The fields at the sources, or those at the receivers.
@@ -43,6 +43,8 @@ impl Side {
 pub(super) struct Windows {
     pub sources: Operator,
     pub receivers: Operator,
+    /// That of the second equation and of the coda of h, if it is not that of f⁻. The stations are then co-located.
+    pub coda: Option<Operator>,
 }
 
 pub(super) struct Representation {
@@ -99,7 +101,8 @@ impl Representation {
 
     /// From the spectra of y⁻ and y⁺ to their parts inside the window.
     pub fn windowed(&self, windows: &Windows) -> Operator {
-        on_both(&(&windows.sources * self.sources.fft.adjoint()))
+        let windows = [&windows.sources, windows.coda.as_ref().unwrap_or(&windows.sources)];
+        on_each(windows.map(|window| window * self.sources.fft.adjoint()))
     }
 
     /// From y⁻ and y⁺ of the direct wave to the data of the two equations.

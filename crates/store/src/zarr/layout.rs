@@ -13,7 +13,7 @@ pub(super) const REPLACEMENT: &str = ".redatum-new";
 /// Ends the name of a folder that has been replaced, until it is deleted.
 pub(super) const REPLACED: &str = ".redatum-old";
 
-pub(super) fn position_names(dimension: &str) -> [String; 3] {
+pub(crate) fn position_names(dimension: &str) -> [String; 3] {
     ["x", "y", "z"].map(|axis| format!("{dimension}_{axis}"))
 }
 

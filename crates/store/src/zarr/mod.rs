@@ -37,6 +37,7 @@ pub(crate) use blueprint::{ArraySpec, Blueprint, Fixed};
 pub use claim::Destination;
 pub use header::{Attributes, FORMAT_VERSION, Kind, attributes};
 pub use health::Health;
+pub(crate) use layout::position_names;
 pub use run::SharedRun;
 pub(crate) use shard::Sharding;
 pub(crate) use storage::{Storage, storage, storage_error};

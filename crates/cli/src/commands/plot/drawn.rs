@@ -29,12 +29,15 @@ pub struct Drawn {
 impl Drawn {
     pub fn of_store(path: &Path, field: Option<&str>, wanted: Option<usize>) -> Result<Self> {
         let results = Results::open(path, field)?;
-        let gather = wanted.filter(|_| !results.gathers.is_empty()).unwrap_or_else(|| middle(&results.gathers));
+        let gather = wanted.filter(|_| !results.gathers.is_empty()).unwrap_or_else(|| usual_gather(&results));
         let values = results.read(gather)?;
         let own = results.gathers.get(gather).copied();
         Ok(Self {
             name: format!("{}: {}", path.display(), results.field),
-            heading: own.map_or("Section".into(), heading_at),
+            heading: match results.slownesses.get(gather) {
+                Some(slowness) => format!("Plane wave of {slowness} s/m"),
+                None => own.map_or("Section".into(), heading_at),
+            },
             centre: own.unwrap_or_else(|| results.traces[middle(&results.traces)]),
             positions: Some(results.traces),
             samples: results.samples,
@@ -111,6 +114,13 @@ impl Drawn {
         }
         .into()
     }
+}
+
+/// The most level plane wave, or else the gather in the middle.
+fn usual_gather(results: &Results) -> usize {
+    let slownesses = results.slownesses.iter().enumerate();
+    let level = slownesses.min_by(|a, b| a.1.size().total_cmp(&b.1.size()));
+    level.map_or_else(|| middle(&results.gathers), |(gather, _)| gather)
 }
 
 fn heading_at(position: Position) -> String {

@@ -259,7 +259,9 @@ fn map_of_store(path: &Path) -> Result<Panel> {
         _ => "virtual sources",
     };
     let results = Results::open(path, None)?;
-    Ok(figures::map(path.display().to_string(), &results.traces, Default::default(), (marks, &results.gathers)))
+    let lists = if results.slownesses.is_empty() { Vec::new() } else { Store::open(path)?.lists_of_positions() };
+    let marked = lists.into_iter().find(|(name, _)| name == "point").map_or(results.gathers, |(_, level)| level);
+    Ok(figures::map(path.display().to_string(), &results.traces, Default::default(), (marks, &marked)))
 }
 
 /// The axis that is held, and where.
