@@ -91,8 +91,12 @@ impl Line {
 
     /// All of so many traces in their own order, for those with no usable positions.
     pub fn numbered(count: usize) -> Self {
-        let along = (0..count).map(|trace| trace as f64).collect();
-        Self { traces: (0..count).collect(), along, label: "trace".into() }
+        Self::along((0..count).map(|trace| trace as f64).collect(), "trace")
+    }
+
+    /// All traces in their own order, at these ascending values of something other than a position.
+    pub fn along(along: Vec<f64>, label: &str) -> Self {
+        Self { traces: (0..along.len()).collect(), along, label: label.into() }
     }
 
     /// Draws `values[trace of the line, sample]`.

@@ -39,12 +39,18 @@ pub fn export(
     let mut bytes = Vec::new();
     for (written, &gather) in gathers.iter().enumerate() {
         bytes.clear();
-        for (place, (samples, &receiver)) in results.read(gather)?.rows().into_iter().zip(&results.traces).enumerate() {
+        let mut values = results.read(gather)?;
+        if results.is_by_angle && headers.is_some() {
+            // Seismic programs cannot take NaN, so what is not lit is muted.
+            values.mapv_inplace(|value| if value.is_nan() { 0.0 } else { value });
+        }
+        for (place, (samples, &receiver)) in values.rows().into_iter().zip(&results.traces).enumerate() {
             let Some(headers) = &headers else {
                 bytes.extend(samples.iter().flat_map(|sample| sample.to_le_bytes()));
                 continue;
             };
             let source = results.gathers.get(gather).copied().unwrap_or(receiver);
+            let receiver = if results.is_by_angle { source } else { receiver };
             let trace = NewTrace {
                 index: (written * traces + place) as u64,
                 place: [headers.record(gather), place],
@@ -112,6 +118,7 @@ impl<'a> Headers<'a> {
             y,
             line_start: ruler.start,
             line_step: ruler.step,
+            angle: self.results.is_by_angle.then(|| self.results.traces[trace][0]),
         }
     }
 
@@ -131,7 +138,10 @@ impl<'a> Headers<'a> {
             "The first sample is at the delay (109), with its scalar at 215".into(),
             "Gather number: 9. Trace in gather: 13. Both count from 1".into(),
             "Source or focal point: x 73, y 77, depth 49".into(),
-            "Receiver: x 81, y 85, elevation 41".into(),
+            match self.results.is_by_angle {
+                true => "Angle in degrees: 37. Samples that are not lit are zero".into(),
+                false => "Receiver: x 81, y 85, elevation 41".into(),
+            },
             format!("Of the {binned}: CDP 21, x 181, y 185, inline 189, crossline 193"),
             if inlines == 0 {
                 "The stations lie on no grid, so the bins have no numbers".into()

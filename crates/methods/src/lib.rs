@@ -2,6 +2,7 @@
 //!
 //! This crate is internal: depend on `redatum`. `docs/architecture.md` shows how to add a method.
 
+mod angles;
 mod export;
 mod focusing;
 mod image;
@@ -31,6 +32,7 @@ fn standard_commands() -> Vec<Command> {
         Command::method::<primaries::MultipleElimination>("primaries"),
         Command::method::<marchenko::Redatuming>("marchenko"),
         Command::method::<mdd::Deconvolution>("mdd"),
+        Command::method::<angles::AngleGathers>("angles"),
         Command::method::<image::Imaging>("image"),
         Command::task::<export::Export>("export"),
     ]

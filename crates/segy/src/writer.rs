@@ -46,6 +46,8 @@ pub struct Bin {
     pub line_start: f64,
     /// SU's d2: the step from trace to trace along that line.
     pub line_step: f64,
+    /// In an angle gather, the degrees that stand in the place of the offset.
+    pub angle: Option<f64>,
 }
 
 /// Encodes the parts of one file.
@@ -166,7 +168,7 @@ impl SegyWriter {
         let [sx, sy, sz] = trace.source;
         let [gx, gy, gz] = trace.receiver;
         let offset = (gx - sx).hypot(gy - sy) * if (gx, gy) < (sx, sy) { -1.0 } else { 1.0 };
-        self.set(header, 37, (offset.round() as i32).to_be_bytes());
+        self.set(header, 37, (bin.angle.unwrap_or(offset).round() as i32).to_be_bytes());
         for (byte, metres) in [(41, -gz), (49, sz), (73, sx), (77, sy), (81, gx), (85, gy)] {
             self.set_length(header, byte, metres);
         }

@@ -2,8 +2,11 @@
 //!
 //! This crate is internal: depend on `redatum`. It does no I/O. Units are metres, seconds and hertz; z points down.
 
+pub mod angles;
+mod arrival;
 mod colocation;
 mod direct;
+pub mod double_focusing;
 pub mod eikonal;
 mod feedback;
 pub mod geometry;
@@ -21,6 +24,7 @@ mod resampling;
 mod sampling;
 mod scale_search;
 pub mod separation;
+mod slope;
 pub mod srme;
 mod survey;
 mod transform;

@@ -22,7 +22,7 @@ pub use digest::{digest, label, wavelet_label};
 pub use gathers::Gathers;
 pub use outline::{Axis, Coordinate, List, Outline, Output};
 pub use progress::{Progress, Silent};
-pub use results::{GreensStore, Results};
+pub use results::{GreensStore, LocalStore, Results};
 pub use solved::{Batch, Solved};
 pub use solved_rows::SolvedRows;
 pub use text::{parse_model, read_model};

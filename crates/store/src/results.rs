@@ -8,6 +8,7 @@ use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex32;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_ops::RealFft;
+use redatum_seismic::Sampling;
 use redatum_seismic::geometry::{Position, middle};
 use redatum_seismic::marchenko::planes::Slowness;
 
@@ -20,6 +21,8 @@ use crate::{Kind, Store};
 const KERNEL_ROWS: usize = 32;
 /// The dimensions that the samples of a trace run along.
 const SAMPLE_DIMENSIONS: [&str; 3] = ["time", "two_sided_time", "depth"];
+/// The dimension along which the traces of a gather have angles, and no positions.
+const ANGLE: &str = "angle";
 /// The total field, which no store holds: it is summed when it is read.
 const TOTAL: &str = "g_total";
 /// The arrays whose sum is the total field.
@@ -36,8 +39,10 @@ pub struct Results {
     pub gathers: Vec<Position>,
     /// If the gathers are plane waves, the slowness of each. Their position is then the middle of their level.
     pub slownesses: Vec<Slowness>,
-    /// Of each trace in a gather.
+    /// Of each trace in a gather. In an angle gather, x is the angle in degrees.
     pub traces: Vec<Position>,
+    /// Whether the traces of a gather are angles.
+    pub is_by_angle: bool,
     /// Of each sample: seconds, or in an image metres.
     pub samples: Vec<f64>,
     /// Whether the samples are depths.
@@ -158,6 +163,40 @@ impl GreensStore {
     }
 }
 
+/// A finished store of local reflectivity.
+pub struct LocalStore {
+    /// One for each gather of the reflectivity.
+    pub virtual_sources: Vec<Position>,
+    /// One for each trace of a gather.
+    pub points: Vec<Position>,
+    /// The record, and the band that it was solved in.
+    pub sampling: Sampling,
+    /// The store itself.
+    pub store: Store,
+}
+
+impl LocalStore {
+    /// Checks that the store has the whole reflectivity from t = 0, and that none of its chunks is lost.
+    ///
+    /// # Errors
+    /// If it is of another kind, unfinished or damaged.
+    pub fn open(path: &Path) -> Result<Self> {
+        let store = Store::open(path)?.expect(Kind::Local)?;
+        store.health(false, &crate::Silent)?.damage.into_iter().next().map_or(Ok(()), Err)?;
+        let Results { gathers, traces, samples, .. } = Results::open(path, Some("reflectivity"))?;
+        let dt: f64 = store.attribute("dt")?;
+        ensure!(
+            !gathers.is_empty()
+                && samples.iter().zip(0..).all(|(time, step)| (time / dt - f64::from(step)).abs() < 1e-3),
+            "{}: the reflectivity must have virtual sources, points, and times from zero in steps of {dt} s",
+            store.place()
+        );
+        // A hair more, so that rounding cannot drop the last frequency.
+        let sampling = Sampling::new(dt, samples.len(), None, store.attribute::<f64>("fmax")? * (1.0 + 1e-9))?;
+        Ok(Self { virtual_sources: gathers, points: traces, sampling, store })
+    }
+}
+
 impl Results {
     /// Opens `field`, or the chief array. A kernel gives its traces again, without their weights.
     ///
@@ -178,6 +217,7 @@ impl Results {
                 gathers: survey.sources,
                 slownesses: Vec::new(),
                 traces: survey.receivers,
+                is_by_angle: false,
                 samples,
                 is_depth: false,
                 are_shots: false,
@@ -186,7 +226,12 @@ impl Results {
         }
         let [up, down] = PARTS_OF_TOTAL;
         let array = store.array(if field == TOTAL { up } else { &field })?;
+        let is_by_angle = matches!(&array.dimensions()[..], [_, trace, _] if trace == ANGLE);
         let (gathers, traces, samples) = match &array.dimensions()[..] {
+            [gather, _, sample] if is_by_angle => {
+                let angles = store.list::<f64>(ANGLE)?.into_iter().map(|degrees| [degrees, 0.0, 0.0]);
+                (store.positions(gather)?, angles.collect(), sample.clone())
+            }
             [gather, trace, sample] => (store.gather_positions(gather)?, store.positions(trace)?, sample.clone()),
             [trace, sample] => (Vec::new(), store.positions(trace)?, sample.clone()),
             _ => return Err(bad_input!("{field} of {} holds no traces", store.place())),
@@ -200,7 +245,7 @@ impl Results {
         } else {
             Values::Traces(Box::new(checked(array)?))
         };
-        Ok(Self { field, gathers, slownesses: store.slownesses()?, traces, samples, is_depth, are_shots, values })
+        Ok(Self { field, gathers, slownesses: store.slownesses()?, traces, is_by_angle, samples, is_depth, are_shots, values })
     }
 
     /// The number of gathers.

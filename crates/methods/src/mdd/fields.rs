@@ -2,13 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
+use ndarray::{Array2, Axis};
 use redatum_error::{Result, ensure, warn};
 use redatum_job::Memory;
 use redatum_job::input::{Files, Input, Level, Recorded, Request};
 use redatum_job::prepare::{Preparation, Settings};
 use redatum_kernel::Compression;
 use redatum_seismic::Sampling;
-use redatum_seismic::geometry::Position;
+use redatum_seismic::geometry::{Position, middle, nearest_in_plan};
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::mdd::focal_areas;
 use redatum_seismic::units::check_fmax;
@@ -30,6 +31,45 @@ pub struct Band {
     pub weights: Option<Vec<f64>>,
     /// How it is stored.
     pub compression: Compression,
+}
+
+impl Band {
+    /// Doubts the highest frequency, for traces of `nt` samples.
+    pub(super) fn check(&self, dt: f64, nt: usize) -> Result<()> {
+        if let Some(fmax) = self.fmax {
+            let warning = check_fmax(fmax, &Sampling::new(dt, nt, None, fmax)?)?;
+            warning.iter().for_each(|warning| warn!("{warning}"));
+        }
+        Ok(())
+    }
+
+    /// The name of the store that holds a field's kernel in this band.
+    pub(super) fn name_of(&self, field: &str) -> String {
+        let choices = json!([self.fmax, self.fft_length, self.weights, compression_settings(self.compression)]);
+        format!("{field}-{:08x}", digest(choices.to_string().as_bytes()) as u32)
+    }
+}
+
+/// The down-going field of one focal point, which shows the wavelet and the tapers.
+pub(super) struct Sample {
+    pub point: usize,
+    /// `[station, time]`
+    pub gather: Array2<f32>,
+}
+
+impl Sample {
+    /// That of the middle point of `down[point, station, time]`. Any fault is left for the kernel's build to name.
+    fn of(down: Result<Box<dyn Gathers>>, recorded: &Recorded) -> Option<Self> {
+        let point = middle_point(&recorded.receivers, &recorded.sources);
+        let [stations, points, samples] = recorded.gathers.shape();
+        let down = down.ok().filter(|down| point < points && down.shape() == [points, stations, samples])?;
+        Some(Self { point, gather: down.read(&[point]).ok()?.index_axis_move(Axis(0), 0) })
+    }
+}
+
+/// The focal point that lies nearest to the middle of the stations.
+pub(super) fn middle_point(points: &[Position], stations: &[Position]) -> usize {
+    nearest_in_plan(points, middle(stations))
 }
 
 /// g⁻, ready to be read.
@@ -62,6 +102,7 @@ pub struct Fields {
     fmax: Option<f64>,
     /// What its kernel is named after.
     name: String,
+    pub(super) sample: Option<Sample>,
 }
 
 impl Fields {
@@ -78,8 +119,10 @@ impl Fields {
         request.overrides.dt = Some(dt);
         let files = Files::open(&[path.join(down.name())], None, &request.overrides)?;
         let input = Input::array(path.join(up.name()));
+        let recorded = request.resolve(files, memory, progress)?;
         Ok(Self {
-            down: request.resolve(files, memory, progress)?,
+            sample: Sample::of(Input::array(path.join(down.name())).open(), &recorded),
+            down: recorded,
             up: UpGoing { gathers: input.open()?, input, label: format!("{up} of {fingerprint}") },
             origin: Some(format!("{down} of {fingerprint}")),
             // A hair more, so that rounding cannot drop the last frequency.
@@ -94,7 +137,7 @@ impl Fields {
     /// # Errors
     /// If they cannot be read, or disagree.
     pub fn of_files(
-        [up, down]: [&[PathBuf]; 2],
+        [up, down_paths]: [&[PathBuf]; 2],
         request: &Request,
         memory: Memory,
         progress: &dyn Progress,
@@ -102,13 +145,13 @@ impl Fields {
         let open =
             |paths, request: &Request| request.resolve(Files::open(paths, None, &request.overrides)?, memory, progress);
         let axes @ [station, point, time] = request.axes.unwrap_or([1, 0, 2]);
-        let down = open(down, &Request { axes: Some(axes), gathers_at: Some(Level::Shallow), ..request.clone() })?;
+        let down =
+            open(down_paths, &Request { axes: Some(axes), gathers_at: Some(Level::Shallow), ..request.clone() })?;
         let tables =
             [&down.receivers, &down.sources].map(|found| Some(Positions { positions: found.clone(), has_y: true }));
-        let up = open(
-            up,
-            &Request { axes: Some([point, station, time]), tables, gathers_at: Some(Level::Deep), ..request.clone() },
-        )?;
+        let by_point =
+            Request { axes: Some([point, station, time]), tables, gathers_at: Some(Level::Deep), ..request.clone() };
+        let up = open(up, &by_point)?;
         let name = up.gathers.name();
         ensure!(!up.is_spectrum && !down.is_spectrum, "the fields must be traces in time, not spectra");
         ensure!(
@@ -118,7 +161,8 @@ impl Fields {
             down.dt
         );
         let up = UpGoing { label: label_of(&*up.gathers, progress)?, gathers: up.gathers, input: up.input };
-        Ok(Self { origin: down.gathers.stamp(), down, up, fmax: None, name: "down".into() })
+        let sample = Sample::of(open(down_paths, &by_point).map(|recorded| recorded.gathers), &down);
+        Ok(Self { origin: down.gathers.stamp(), down, up, fmax: None, name: "down".into(), sample })
     }
 
     /// The focal points.
@@ -132,12 +176,8 @@ impl Fields {
     /// If the focal points span no surface, or the band is out of range.
     pub fn split(self, band: Band) -> Result<(DownGoing, UpGoing)> {
         let Recorded { gathers, input, sources, receivers, dt, .. } = self.down;
-        if let Some(fmax) = band.fmax {
-            let warning = check_fmax(fmax, &Sampling::new(dt, gathers.shape()[2], None, fmax)?)?;
-            warning.iter().for_each(|warning| warn!("{warning}"));
-        }
-        let choices = json!([band.fmax, band.fft_length, band.weights, compression_settings(band.compression)]);
-        let name = format!("{}-{:08x}", self.name, digest(choices.to_string().as_bytes()) as u32);
+        band.check(dt, gathers.shape()[2])?;
+        let name = band.name_of(&self.name);
         let weights = Some(band.weights.map_or_else(|| focal_areas(&receivers, &sources), Ok)?);
         let (fmax, fft_length) = (band.fmax.or(self.fmax), band.fft_length);
         let settings = Settings { fmax, fft_length, weights, origin: self.origin, ..Settings::new(dt) };

@@ -3,31 +3,32 @@
 //! It is the second step of Ravasi and Vasconcelos, *On the implementation of large-scale integral operators with
 //! modern HPC solutions*. The solves are in `redatum_seismic::mdd`.
 
+mod double_focusing;
 pub(crate) mod fields;
 mod fit;
 mod kernels;
 mod settings;
+mod stored;
 
 use std::sync::Arc;
 
 use ndarray::{Axis as ArrayAxis, s};
-use redatum_error::{Result, bad_input, ensure, give_warning, size, warn};
-use redatum_job::build::Rows;
-use redatum_job::input::Request;
-use redatum_job::{Answer, Batching, Finished, Inputs, Kernel, KernelValues, Method, Recipe, Solving};
-use redatum_seismic::geometry::Dimensions;
+use redatum_error::{Result, ensure, give_warning, size, warn};
+use redatum_job::{Answer, Batching, Finished, Inputs, Method, Solving};
+use redatum_seismic::angles::Illumination;
+use redatum_seismic::geometry::{Dimensions, Position};
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::mdd::{self, Mdd, find_virtual_sources};
 use redatum_seismic::{Survey, ensure_finite};
-use redatum_storage::{absolute, is_lent};
-use redatum_store::kernel::{KernelStore, compression_settings};
-use redatum_store::{Axis, Batch, Kind, Outline, Output, attributes, digest, label};
+use redatum_store::{Axis, Batch, Gathers, Kind, Outline, Output, attributes, label};
 use serde_json::json;
 
-use crate::kernels::read_weights;
 use crate::sources_at;
-use fields::{Band, Fields};
+use double_focusing::Focused;
 use settings::{MddFiles, MddSettings};
+
+/// The attribute in which a store records its survey, for `angles`.
+pub(crate) const ILLUMINATION: &str = "illumination";
 
 /// The up-going and the down-going field.
 pub(crate) fn wavefields(single_scattering: bool) -> [Wavefield; 2] {
@@ -53,6 +54,9 @@ pub(crate) struct Deconvolution {
     is_kernel_reused: bool,
     /// Set if the up-going field is the job's second kernel, and not its gathers `up`.
     up_kernel: Option<Arc<Survey>>,
+    /// Set if the kernel is that of double focusing, and not G⁺.
+    focused: Option<Focused>,
+    illumination: Illumination,
 }
 
 impl Method for Deconvolution {
@@ -60,7 +64,16 @@ impl Method for Deconvolution {
 
     fn plan(settings: &MddSettings, inputs: &mut Inputs<'_>) -> Result<Self> {
         let are_kernels = inputs.shared(|inputs| kernels::take(&settings.files, inputs))?;
-        let is_kernel_reused = !are_kernels && inputs.shared(|inputs| take_fields(&settings.files, inputs))?;
+        // Only a store's attributes need it, so workers have none.
+        let mut sample = None;
+        let (focused, is_kernel_reused) = inputs.shared(|inputs| {
+            if settings.is_double_focusing() {
+                let (focused, is_reused) =
+                    double_focusing::take(&settings.files, settings.is_adaptive(), &mut sample, inputs)?;
+                return Ok((Some(focused), is_reused));
+            }
+            Ok((None, !are_kernels && stored::take_fields(&settings.files, &mut sample, inputs)?))
+        })?;
         let up_kernel = are_kernels.then(|| inputs.survey("up")).transpose()?;
         let new = if are_kernels { Mdd::of_recorded } else { Mdd::new };
         let mdd = new(Survey::clone(&*inputs.survey("down")?), settings.physics())?;
@@ -75,7 +88,10 @@ impl Method for Deconvolution {
         inputs.identify("fmax", survey.sampling.fmax());
         inputs.identify("fft_length", survey.sampling.fft_length);
         inputs.identify("damping", mdd.settings().relative_damping());
-        let mut deconvolution = Self { mdd, virtual_sources, reading_bytes: 0, is_kernel_reused, up_kernel };
+        let mut illumination = Illumination::new(survey, mdd.settings(), focused.is_some());
+        sample.into_iter().for_each(|sample| illumination.measure(survey, sample.point, sample.gather.view()));
+        let mut deconvolution =
+            Self { mdd, virtual_sources, reading_bytes: 0, is_kernel_reused, up_kernel, focused, illumination };
         deconvolution.reading_bytes = inputs.shared(|inputs| deconvolution.review(inputs))?;
         Ok(deconvolution)
     }
@@ -85,8 +101,8 @@ impl Method for Deconvolution {
         let survey = self.mdd.survey();
         let sampling = &survey.sampling;
         let mut axes = vec![Axis::positions("point", &survey.receivers), Axis::time(sampling)];
-        let is_solved = self.mdd.settings().method != mdd::Method::Adjoint;
-        let unit = if is_solved { reflectivity_unit(survey.dimensions) } else { Output::ARBITRARY_UNIT };
+        let is_true = self.mdd.settings().method != mdd::Method::Adjoint || self.focused.is_some();
+        let unit = if is_true { reflectivity_unit(survey.dimensions) } else { Output::ARBITRARY_UNIT };
         let mut outputs = vec![
             Output::new("reflectivity", "reflectivity", &[SOURCE, "point", "time"]).in_unit(unit),
             Output::new("zero_offset", "reflectivity at zero offset", &[SOURCE, "time"]).in_unit(unit),
@@ -102,6 +118,7 @@ impl Method for Deconvolution {
             "fmax": sampling.fmax(),
             "fft_length": sampling.fft_length,
             "dimensions": survey.dimensions as u8,
+            ILLUMINATION: self.illumination,
         });
         let positions: Vec<_> = self.virtual_sources.iter().map(|&point| survey.receivers[point]).collect();
         let solver = self.mdd.settings().solver();
@@ -139,6 +156,7 @@ impl Method for Deconvolution {
     fn solve(&self, solving: Solving<'_, '_>, units: &[usize]) -> Result<Batch> {
         let points = self.gathers_of(units);
         let gathers = solving.gathers("up");
+        let single = solving.gathers("single");
         let of_kernel =
             |up: &Arc<Survey>| self.mdd.receiver_gathers(solving.evaluator, solving.kernels[1], &up.weights, &points);
         let of_kernel = self.up_kernel.as_ref().map(of_kernel).transpose()?;
@@ -147,7 +165,11 @@ impl Method for Deconvolution {
                 return Ok(gathers.index_axis(ArrayAxis(0), place).to_owned());
             }
             let up = gathers.clone()?;
-            let traces = up.read(&[points[place]])?.index_axis_move(ArrayAxis(0), 0);
+            let traces_of = |field: &dyn Gathers| Ok(field.read(&[points[place]])?.index_axis_move(ArrayAxis(0), 0));
+            let mut traces = traces_of(up)?;
+            if let Some(focused) = self.focused {
+                focused.adapt(&mut traces, || traces_of(single.clone()?))?;
+            }
             let name = |station| format!("the up-going trace of point {}, station {station}", points[place]);
             ensure_finite(traces.view(), name).map_err(|error| error.within(up.name())).map(|()| traces)
         };
@@ -171,6 +193,7 @@ impl Method for Deconvolution {
         }
         answer.json["kernel"] = json!(finished.kernels[0].map(|store| store.path().to_string_lossy()));
         answer.json["kernel_reused"] = self.is_kernel_reused.into();
+        self.focused.into_iter().for_each(|focused| focused.report(answer));
         self.tell_of_fit(finished, answer)
     }
 }
@@ -211,71 +234,8 @@ impl Deconvolution {
             tracing::info!("this is plain CGLS, which also fits what lies outside the focal grid; `tune` avoids that");
         }
         let [always, each] = up.working_bytes();
-        Ok(always + each * rayon::current_num_threads() as u64)
+        let single = inputs.gathers("single").map_or(0, |single| single.gather_bytes());
+        Ok(always + (each + single) * rayon::current_num_threads() as u64)
     }
 }
 
-/// Takes G⁺ as the kernel `down` and g⁻ as the gathers `up`. Returns whether an earlier run has stored G⁺.
-fn take_fields(files: &MddFiles, inputs: &mut Inputs<'_>) -> Result<bool> {
-    let progress = inputs.context.progress;
-    let memory = inputs.target.memory();
-    let compression = files.compressing.compression()?;
-    if inputs.take_given_kernel("down") {
-        let shapes_kernel = files.fmax.is_some() || files.fft_length.is_some() || files.weights.is_some();
-        ensure!(
-            !shapes_kernel && !compression.is_tiled(),
-            "a kernel that is given as `down` has its own band, weights and precision"
-        );
-        let up = inputs.context.gathers("up").ok_or_else(|| bad_input!("a kernel as `down` needs an array as `up`"))?;
-        if inputs.target.out.is_some() {
-            inputs.identify("up", fields::label_of(&*up, progress)?);
-        }
-        inputs.add_gathers("up", up, None);
-        return Ok(false);
-    }
-    let own = &files.own;
-    let (fields, input) = if let Some(greens) = &files.greens {
-        (Fields::of_greens(greens, files.single_scattering, memory, progress)?, greens)
-    } else {
-        let stations = own.stations.as_ref().map(|path| inputs.context.positions("stations", path)).transpose()?;
-        let points = own.points.as_ref().map(|path| inputs.context.positions("points", path)).transpose()?;
-        let overrides = own.headers.overrides(own.dt);
-        let request = Request { axes: own.axes, overrides, tables: [stations, points], ..Request::default() };
-        (Fields::of_files([&own.up, &own.down], &request, memory, progress)?, &own.down[0])
-    };
-    inputs.target.ensure_apart_from(input)?;
-    let weights = files.weights.as_ref().map(|weights| read_weights(weights, fields.points().len())).transpose()?;
-    let (down, up) = fields.split(Band { fmax: files.fmax, fft_length: files.fft_length, weights, compression })?;
-    inputs.identify("up", up.label);
-    inputs.add_gathers("up", up.gathers, Some(up.input));
-
-    let survey = Arc::new(down.rows.survey().clone());
-    let folder = match &files.kernels {
-        Some(folder) => folder.clone(),
-        None if is_lent(input) => {
-            ensure!(
-                inputs.context.workers.is_none() && !compression.is_tiled(),
-                "workers and compression need G+ in a store, and the fields are in memory; give a folder as `kernels`"
-            );
-            let samples = inputs.target.out.as_ref().map(|_| fields::label_of(&*down.input.open()?, progress));
-            let fingerprint = json!([samples.transpose()?, down.rows.settings()]).to_string();
-            let fingerprint = format!("{:016x}", digest(fingerprint.as_bytes()));
-            inputs.add_kernel("down", Kernel { survey, values: KernelValues::Rows(Box::new(down.rows), fingerprint) });
-            return Ok(false);
-        }
-        None => absolute(input)?.with_added_extension("kernels"),
-    };
-    let path = folder.join(&down.name);
-    let mut settings = down.rows.settings();
-    settings.extend(compression_settings(compression));
-    let is_current = |store: &KernelStore| !settings["origin"].is_null() && store.is_whole_with(&settings);
-    if let Some(store) = KernelStore::open(&path).ok().filter(is_current) {
-        inputs.add_kernel("down", Arc::new(store).into());
-        return Ok(true);
-    }
-    let recipe = Recipe::preparation(&down.rows, down.input).map(Box::new);
-    let task = "building G+, which `kernels` may put elsewhere";
-    let values = KernelValues::Derived { rows: Box::new(down.rows), recipe, compression, path, task };
-    inputs.add_kernel("down", Kernel { survey, values });
-    Ok(false)
-}

@@ -9,6 +9,23 @@ use serde::{Deserialize, Serialize};
 use crate::kernels::Compressing;
 use crate::reading::{Headers, order_of_axes};
 
+/// The settings of a solve, and of fields other than f⁺ and g⁻.
+const NOT_IN_DOUBLE_FOCUSING: [&str; 10] = [
+    "iterations",
+    "tolerance",
+    "stabilise",
+    "damping",
+    "source_taper",
+    "causal",
+    "psf",
+    "single_scattering",
+    "weights",
+    "down",
+];
+/// The names of the two forms of double focusing among the methods.
+const DOUBLE_FOCUSING: &str = "double_focusing";
+const ADAPTIVE: &str = "adaptive_double_focusing";
+
 /// Deconvolve Green's functions to the reflectivity below their focal points
 #[derive(Args, Serialize, Deserialize)]
 #[command(group = ArgGroup::new("method"), group = ArgGroup::new("fields").required(true))]
@@ -46,7 +63,7 @@ pub(crate) struct MddSettings {
     pub(super) files: MddFiles,
 }
 
-/// At most one is set. A store and the wire have the name of the method in their place.
+/// At most one method is chosen. A store and the wire have the name of the method in their place.
 #[derive(Args, Clone, Copy, Serialize, Deserialize)]
 #[serde(into = "String", from = "String")]
 struct MethodSwitches {
@@ -59,12 +76,20 @@ struct MethodSwitches {
     /// Solve for all focal points at once, with r(a, b) = r(b, a)
     #[arg(long, group = "method")]
     reciprocal: bool,
+    /// Convolve g- with f+, and do not solve. marchenko must --save f_plus too
+    #[arg(long, group = "method", conflicts_with_all = NOT_IN_DOUBLE_FOCUSING)]
+    double_focusing: bool,
+    /// With --double-focusing: match the predicted multiples to the data, whose scale may then be wrong
+    #[arg(long, requires = "double_focusing", conflicts_with_all = ["adjoint", "per_frequency", "reciprocal"])]
+    #[arg(conflicts_with_all = NOT_IN_DOUBLE_FOCUSING)]
+    adaptive: bool,
 }
 
 impl MethodSwitches {
     fn method(self) -> Method {
         let switches = [
-            (self.adjoint, Method::Adjoint),
+            // Double focusing is the correlation with another kernel.
+            (self.adjoint || self.double_focusing, Method::Adjoint),
             (self.per_frequency, Method::PerFrequency),
             (self.reciprocal, Method::Reciprocal),
         ];
@@ -74,7 +99,11 @@ impl MethodSwitches {
 
 impl From<MethodSwitches> for String {
     fn from(switches: MethodSwitches) -> Self {
-        switches.method().to_string()
+        match (switches.double_focusing, switches.adaptive) {
+            (true, true) => ADAPTIVE.into(),
+            (true, false) => DOUBLE_FOCUSING.into(),
+            (false, _) => switches.method().to_string(),
+        }
     }
 }
 
@@ -85,11 +114,21 @@ impl From<String> for MethodSwitches {
             adjoint: is(Method::Adjoint),
             per_frequency: is(Method::PerFrequency),
             reciprocal: is(Method::Reciprocal),
+            double_focusing: name == DOUBLE_FOCUSING || name == ADAPTIVE,
+            adaptive: name == ADAPTIVE,
         }
     }
 }
 
 impl MddSettings {
+    pub(super) fn is_double_focusing(&self) -> bool {
+        self.method.double_focusing
+    }
+
+    pub(super) fn is_adaptive(&self) -> bool {
+        self.method.adaptive
+    }
+
     pub(super) fn physics(&self) -> Settings {
         let Self { iterations, tolerance, stabilise, tune, damping, source_taper, causal, psf, .. } = *self;
         Settings {

@@ -52,7 +52,8 @@ def save_result(name: str, result: xr.Dataset, path: Path) -> None:
     if "residual" in result and "iterations" in result:
         rows = zip(result["residual"].transpose(units, ...).values, result["iterations"].values, strict=True)
         residuals = [row[: int(count)].tolist() for row, count in rows]
-    kept = {key: np.asarray(result.attrs[key]).item() for key in ("dt", "nt", "fmax") if key in result.attrs}
+    names = ("dt", "nt", "fmax", "illumination")
+    kept = {key: np.asarray(result.attrs[key]).item() for key in names if key in result.attrs}
     arrays = [(key, [str(axis) for axis in array.dims], lent[key].path) for key, array in outputs.items()]
     native.save_result(path, json.dumps([result.attrs[KIND], kept]), axes, arrays, residuals, Watcher())
 

@@ -22,7 +22,7 @@ def run(command: Command, keywords: dict[str, Any]) -> Any:
     given = {name: value for name, value in keywords.items() if value is not None}
     watcher = Watcher(given.pop("threads", None), given.pop("progress", None))
     greens = given.get("greens")
-    if isinstance(greens, xr.Dataset) and store_of(greens) is None:
+    if isinstance(greens, xr.Dataset) and store_of(greens) is None and not given.get("double_focusing"):
         # As arrays, the fields reach the solver without passing through a store.
         fields = fields_of_greens(given.pop("greens"), given.pop("single_scattering", False))
         if clash := [name for name in fields if name in given and name != "fmax"]:

@@ -143,6 +143,14 @@ impl SavedArray {
         Ok(Box::new(ArrayGathers::new(self, axes)?))
     }
 
+    /// As [`SavedArray::into_gathers`], but traces begin with their first sample, even if that lies before t = 0.
+    ///
+    /// # Errors
+    /// The same.
+    pub fn into_two_sided_gathers(self, axes: [usize; 3]) -> Result<Box<dyn Gathers>> {
+        Ok(Box::new(ArrayGathers::new(self, axes)?.whole()))
+    }
+
     /// Views it as the gathers `[point, station, time]` of sources at focal points. That is also the order of its own
     /// axes, unless their names tell another.
     ///

@@ -38,6 +38,12 @@ impl ArrayGathers {
         Ok(Self { array, shape, axes, time, warning: Once::new(), warner: Warner::current() })
     }
 
+    /// With every sample of the array, whatever its time.
+    pub fn whole(mut self) -> Self {
+        self.time.first_sample = 0;
+        self
+    }
+
     /// Values in a sample: two for a spectrum.
     fn parts(&self) -> usize {
         1 + usize::from(self.array.is_complex())

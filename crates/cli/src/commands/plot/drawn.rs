@@ -17,6 +17,8 @@ pub struct Drawn {
     pub heading: String,
     /// The position of each trace, if that is known.
     pub positions: Option<Vec<Position>>,
+    /// The degrees of each trace, in an angle gather.
+    pub angles: Option<Vec<f64>>,
     /// Its own position, or the middle of a section.
     pub centre: Position,
     pub samples: Vec<f64>,
@@ -32,14 +34,17 @@ impl Drawn {
         let gather = wanted.filter(|_| !results.gathers.is_empty()).unwrap_or_else(|| usual_gather(&results));
         let values = results.read(gather)?;
         let own = results.gathers.get(gather).copied();
+        let heading = own.map_or("Section".into(), heading_at);
         Ok(Self {
             name: format!("{}: {}", path.display(), results.field),
             heading: match results.slownesses.get(gather) {
                 Some(slowness) => format!("Plane wave of {slowness} s/m"),
-                None => own.map_or("Section".into(), heading_at),
+                None if results.is_by_angle => format!("{heading}; grey is not lit"),
+                None => heading,
             },
             centre: own.unwrap_or_else(|| results.traces[middle(&results.traces)]),
-            positions: Some(results.traces),
+            angles: results.is_by_angle.then(|| results.traces.iter().map(|trace| trace[0]).collect()),
+            positions: (!results.is_by_angle).then_some(results.traces),
             samples: results.samples,
             unit: if results.is_depth { SampleUnit::Metres } else { SampleUnit::Seconds },
             values,
@@ -55,6 +60,7 @@ impl Drawn {
             heading: source.map_or("Traces".into(), heading_at),
             centre: source.or(of_section).unwrap_or_default(),
             positions,
+            angles: None,
             samples,
             unit,
             values,
@@ -81,6 +87,10 @@ impl Drawn {
     /// The traces of its section: those along the line that is `wanted`, or else along x through its centre.
     pub fn line(&self, wanted: Option<(usize, f64)>) -> Result<Line> {
         let count = self.values.nrows();
+        if let Some(angles) = &self.angles {
+            ensure!(wanted.is_none(), "{} has angles, and no line to draw along; choose a --gather", self.name);
+            return Ok(Line::along(angles.clone(), "angle (degrees)"));
+        }
         let Some(positions) = &self.positions else {
             ensure!(
                 wanted.is_none(),

@@ -202,9 +202,10 @@ impl Flags {
             Ok(Curve { label: drawn.name.clone(), x: drawn.samples.clone(), y })
         };
         let content = Content::Curves { curves: gathers.iter().map(curve).collect::<Result<_>>()?, logarithmic: false };
-        let title = match &first.positions {
-            Some(positions) => format!("Trace at {}", show(positions[trace_of(first)])),
-            None => format!("Trace {}", trace_of(first)),
+        let title = match (&first.positions, &first.angles) {
+            (Some(positions), _) => format!("Trace at {}", show(positions[trace_of(first)])),
+            (None, Some(angles)) => format!("Trace at {} degrees", angles[trace_of(first)]),
+            (None, None) => format!("Trace {}", trace_of(first)),
         };
         Ok(Panel { title, x_label: first.sample_label(), y_label: "amplitude".into(), content })
     }
@@ -259,9 +260,10 @@ fn map_of_store(path: &Path) -> Result<Panel> {
         _ => "virtual sources",
     };
     let results = Results::open(path, None)?;
+    let stations = if results.is_by_angle { &results.gathers } else { &results.traces };
     let lists = if results.slownesses.is_empty() { Vec::new() } else { Store::open(path)?.lists_of_positions() };
-    let marked = lists.into_iter().find(|(name, _)| name == "point").map_or(results.gathers, |(_, level)| level);
-    Ok(figures::map(path.display().to_string(), &results.traces, Default::default(), (marks, &marked)))
+    let marked = lists.iter().find(|(name, _)| *name == "point").map_or(&results.gathers, |(_, level)| level);
+    Ok(figures::map(path.display().to_string(), stations, Default::default(), (marks, marked)))
 }
 
 /// The axis that is held, and where.

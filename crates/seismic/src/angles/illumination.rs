@@ -1,0 +1,164 @@
+//! What a store of local reflectivity keeps of its survey, so that its angle gathers can tell what is lit.
+
+use std::f64::consts::FRAC_PI_2;
+
+use ndarray::ArrayView2;
+use serde::{Deserialize, Serialize};
+
+use super::border::Border;
+use super::source_taper::SourceTaper;
+use crate::arrival::Arrival;
+use crate::geometry::{Dimensions, Position, distance, median, middle};
+use crate::mdd::{Method, Settings};
+use crate::transform::ramp;
+use crate::{Survey, double_focusing};
+
+/// The samples of the wavelet's spectrum that are kept.
+const SPECTRUM_SAMPLES: usize = 65;
+/// MDD scales its damping to a gain that includes oblique waves, which is about this many times that of a vertical one.
+const OBLIQUE_GAIN: f64 = 1.3;
+/// The direct wave is taken to be faded if the outermost stations have less than this share of it.
+const FADED: f64 = 0.1;
+
+/// How a reflectivity was made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Origin {
+    /// By dividing g⁻ by G⁺.
+    Deconvolution,
+    /// By correlating them, which gives no true amplitude.
+    Correlation,
+    /// By convolving g⁻ with f⁺.
+    DoubleFocusing,
+}
+
+/// The stations, the tapers and the wavelet that a reflectivity was made with.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Illumination {
+    /// The method.
+    pub origin: Origin,
+    /// The share of the wavelet's largest amplitude at which the reflectivity is halved.
+    pub damping: f64,
+    pub(super) dimensions: Dimensions,
+    /// The mean weight of a focal point in the deconvolution.
+    pub(super) point_weight: Option<f64>,
+    pub(super) stations: Border,
+    pub(super) station_depth: f64,
+    source_taper: Option<SourceTaper>,
+    /// What was measured on a direct wave, if one was at hand.
+    pub(super) direct_wave: Option<DirectWave>,
+}
+
+/// What the direct wave of the middle focal point shows.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct DirectWave {
+    /// The wavelet's amplitude over its largest, at even steps from zero to `fmax`.
+    pub spectrum: Vec<f64>,
+    pub fmax: f64,
+    /// The overburden's average velocity.
+    pub velocity: f64,
+    /// The metres over which it fades at the edge of the stations.
+    pub edge_taper: f64,
+}
+
+impl Illumination {
+    /// For a kernel of this survey, whose sources are the stations and whose receivers are the focal points.
+    pub fn new(survey: &Survey, settings: &Settings, is_double_focusing: bool) -> Self {
+        let mut illumination = Self::assumed(&survey.receivers, middle(&survey.sources)[2], settings);
+        illumination.dimensions = survey.dimensions;
+        illumination.stations = Border::around(&survey.sources, survey.dimensions);
+        if is_double_focusing {
+            return Self { origin: Origin::DoubleFocusing, damping: double_focusing::DAMPING, ..illumination };
+        }
+        Self { point_weight: Some(survey.weights.iter().sum::<f64>() / survey.weights.len() as f64), ..illumination }
+    }
+
+    /// For a deconvolution of which only the settings are known. Its stations have no end.
+    pub fn assumed(points: &[Position], station_depth: f64, settings: &Settings) -> Self {
+        Self {
+            origin: if settings.method == Method::Adjoint { Origin::Correlation } else { Origin::Deconvolution },
+            damping: OBLIQUE_GAIN * settings.relative_damping(),
+            dimensions: Dimensions::of(points),
+            point_weight: None,
+            stations: Border::default(),
+            station_depth,
+            source_taper: SourceTaper::of(settings, points, station_depth),
+            direct_wave: None,
+        }
+    }
+
+    /// Takes the wavelet, the velocity and the edge taper from the down-going `gather[station, time]` of one point.
+    pub fn measure(&mut self, survey: &Survey, point: usize, gather: ArrayView2<'_, f32>) {
+        let Survey { sources, receivers, dimensions, sampling, .. } = survey;
+        let Some(arrival) = Arrival::pick(gather, sources, receivers[point], sampling) else { return };
+        let power = arrival.plane_wave_power(*dimensions, sampling);
+        let largest = power.iter().copied().fold(0.0, f64::max);
+        if !largest.is_normal() {
+            return;
+        }
+        let amplitude = |step: usize| {
+            let share = interpolate(&power, step as f64 / (SPECTRUM_SAMPLES - 1) as f64) / largest;
+            (1e3 * share.sqrt()).round() / 1e3
+        };
+        self.direct_wave = Some(DirectWave {
+            spectrum: (0..SPECTRUM_SAMPLES).map(amplitude).collect(),
+            fmax: sampling.fmax(),
+            velocity: arrival.velocity().round().max(1.0),
+            edge_taper: self.edge_taper_in(survey, receivers[point], gather, &arrival).round(),
+        });
+    }
+
+    /// Whether the wavelet is known.
+    pub fn is_measured(&self) -> bool {
+        self.direct_wave.is_some()
+    }
+
+    /// The overburden's average velocity, if it is known.
+    pub fn overburden_velocity(&self) -> Option<f64> {
+        self.direct_wave.as_ref().map(|wave| wave.velocity)
+    }
+
+    pub(super) fn edge_taper(&self) -> f64 {
+        self.direct_wave.as_ref().map_or(0.0, |wave| wave.edge_taper)
+    }
+
+    /// The factor that the tapers put on a reflection at a virtual `source`, whose ray leaves the surface at one place
+    /// and comes back to it at another.
+    pub(super) fn weight(&self, source: Position, leaves: [f64; 2], returns: [f64; 2]) -> f64 {
+        let [down, up] = [leaves, returns].map(|place| ramp(self.stations.inset(place), self.edge_taper()));
+        // The up-going field has the edge taper of its way back. The other is that of f⁺, or of the G⁺ that divides it.
+        let floor = self.damping.max(FADED).powi(2);
+        let down = match self.origin {
+            Origin::Deconvolution => down * (1.0 + floor) / (down * down + floor),
+            Origin::Correlation | Origin::DoubleFocusing => down,
+        };
+        down * up * self.source_taper.map_or(1.0, |taper| taper.weight(source, leaves))
+    }
+
+    /// The width of the sin² that explains how the direct wave fades towards the edge, or zero if it does not.
+    fn edge_taper_in(&self, survey: &Survey, point: Position, gather: ArrayView2<'_, f32>, above: &Arrival) -> f64 {
+        let unspread = |station: usize| {
+            let energy: f64 = gather.row(station).iter().map(|&value| f64::from(value).powi(2)).sum();
+            (energy * distance(survey.sources[station], point).powi(survey.dimensions as i32 - 1)).sqrt()
+        };
+        let reach = 0.8 * above.velocity() * survey.sampling.duration();
+        let whole = unspread(above.station);
+        let recorded = survey.sources.iter().enumerate().filter(|(_, position)| distance(**position, point) < reach);
+        let shares: Vec<_> =
+            recorded.map(|(station, &[x, y, _])| (self.stations.inset([x, y]), unspread(station) / whole)).collect();
+        let at_edge: Vec<_> =
+            shares.iter().filter(|(inset, _)| *inset < 1e-3 * above.length).map(|pair| pair.1).collect();
+        if median(at_edge) > FADED {
+            return 0.0;
+        }
+        let fading = shares.iter().filter(|(_, share)| (FADED..0.6).contains(share));
+        median(fading.map(|(inset, share)| inset.max(0.0) * FRAC_PI_2 / share.sqrt().asin()).collect())
+    }
+}
+
+/// The value at a share of the way from the first of some evenly spaced values to the last. It is zero beyond them.
+pub(super) fn interpolate(values: &[f64], share: f64) -> f64 {
+    let place = share * values.len().saturating_sub(1) as f64;
+    let at = |index: usize| values.get(index).copied().unwrap_or(0.0);
+    at(place as usize) * (1.0 - place.fract()) + at((place as usize).saturating_add(1)) * place.fract()
+}
