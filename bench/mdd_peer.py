@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pylops
 import scipy.fft
+import xarray
 from peer import ITERATIONS, THREADS, best_seconds, open_store
 from pylops.optimization.basic import cgls
 
@@ -38,11 +39,10 @@ def solve(folder: Path) -> dict[str, float]:
     return {"MDD": whole, "MDC with cgls": parts, "difference": difference}
 
 
-def judge(folder: Path) -> dict[str, float]:
-    """At true amplitude, through the wavelet, within 120 m of the first virtual source."""
-    local = open_store(folder / "local")
-    offset = np.hypot(local["point_x"].values, local["point_y"].values)
-    found, dt = local["reflectivity"][0].values[offset <= 120], local.attrs["dt"]
+def local_error(local: xarray.Dataset, source: int) -> float:
+    """At true amplitude, through the wavelet, within 120 m of a virtual source."""
+    offset = np.hypot(*(local[f"point_{axis}"].values - local[f"virtual_source_{axis}"].values[source] for axis in "xy"))
+    found, dt = local["reflectivity"][source].values[offset <= 120], local.attrs["dt"]
     nt, frequency = found.shape[1], np.fft.rfftfreq(2 * found.shape[1], dt)
     # Two interfaces, 200 and 320 m below the datum, and the multiples between them.
     contrast, wavenumber = 600 / 2600, 2 * np.pi * frequency / VELOCITY
@@ -53,7 +53,11 @@ def judge(folder: Path) -> dict[str, float]:
         exact += amplitude * path / (2 * np.pi * r**2) * (1 / r + 1j * wavenumber) * np.exp(-1j * wavenumber * r)
     wavelet = frequency**2 * np.exp(-((frequency / PEAK) ** 2)) * (frequency <= local.attrs["settings"]["fmax"])
     ours, truth = (np.fft.irfft(part * wavelet)[:, :nt] for part in (np.fft.rfft(found, 2 * nt) * dt, exact))
-    return {"error": float(np.linalg.norm(ours - truth) / np.linalg.norm(truth))}
+    return float(np.linalg.norm(ours - truth) / np.linalg.norm(truth))
+
+
+def judge(folder: Path) -> dict[str, float]:
+    return {"error": local_error(open_store(folder / "local"), 0)}
 
 
 if __name__ == "__main__":

@@ -158,7 +158,7 @@ fn read(path: &Path, inputs: &mut Inputs<'_>) -> Result<Read> {
     let place = store.place();
     ensure!(
         illumination.origin != Origin::Correlation,
-        "{place} was made with `adjoint`, which has no true amplitudes. Run mdd with `stabilise` or `double_focusing`"
+        "{place} was made with `adjoint`, which has no true amplitudes. Run mdd with `tune` or `double_focusing`"
     );
     if !illumination.is_measured() {
         warn!(
@@ -177,7 +177,7 @@ fn read(path: &Path, inputs: &mut Inputs<'_>) -> Result<Read> {
         _ => (is_iterated && iterations < FEWEST_ITERATIONS).then(|| format!("in only {iterations} iteration(s)")),
     };
     if let Some(doubt) = doubt {
-        warn!("{place} was made {doubt}, so coefficients may be over 10% off. Run mdd with `stabilise` alone");
+        warn!("{place} was made {doubt}, so coefficients may be over 10% off. Run mdd with `tune` alone");
     }
 
     let file = Input::array(path.join("reflectivity"));

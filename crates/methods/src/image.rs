@@ -85,8 +85,9 @@ impl Imaging {
             Some((report.clone(), Diagnosis { surface_multiples, ..*diagnosis }))
         };
         let (reports, diagnoses): (Vec<_>, Vec<_>) = endings.chunks(self.solves()).filter_map(worst).unzip();
-        let by_depth =
-            |values| Array3::from_shape_vec((reports.len(), 1, self.positions), values).expect("a value for each point");
+        let by_depth = |values| {
+            Array3::from_shape_vec((reports.len(), 1, self.positions), values).expect("a value for each point")
+        };
         let images = [values, illumination].into_iter().filter(|values| !values.is_empty()).map(by_depth);
         let arrays = images.chain(self.focusing.findings_of(&reports, &diagnoses)).collect();
         Batch { arrays, reports }

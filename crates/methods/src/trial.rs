@@ -27,17 +27,35 @@ use crate::mdd::fields::{Band, Fields};
 const GRID: &str = "-225:225:45,-225:225:45,440";
 const COMPRESSION: Compression = Compression { precision: Precision::F16, tolerance: Some(0.01) };
 const PEAK: f64 = 20.0;
-const FOCUSING: [(&str, &str); 6] = [
-    ("grid", GRID),
-    ("wavelet", "ricker:20"),
-    ("window_offset", "0.04"),
-    ("window_taper", "3"),
-    ("edge_taper", "300"),
-    ("iterations", "6"),
-];
+const FOCUSING: [(&str, &str); 3] = [("grid", GRID), ("wavelet", "ricker:20"), ("iterations", "6")];
 /// Errors are taken where the finite aperture leaves the events whole: Green's functions within these metres of the
 /// point and this many samples, and the reflectivity within these metres of the virtual source.
 pub const NEAR: (f64, usize, f64) = (150.0, 150, 120.0);
+
+/// How the window, the tapers and the damping are chosen.
+#[derive(Clone, Copy)]
+pub enum Tapers {
+    /// As `tune` chooses them.
+    Tuned,
+    /// The same for every survey, so that trials differ in their stations alone.
+    Fixed,
+}
+
+impl Tapers {
+    fn of_marchenko(self) -> &'static [(&'static str, &'static str)] {
+        match self {
+            Self::Tuned => &[("tune", "true")],
+            Self::Fixed => &[("window_offset", "0.04"), ("window_taper", "3"), ("edge_taper", "300")],
+        }
+    }
+
+    fn switch_of_mdd(self) -> &'static str {
+        match self {
+            Self::Tuned => "tune",
+            Self::Fixed => "stabilise",
+        }
+    }
+}
 
 /// The choices that do not change a trial's result.
 #[derive(Clone, Copy)]
@@ -80,6 +98,7 @@ pub struct Trial<'a> {
     synthesis: &'a Synthesis,
     folder: &'a Path,
     resources: Resources<'a>,
+    tapers: Tapers,
     /// The focal points.
     pub points: Vec<Position>,
     /// The truth for the middle virtual source.
@@ -118,6 +137,7 @@ impl<'a> Trial<'a> {
         synthesis: &'a Synthesis,
         folder: &'a Path,
         save: &[Wavefield],
+        tapers: Tapers,
         overwrite: bool,
         resources: Resources<'a>,
     ) -> Result<(Self, Answer)> {
@@ -134,12 +154,13 @@ impl<'a> Trial<'a> {
         } else {
             KernelValues::Rows(Box::new(synthesis.clone()), fingerprint)
         };
-        let mut settings: Vec<_> = FOCUSING.into_iter().map(|(name, value)| (name, value.into())).collect();
+        let fixed = FOCUSING.iter().chain(tapers.of_marchenko());
+        let mut settings: Vec<_> = fixed.map(|&(name, value)| (name, value.into())).collect();
         settings.extend(save.iter().map(|field| ("save", field.name().into())));
         settings.extend([("velocity", model.velocity.to_string().into()), ("overwrite", overwrite.to_string().into())]);
         let kernel = Given::Kernel(Kernel { survey: Arc::new(survey.clone()), values });
         let answer = resources.run("marchenko", &folder.join("greens"), settings, vec![("kernel", kernel)])?;
-        Ok((Self { synthesis, folder, resources, points, truth, is_compressed }, answer))
+        Ok((Self { synthesis, folder, resources, tapers, points, truth, is_compressed }, answer))
     }
 
     /// What the kernel was recorded with.
@@ -173,7 +194,7 @@ impl<'a> Trial<'a> {
         Ok(Judged { error: ((ours - &theirs).pow2().sum() / theirs.pow2().sum()).sqrt(), found, exact })
     }
 
-    /// Writes `folder/name` by the stabilised MDD or its adjoint, with G⁺ in RAM.
+    /// Writes `folder/name` by MDD or its adjoint, with G⁺ in RAM.
     ///
     /// # Errors
     /// If the fields were not saved, or memory or disk is short.
@@ -193,7 +214,8 @@ impl<'a> Trial<'a> {
             ("up", Given::Gathers(up.gathers)),
             ("sources_at", Given::Indices(line.clone())),
         ];
-        let switches = [("stabilise", true), ("overwrite", true), ("adjoint", method == Method::Adjoint)];
+        let switches =
+            [(self.tapers.switch_of_mdd(), true), ("overwrite", true), ("adjoint", method == Method::Adjoint)];
         resources.run("mdd", &path, switches.map(|(name, is_set)| (name, is_set.to_string().into())).into(), given)?;
         let read = |field, gather| Ok(self.truth.band_limit(Results::open(&path, Some(field))?.read(gather)?.view()));
         let gather: Array2<f32> = read("reflectivity", line.len() / 2)?;

@@ -245,7 +245,17 @@ impl Results {
         } else {
             Values::Traces(Box::new(checked(array)?))
         };
-        Ok(Self { field, gathers, slownesses: store.slownesses()?, traces, is_by_angle, samples, is_depth, are_shots, values })
+        Ok(Self {
+            field,
+            gathers,
+            slownesses: store.slownesses()?,
+            traces,
+            is_by_angle,
+            samples,
+            is_depth,
+            are_shots,
+            values,
+        })
     }
 
     /// The number of gathers.

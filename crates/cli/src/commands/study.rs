@@ -5,7 +5,7 @@ use clap::Args;
 use redatum_error::Result;
 use redatum_job::build::Rows;
 use redatum_job::synth::{Synthesis, Thinning};
-use redatum_methods::trial::{Resources, Trial};
+use redatum_methods::trial::{Resources, Tapers, Trial};
 use redatum_plot::Figure;
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::mdd::Method;
@@ -66,7 +66,7 @@ pub fn run(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
         let (synthesis, folder) = (Synthesis::thinned(model.clone(), thinning)?, flags.out.join(name));
         let survey = synthesis.survey();
         tracing::info!("{title}: {} stations", survey.receivers.len());
-        let (trial, _) = Trial::run(&synthesis, &folder, &Wavefield::ALL[..2], false, resources)?;
+        let (trial, _) = Trial::run(&synthesis, &folder, &Wavefield::ALL[..2], Tapers::Fixed, false, resources)?;
         let (up, down) = (trial.judge(Wavefield::GMinus)?, trial.judge(Wavefield::GPlus)?);
         let adjoint = trial.deconvolve("adjoint", false, Method::Adjoint)?;
         let inverse = trial.deconvolve("inverse", false, Method::Inverse)?;

@@ -132,11 +132,11 @@ fn the_demo_beats_single_scattering_and_the_adjoint_and_leaves_pictures() {
     let workspace = Workspace::new();
     let run = workspace.ok("demo");
     let [up, down, single] = ["g_minus", "g_plus", "g0_minus"].map(|name| run["errors"][name].as_f64().unwrap());
-    assert!(up < 0.15 && down < 0.06 && single > 0.6, "{run}");
+    assert!(up < 0.07 && down < 0.02 && single > 0.6, "{run}");
 
     let figure = |panel: &str, name: &str| run["reflectivity"][panel][name].as_f64().unwrap();
     for other in ["single_adjoint", "single_inverse", "marchenko_adjoint"] {
-        assert!(figure("marchenko_inverse", "error") < figure(other, "error_at_best_scale").min(0.3), "{run}");
+        assert!(figure("marchenko_inverse", "error") < figure(other, "error_at_best_scale").min(0.2), "{run}");
     }
     assert!(3.0 * figure("marchenko_inverse", "ghost") < figure("single_adjoint", "ghost"), "{run}");
     let reflectors = run["reflectivity"]["marchenko_inverse"]["reflectors"].as_array().unwrap();

@@ -16,7 +16,7 @@ use ndarray::{Axis as ArrayAxis, s};
 use redatum_error::{Result, ensure, give_warning, size, warn};
 use redatum_job::{Answer, Batching, Finished, Inputs, Method, Solving};
 use redatum_seismic::angles::Illumination;
-use redatum_seismic::geometry::{Dimensions, Position};
+use redatum_seismic::geometry::Dimensions;
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::mdd::{self, Mdd, find_virtual_sources};
 use redatum_seismic::{Survey, ensure_finite};
@@ -88,7 +88,7 @@ impl Method for Deconvolution {
         inputs.identify("fmax", survey.sampling.fmax());
         inputs.identify("fft_length", survey.sampling.fft_length);
         inputs.identify("damping", mdd.settings().relative_damping());
-        let mut illumination = Illumination::new(survey, mdd.settings(), focused.is_some());
+        let mut illumination = Illumination::new(&mdd, focused.is_some());
         sample.into_iter().for_each(|sample| illumination.measure(survey, sample.point, sample.gather.view()));
         let mut deconvolution =
             Self { mdd, virtual_sources, reading_bytes: 0, is_kernel_reused, up_kernel, focused, illumination };
@@ -238,4 +238,3 @@ impl Deconvolution {
         Ok(always + (each + single) * rayon::current_num_threads() as u64)
     }
 }
-

@@ -10,7 +10,8 @@ use crate::kernels::Compressing;
 use crate::reading::{Headers, order_of_axes};
 
 /// The settings of a solve, and of fields other than f⁺ and g⁻.
-const NOT_IN_DOUBLE_FOCUSING: [&str; 10] = [
+const NOT_IN_DOUBLE_FOCUSING: [&str; 11] = [
+    "tune",
     "iterations",
     "tolerance",
     "stabilise",

@@ -5,11 +5,9 @@ use std::f64::consts::FRAC_PI_2;
 use ndarray::ArrayView2;
 use serde::{Deserialize, Serialize};
 
-use super::border::Border;
-use super::source_taper::SourceTaper;
 use crate::arrival::Arrival;
-use crate::geometry::{Dimensions, Position, distance, median, middle};
-use crate::mdd::{Method, Settings};
+use crate::geometry::{Border, Dimensions, Position, distance, median, middle};
+use crate::mdd::{Mdd, Method, Settings, SourceTaper, WATER_LEVEL};
 use crate::transform::ramp;
 use crate::{Survey, double_focusing};
 
@@ -44,7 +42,9 @@ pub struct Illumination {
     pub(super) point_weight: Option<f64>,
     pub(super) stations: Border,
     pub(super) station_depth: f64,
-    source_taper: Option<SourceTaper>,
+    source_taper: SourceTaper,
+    /// The share of its full light at which a faded station's ray is halved.
+    station_damping: f64,
     /// What was measured on a direct wave, if one was at hand.
     pub(super) direct_wave: Option<DirectWave>,
 }
@@ -62,9 +62,11 @@ pub(super) struct DirectWave {
 }
 
 impl Illumination {
-    /// For a kernel of this survey, whose sources are the stations and whose receivers are the focal points.
-    pub fn new(survey: &Survey, settings: &Settings, is_double_focusing: bool) -> Self {
-        let mut illumination = Self::assumed(&survey.receivers, middle(&survey.sources)[2], settings);
+    /// For the reflectivity that `mdd` finds.
+    pub fn new(mdd: &Mdd, is_double_focusing: bool) -> Self {
+        let survey = mdd.survey();
+        let mut illumination = Self::assumed(&survey.receivers, middle(&survey.sources)[2], mdd.settings());
+        illumination.source_taper = mdd.taper.clone();
         illumination.dimensions = survey.dimensions;
         illumination.stations = Border::around(&survey.sources, survey.dimensions);
         if is_double_focusing {
@@ -75,14 +77,19 @@ impl Illumination {
 
     /// For a deconvolution of which only the settings are known. Its stations have no end.
     pub fn assumed(points: &[Position], station_depth: f64, settings: &Settings) -> Self {
+        let centre = middle(points);
+        let relative = settings.relative_damping();
+        // Tuned, the damping follows the spectrum down to its water level.
+        let tuned = f64::from(WATER_LEVEL) * relative / relative.hypot(1.0);
         Self {
             origin: if settings.method == Method::Adjoint { Origin::Correlation } else { Origin::Deconvolution },
-            damping: OBLIQUE_GAIN * settings.relative_damping(),
+            damping: if settings.tune { tuned } else { OBLIQUE_GAIN * relative },
+            station_damping: if settings.tune { relative } else { OBLIQUE_GAIN * relative },
             dimensions: Dimensions::of(points),
             point_weight: None,
             stations: Border::default(),
             station_depth,
-            source_taper: SourceTaper::of(settings, points, station_depth),
+            source_taper: SourceTaper::disc(settings, centre, (centre[2] - station_depth).abs()),
             direct_wave: None,
         }
     }
@@ -127,12 +134,12 @@ impl Illumination {
     pub(super) fn weight(&self, source: Position, leaves: [f64; 2], returns: [f64; 2]) -> f64 {
         let [down, up] = [leaves, returns].map(|place| ramp(self.stations.inset(place), self.edge_taper()));
         // The up-going field has the edge taper of its way back. The other is that of f⁺, or of the G⁺ that divides it.
-        let floor = self.damping.max(FADED).powi(2);
+        let floor = self.station_damping.max(FADED).powi(2);
         let down = match self.origin {
             Origin::Deconvolution => down * (1.0 + floor) / (down * down + floor),
             Origin::Correlation | Origin::DoubleFocusing => down,
         };
-        down * up * self.source_taper.map_or(1.0, |taper| taper.weight(source, leaves))
+        down * up * self.source_taper.weight(source, leaves)
     }
 
     /// The width of the sin² that explains how the direct wave fades towards the edge, or zero if it does not.

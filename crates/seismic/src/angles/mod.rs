@@ -8,10 +8,8 @@
 //! a level reflector of unit strength at the same depth, seen through the same grid and tapers.
 
 mod band;
-mod border;
 mod illumination;
 mod lighting;
-mod source_taper;
 
 use std::f64::consts::{SQRT_2, TAU};
 
@@ -24,12 +22,11 @@ use redatum_ops::{Evaluator, Operator, Space, fast_length};
 pub use illumination::{Illumination, Origin};
 
 use crate::Sampling;
-use crate::geometry::{Dimensions, Footprint, Line, Position, check_positions, distance, middle};
+use crate::geometry::{Border, Dimensions, Footprint, Line, Position, check_positions, distance, middle};
 use crate::slope::Slope;
 use crate::transform::ramp;
 use crate::units::{check_velocity, rounded};
 use band::Band;
-use border::Border;
 
 /// The angles of a gather run from minus this many degrees to as many, in these steps.
 const WIDEST_ANGLE: i32 = 60;

@@ -84,7 +84,7 @@ impl Footprint {
         }
     }
 
-    /// That of the innermost station: half the survey's width.
+    /// The inset of the innermost station, which is half the survey's width.
     pub fn largest_inset(&self, stations: &[Position]) -> f64 {
         stations.iter().map(|&station| self.inset(station)).fold(0.0, f64::max)
     }
@@ -124,6 +124,6 @@ impl Footprint {
 }
 
 /// From 0 at zero to 1 at `width`. With no width it is 1 everywhere.
-fn quarter_sine(inset: f64, width: f64) -> f64 {
+pub(crate) fn quarter_sine(inset: f64, width: f64) -> f64 {
     if width > 0.0 { (FRAC_PI_2 * (inset / width).clamp(0.0, 1.0)).sin() } else { 1.0 }
 }

@@ -1,5 +1,6 @@
 //! Stations and focal points: where they are, what area each stands for, and how near the survey's edge it lies.
 
+mod border;
 mod dimensions;
 mod footprint;
 mod grid;
@@ -14,8 +15,10 @@ use std::collections::HashMap;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_ops::MAX_TRACES;
 
+pub(crate) use border::Border;
 pub use dimensions::Dimensions;
 pub use footprint::Footprint;
+pub(crate) use footprint::quarter_sine;
 pub use grid::Grid;
 pub use hilbert::hilbert_order;
 pub use line::Line;

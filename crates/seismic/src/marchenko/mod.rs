@@ -22,9 +22,9 @@ mod scale;
 mod scheme;
 mod settings;
 mod sources;
+pub(crate) mod surface;
 mod tuning;
 mod window;
-pub(crate) mod surface;
 
 use ndarray::{Array2, Array3, ArrayView1, ArrayView2, ArrayView3, Axis};
 use rayon::prelude::*;

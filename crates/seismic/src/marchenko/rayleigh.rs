@@ -174,7 +174,11 @@ impl Marchenko {
             let longest = at_receivers.iter().copied().fold(0.0, f64::max);
             times.mapv_inplace(|time| time.min(longest));
         }
-        Windows { sources: self.gate(earliest.view(), at_sources), receivers: self.gate(at_receivers, at_receivers), coda: None }
+        Windows {
+            sources: self.gate(earliest.view(), at_sources),
+            receivers: self.gate(at_receivers, at_receivers),
+            coda: None,
+        }
     }
 
     /// From the residuals of the two equations to f⁻ and the coda of h that would roughly cancel them.

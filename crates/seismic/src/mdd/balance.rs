@@ -10,7 +10,7 @@ use super::{Mdd, Method, apply};
 use crate::geometry::{middle, nearest_in_plan};
 
 /// Below this share of the greatest gain, a frequency is not lifted further: it holds more noise than wavelet.
-const WATER_LEVEL: f32 = 0.1;
+pub(crate) const WATER_LEVEL: f32 = 0.1;
 
 /// How the equations are weighted and damped.
 #[derive(Clone, Default)]

@@ -28,7 +28,8 @@ pub use settings::{Method, Settings};
 
 use crate::Survey;
 use balance::Balance;
-use taper::Taper;
+pub(crate) use balance::WATER_LEVEL;
+pub(crate) use taper::SourceTaper;
 
 /// Columns that go through G⁺ at a time where all virtual sources are one batch.
 const COLUMNS: usize = 32;
@@ -51,7 +52,7 @@ pub struct Batch {
 pub struct Mdd {
     survey: Survey,
     settings: Settings,
-    taper: Taper,
+    pub(crate) taper: SourceTaper,
     balance: OnceLock<Balance>,
     /// Whether only the samples of the record are fitted, and nothing after its end.
     fits_record_only: bool,
@@ -65,7 +66,7 @@ impl Mdd {
     pub fn new(survey: Survey, settings: Settings) -> Result<Self> {
         settings.check()?;
         datum::ensure_one_surface(&survey.receivers)?;
-        let taper = Taper::new(&survey, &settings)?;
+        let taper = SourceTaper::new(&survey, &settings)?;
         Ok(Self { survey, settings, taper, balance: OnceLock::new(), fits_record_only: false })
     }
 
@@ -80,7 +81,7 @@ impl Mdd {
     }
 
     /// The weight of g⁻ at each station, for the virtual source at the focal point with this index.
-    pub fn source_taper(&self, point: usize) -> Vec<f32> {
+    fn source_taper(&self, point: usize) -> Vec<f32> {
         self.taper.of(&self.survey.sources, self.survey.receivers[point])
     }
 

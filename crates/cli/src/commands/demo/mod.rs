@@ -7,7 +7,7 @@ use ndarray::{Array2, Axis, s};
 use redatum_error::Result;
 use redatum_job::build::Rows;
 use redatum_job::synth::Synthesis;
-use redatum_methods::trial::{self, NEAR, Resources, Trial};
+use redatum_methods::trial::{self, NEAR, Resources, Tapers, Trial};
 use redatum_plot::{Figure, Panel};
 use redatum_seismic::geometry::Position;
 use redatum_seismic::marchenko::Wavefield;
@@ -46,7 +46,7 @@ pub fn run(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
     }
     let synthesis = Synthesis::new(parse_model(MODEL)?)?;
     let resources = Resources { batch: Some(16), memory: None, progress };
-    let (trial, solved) = Trial::run(&synthesis, &flags.out, &Wavefield::ALL[..4], true, resources)?;
+    let (trial, solved) = Trial::run(&synthesis, &flags.out, &Wavefield::ALL[..4], Tapers::Tuned, true, resources)?;
     let mut answer = Answer { json: solved.json, text: solved.text };
     if let Ok(mut model) = NewFile::create(&flags.out.join("model.toml"), false) {
         model.write(MODEL.as_bytes())?;

@@ -16,7 +16,7 @@ const FOCUSING: [&str; 3] = [
      --tolerance 0.2 --damping 0.1 --window-offset 0.03 --window-taper 2 --edge-taper 90",
     "--wavelet ricker:15 --velocity-model model.bin --model-shape 9,10,7 --model-spacing 60,55,50 \
      --model-origin -240,-250,0 --model-axes z,x,y",
-    "--direct direct.npy --traveltimes times.zarr --array times",
+    "--direct direct.npy --traveltimes times.zarr --array times --tune",
 ];
 /// The other equations, which exclude some of those settings. One kernel stands in for both of `--down`.
 const SCHEMES: [&str; 2] = ["--free-surface --sparse", "--down kernel --scale 0.3"];
@@ -84,10 +84,13 @@ fn every_setting_of_marchenko_and_image_reaches_the_workers() {
     };
     let own = ["--points points.csv --save f_plus,g_minus --true-amplitude", FOUR_POINTS, FOUR_POINTS];
     let lines = own.iter().zip(FOCUSING).map(|(own, shared)| format!("marchenko kernel {own} {shared}"));
-    cluster.assert_same_on_workers("marchenko", &lines.chain(schemes("marchenko")).collect::<Vec<_>>(), &[]);
+    let planes = format!("kernel {FOUR_POINTS} --velocity 2000 --wavelet ricker:15 --plane-waves 0,0.00005:-0.00002");
+    let lines = lines.chain(schemes("marchenko")).chain([format!("marchenko {planes} --plane-wave-origin 15,10")]);
+    cluster.assert_same_on_workers("marchenko", &lines.collect::<Vec<_>>(), &[]);
     let own = ["--condition mdd", "--single-scattering", ""];
     let lines = own.iter().zip(FOCUSING).map(|(own, shared)| format!("image kernel {FOUR_POINTS} {own} {shared}"));
-    cluster.assert_same_on_workers("image", &lines.chain(schemes("image")).collect::<Vec<_>>(), &[]);
+    let lines = lines.chain(schemes("image")).chain([format!("image {planes}")]);
+    cluster.assert_same_on_workers("image", &lines.collect::<Vec<_>>(), &[]);
 }
 
 #[test]
@@ -98,13 +101,16 @@ fn every_setting_of_mdd_reaches_the_workers() {
     workspace.save("down-turned.npy", down.view().reversed_axes());
     workspace.save("up-turned.npy", up.view().reversed_axes());
     workspace.write("sources.csv", "20,25,200\n0,0,200\n");
-    workspace.ok(&format!("marchenko kernel --velocity 2000 --wavelet ricker:15 {FOUR_POINTS} --out four"));
+    let save = "--save g_minus,g_plus,g0_minus,direct,f_plus";
+    workspace.ok(&format!("marchenko kernel --velocity 2000 --wavelet ricker:15 {FOUR_POINTS} {save} --out four"));
     let lines = [
         format!("{OWN} --iterations 6 --tolerance 0.1 --damping 0.05 --source-taper 70 --causal --psf"),
         format!("{OWN} --adjoint --sources-at sources.csv --fft-length 96 --weights 300 --kernels elsewhere"),
         format!("{OWN} --per-frequency --precision f16 --compress 0.01"),
         format!("{} --reciprocal --axes time,station,point", OWN.replace(".npy", "-turned.npy")),
         "mdd four --stabilise --single-scattering".into(),
+        "mdd four --tune".into(),
+        "mdd four --double-focusing --adaptive".into(),
     ];
     // These say how SEG-Y is read. The client resolves them into places in the files, which are what workers get.
     let headers = [

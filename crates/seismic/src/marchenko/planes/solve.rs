@@ -152,8 +152,10 @@ impl Marchenko {
         let offset = self.settings.window_offset;
         // This ramp is as wide as the triangle of a point's window, by its variance.
         let ramp = SQRT_2 * self.settings.window_taper as f64 * dt;
+        // A tuned window begins before the direct wave of f⁺, and not after it.
+        let start = if self.settings.is_tuned { -offset } else { offset };
         let gate = |before: &Array2<f64>, after: &Array2<f64>| {
-            Operator::window_between(representation.sources.time, dt, offset - before, after - offset, ramp)
+            Operator::window_between(representation.sources.time, dt, start - before, after - offset, ramp)
         };
         let window = gate(incident, mirrored);
         Windows { sources: window.clone(), receivers: window, coda: Some(gate(mirrored, incident)) }

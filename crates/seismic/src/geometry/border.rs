@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::{Dimensions, Line, Position};
+use super::{Dimensions, Line, Position};
 
 /// A corner at which the hull turns by less than this sine is left out.
 const LEAST_TURN: f64 = 1e-6;
@@ -10,7 +10,7 @@ const LEAST_TURN: f64 = 1e-6;
 /// The corners of the convex hull, anticlockwise, or the two ends of a line. With none, there is no edge.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(from = "Vec<[f64; 2]>", into = "Vec<[f64; 2]>")]
-pub(super) struct Border(Vec<Side>);
+pub(crate) struct Border(Vec<Side>);
 
 #[derive(Clone, Copy, Debug)]
 struct Side {
