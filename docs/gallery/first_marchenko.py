@@ -12,9 +12,7 @@ model = {
 }
 # With your own data: redatum.prepare(traces, dt=..., sources=..., receivers=...)
 kernel = redatum.synth(model)
-greens = redatum.marchenko(
-    kernel, points=[[0, 0, 440]], velocity=2400, wavelet="ricker:18", window_taper=3, edge_taper=250
-)
+greens = redatum.marchenko(kernel, points=[[0, 0, 440]], velocity=2400, wavelet="ricker:18", tune=True)
 
 line = greens.sel(x=0, y=0, z=440).sel(station_y=0)
 clip = 0.7 * float(abs(line.g_minus).max())

@@ -185,7 +185,7 @@ fn read(path: &Path, inputs: &mut Inputs<'_>) -> Result<Read> {
     // A result that a program saved has no settings that would tell it from another.
     let label = match store.settings().is_empty() {
         true => label_of(&*gathers, inputs.context.progress)?,
-        false => store.attribute::<String>("fingerprint")?.into(),
+        false => store.attribute::<String>("fingerprint")?,
     };
     inputs.identify("local", label);
     inputs.add_gathers("local", gathers, Some(file));

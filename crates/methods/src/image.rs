@@ -221,6 +221,6 @@ impl Method for Imaging {
                 illumination.len()
             );
         }
-        self.focusing.report_of(if self.planes.is_some() { "depth" } else { "point" }, finished, answer)
+        self.focusing.report(if self.planes.is_some() { "depth" } else { "point" }, finished, answer)
     }
 }

@@ -147,7 +147,7 @@ impl Method for Redatuming {
     }
 
     fn report(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
-        self.focusing.report_of(if self.planes.is_some() { "plane wave" } else { "point" }, finished, answer)
+        self.focusing.report(if self.planes.is_some() { "plane wave" } else { "point" }, finished, answer)
     }
 }
 

@@ -62,12 +62,8 @@ impl Focusing {
     }
 
     /// Says why the solves stopped and what they found of the data, and warns of what is wrong with it.
-    pub fn report(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
-        self.report_of("point", finished, answer)
-    }
-
-    /// [`Focusing::report`], whose warnings call a unit by this `noun`.
-    pub fn report_of(&self, noun: &str, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
+    /// The warnings call a unit by this `noun`.
+    pub fn report(&self, noun: &str, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
         let findings = Findings {
             noun,
             finished,

@@ -25,7 +25,7 @@ use serde_json::json;
 
 use crate::sources_at;
 use double_focusing::Focused;
-use settings::{MddFiles, MddSettings};
+use settings::MddSettings;
 
 /// The attribute in which a store records its survey, for `angles`.
 pub(crate) const ILLUMINATION: &str = "illumination";

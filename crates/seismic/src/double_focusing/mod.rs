@@ -52,7 +52,7 @@ pub struct Fields {
 impl Fields {
     /// A field that begins with the direct wave.
     pub fn first_arrivals(&self) -> ArrayView2<'_, f32> {
-        self.direct.as_ref().map_or_else(|| self.reversed_f_plus(), Array2::view)
+        self.direct.as_ref().map_or_else(|| self.reversed_f_plus(), |direct| direct.view())
     }
 
     fn reversed_f_plus(&self) -> ArrayView2<'_, f32> {

@@ -1,6 +1,6 @@
 //! Marchenko on data that still has its surface multiples.
 
-pub(super) mod survey;
+pub mod survey;
 
 use redatum_seismic::layered::Component;
 use serde_json::json;

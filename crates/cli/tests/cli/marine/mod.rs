@@ -1,6 +1,6 @@
 //! Marine surveys as they are recorded, against exact answers.
 
-mod free_surface;
+pub mod free_surface;
 pub mod onto;
 mod overburdens;
 mod rayleigh;

@@ -24,6 +24,13 @@ use crate::marchenko::{Batch, Diagnosis, Marchenko, Scheme, Wavefield, diagnosis
 /// and the spectra of an image's correlations.
 const GATHERS: usize = 7;
 
+/// What the first pass gives for each column.
+struct Scattered {
+    products: Vec<Buffer<f32>>,
+    /// The share of surface multiples that the examiner of its level found.
+    surface_multiples: Vec<Option<f64>>,
+}
+
 impl Marchenko {
     /// The most memory that the solve of one plane wave takes.
     ///
@@ -56,7 +63,8 @@ impl Marchenko {
         let mut direct = Array3::zeros((columns.len(), stations, kernel.fft_length));
         direct.outer_iter_mut().zip(columns).for_each(|(mut wave, column)| wave.assign(&column.incident.traces));
         self.fade(&mut direct);
-        let (single_scattering, shares) = self.scatter_once(evaluator, &representation, &direct, columns)?;
+        let Scattered { products: single_scattering, surface_multiples: shares } =
+            self.scatter_once(evaluator, &representation, &direct, columns)?;
         let gains = self.gains(&single_scattering, direct.view());
 
         let table = |onset: fn(&Column<'_>, usize) -> f64| {
@@ -109,15 +117,14 @@ impl Marchenko {
         representation
     }
 
-    /// The first pass over `direct[column, station, time]`, in which each level's examiner has a column too. Returns
-    /// each column's products, and the share of surface multiples that its examiner found.
+    /// The first pass over `direct[column, station, time]`, in which each level's examiner has a column too.
     fn scatter_once(
         &self,
         evaluator: &mut Evaluator<'_>,
         representation: &Representation,
         direct: &Array3<f32>,
         columns: &[Column<'_>],
-    ) -> Result<(Vec<Buffer<f32>>, Vec<Option<f64>>)> {
+    ) -> Result<Scattered> {
         let nt = self.survey.sampling.nt;
         let levels = || columns.chunk_by(|one, other| one.level.first == other.level.first);
         let examiners: Vec<_> = levels().filter_map(|columns| columns[0].level.examiner.as_ref()).collect();
@@ -138,7 +145,7 @@ impl Marchenko {
             });
             std::iter::repeat_n(share, columns.len())
         });
-        Ok((products, shares.collect()))
+        Ok(Scattered { products, surface_multiples: shares.collect() })
     }
 
     /// The windows for these `[column, station]` onsets of the incident waves and of their mirror images.
