@@ -24,10 +24,10 @@ use crate::mdd::fields::label_of;
 
 /// A velocity that differs from the overburden's by more than this factor is probably in another unit.
 const OTHER_UNIT: f64 = 2.5;
-/// Above this damping, the reflectivity is too weak for the wavelet alone to tell by how much.
-const HEAVY_DAMPING: f64 = 0.3;
+/// This is a tuned damping of about 0.6, above which steep angles come out too strong.
+const HEAVY_DAMPING: f64 = 0.051;
 /// A damped deconvolution needs about this many iterations to reach the amplitudes of the whole band.
-const FEWEST_ITERATIONS: usize = 6;
+const FEWEST_ITERATIONS: usize = 5;
 /// The virtual sources that are tried, besides the middle one, before it is said that nothing is lit.
 const TRIED: usize = 32;
 
@@ -171,10 +171,14 @@ fn read(path: &Path, inputs: &mut Inputs<'_>) -> Result<Read> {
     let iterations = Solved::new(&store)?.residuals(nearest_in_plan(&virtual_sources, middle(&points)))?.len();
     let is_iterated =
         store.settings().get("method").is_some_and(|method| method == "inverse" || method == "reciprocal");
-    let doubt = match illumination.damping {
-        0.0 => Some("with no damping, which fits steep angles last and fits what lies outside the grid".into()),
-        HEAVY_DAMPING.. => Some("with a heavy damping".into()),
-        _ => (is_iterated && iterations < FEWEST_ITERATIONS).then(|| format!("in only {iterations} iteration(s)")),
+    let doubt = if illumination.origin == Origin::Deconvolution && !illumination.is_tuned {
+        Some("without `tune`".into())
+    } else if illumination.damping == 0.0 {
+        Some("with no damping".into())
+    } else if illumination.damping > HEAVY_DAMPING {
+        Some("with a heavy damping".into())
+    } else {
+        (is_iterated && iterations < FEWEST_ITERATIONS).then(|| format!("in only {iterations} iteration(s)"))
     };
     if let Some(doubt) = doubt {
         warn!("{place} was made {doubt}, so coefficients may be over 10% off. Run mdd with `tune` alone");

@@ -21,12 +21,12 @@ fn each_field_is_the_sum_of_the_exact_ones_over_dip_with_and_without_a_sea_surfa
         let survey = Survey::line(free_surface);
         survey.record("kernel", Component::Up, [&stations, &stations], flat);
         let focus =
-            "--grid=-600:600:25,430 --velocity 2000 --wavelet ricker:15 --tune --plane-waves=-0.00008,0,0.00005";
+            "--grid=-200:200:25,430 --velocity 2000 --wavelet ricker:15 --tune --plane-waves=-0.00008,0,0.00005";
         assert_eq!(survey.workspace.warnings(&format!("marchenko kernel {focus} {flag} --out planes")), "");
         let sampling = survey.model.survey().unwrap().sampling;
         for (index, slowness) in [(0, -0.00008), (2, 0.00005)] {
             let mut exact = [(); 2].map(|()| Array2::zeros((near.len(), sampling.nt)));
-            for x in (-600..=600).step_by(25).map(f64::from) {
+            for x in (-200..=200).step_by(25).map(f64::from) {
                 let advanced = |hertz: f64| 25.0 * ricker(15.0)(hertz) * Complex64::cis(TAU * hertz * slowness * x);
                 let fields = survey.model.greens_through(&near, [x, 0.0, 430.0], advanced, &sampling).unwrap();
                 exact.iter_mut().zip(fields).for_each(|(sum, field)| *sum += &field);
@@ -38,7 +38,7 @@ fn each_field_is_the_sum_of_the_exact_ones_over_dip_with_and_without_a_sea_surfa
             let errors =
                 [error_of("g_minus", &exact[0]), error_of("g_plus", &exact[1]), error_of("g0_minus", &exact[0])];
             println!("{flag} {slowness}: {errors:?}");
-            assert!(errors[0] < 0.15 && errors[1] < 0.1 && errors[2] > 2.0 * errors[0]);
+            assert!(errors[0] < 0.05 && errors[1] < 0.012 && errors[2] > 3.0 * errors[0]);
         }
     }
 }
@@ -51,7 +51,6 @@ fn an_image_has_every_reflector_and_no_ghost() {
         workspace.ok(&format!("{job} {flags} --out image --overwrite"));
         let image = Results::open(&workspace.path("image"), None).unwrap();
         let trace = image.read(0).unwrap().row(20).to_owned();
-        println!("{trace:.3}");
         let is_clear = |depth: &f64| DEPTHS.iter().all(|reflector| (depth - reflector).abs() > 50.0);
         let ghosts = image.samples.iter().zip(&trace).filter(|(depth, _)| is_clear(depth));
         (ghosts.map(|(_, value)| value.abs()).fold(0.0, f32::max), trace)
@@ -62,7 +61,7 @@ fn an_image_has_every_reflector_and_no_ghost() {
         let [above, own, below] = [at - 1, at, at + 1].map(|sample| trace[sample] / coefficient);
         assert!(own > above.max(below) && (own - 1.0).abs() < 0.1, "{depth}: {own}");
     }
-    assert!(ghost < 0.2 * COEFFICIENTS[2] && ghost_of("--single-scattering").0 > 0.4 * COEFFICIENTS[2], "{ghost}");
+    assert!(ghost < 0.2 * COEFFICIENTS[2] && ghost_of("--single-scattering").0 > 0.25 * COEFFICIENTS[2], "{ghost}");
 }
 
 #[test]

@@ -73,7 +73,7 @@ fn an_image_has_each_coefficient_and_says_where_it_is_not_lit() {
     }
     assert!(image("0", 760.0, "--edge-taper 300").0[[0, 0]] / COEFFICIENTS[3] < 0.9);
     assert!(Results::open(&workspace.path("i"), Some("illumination")).is_err());
-    assert_has(&image("0", 1400.0, "--tune").1, &["the survey lights 1 of the 1 points"]);
+    assert_has(&image("990", 760.0, "--tune").1, &["the survey lights 1 of the 1 points"]);
 }
 
 #[test]
@@ -94,5 +94,6 @@ fn the_reflectivity_is_right_away_from_the_middle_and_no_iteration_harms_it() {
         let other = errors(&format!("--tune {flags}"));
         assert!(other[0] < 1.2 * tuned[0] && other[1] < 1.2 * tuned[1], "{flags}");
     }
-    line.workspace.refused("mdd --down kernel --up kernel --tune --out two", 2, &["leave it out"]);
+    line.workspace.ok("compress kernel --precision f16 --out other");
+    line.workspace.refused("mdd --down kernel --up other --tune --out two", 2, &["leave it out"]);
 }

@@ -6,9 +6,8 @@ use ndarray::ArrayView2;
 use serde::{Deserialize, Serialize};
 
 use crate::arrival::Arrival;
-use crate::geometry::{Border, Dimensions, Position, distance, median, middle};
+use crate::geometry::{Border, Dimensions, Position, distance, median, middle, quarter_sine};
 use crate::mdd::{Mdd, Method, Settings, SourceTaper, WATER_LEVEL};
-use crate::transform::ramp;
 use crate::{Survey, double_focusing};
 
 /// The samples of the wavelet's spectrum that are kept.
@@ -16,7 +15,9 @@ const SPECTRUM_SAMPLES: usize = 65;
 /// MDD scales its damping to a gain that includes oblique waves, which is about this many times that of a vertical one.
 const OBLIQUE_GAIN: f64 = 1.3;
 /// The direct wave is taken to be faded if the outermost stations have less than this share of it.
-const FADED: f64 = 0.1;
+const FADED: f64 = 0.25;
+/// Even with no damping, the iteration does not lift a station that has less than this share of its light.
+const LEAST_DAMPING: f64 = 0.1;
 
 /// How a reflectivity was made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,6 +38,8 @@ pub struct Illumination {
     pub origin: Origin,
     /// The share of the wavelet's largest amplitude at which the reflectivity is halved.
     pub damping: f64,
+    /// Whether a deconvolution was tuned.
+    pub is_tuned: bool,
     pub(super) dimensions: Dimensions,
     /// The mean weight of a focal point in the deconvolution.
     pub(super) point_weight: Option<f64>,
@@ -57,8 +60,31 @@ pub(super) struct DirectWave {
     pub fmax: f64,
     /// The overburden's average velocity.
     pub velocity: f64,
-    /// The metres over which it fades at the edge of the stations.
-    pub edge_taper: f64,
+    pub edge_taper: EdgeTaper,
+}
+
+/// How a direct wave fades at the edge of the stations: as a power of a quarter sine.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct EdgeTaper {
+    /// In metres. It is zero if the wave does not fade.
+    width: f64,
+    power: u8,
+}
+
+impl EdgeTaper {
+    fn weight(self, inset: f64) -> f64 {
+        if inset < 0.0 { 0.0 } else { quarter_sine(inset, self.width).powi(self.power.into()) }
+    }
+
+    /// The inset at which it is a half.
+    pub fn middle(self) -> f64 {
+        self.width * share_of_width(0.5, self.power.max(1))
+    }
+}
+
+/// How far into a taper of this `power` the wave has this `weight`.
+fn share_of_width(weight: f64, power: u8) -> f64 {
+    weight.powf(1.0 / f64::from(power)).asin() / FRAC_PI_2
 }
 
 impl Illumination {
@@ -85,6 +111,7 @@ impl Illumination {
             origin: if settings.method == Method::Adjoint { Origin::Correlation } else { Origin::Deconvolution },
             damping: if settings.tune { tuned } else { OBLIQUE_GAIN * relative },
             station_damping: if settings.tune { relative } else { OBLIQUE_GAIN * relative },
+            is_tuned: settings.tune,
             dimensions: Dimensions::of(points),
             point_weight: None,
             stations: Border::default(),
@@ -111,7 +138,7 @@ impl Illumination {
             spectrum: (0..SPECTRUM_SAMPLES).map(amplitude).collect(),
             fmax: sampling.fmax(),
             velocity: arrival.velocity().round().max(1.0),
-            edge_taper: self.edge_taper_in(survey, receivers[point], gather, &arrival).round(),
+            edge_taper: self.edge_taper_in(survey, receivers[point], gather, &arrival),
         });
     }
 
@@ -125,16 +152,16 @@ impl Illumination {
         self.direct_wave.as_ref().map(|wave| wave.velocity)
     }
 
-    pub(super) fn edge_taper(&self) -> f64 {
-        self.direct_wave.as_ref().map_or(0.0, |wave| wave.edge_taper)
+    pub(super) fn edge_taper(&self) -> EdgeTaper {
+        self.direct_wave.as_ref().map(|wave| wave.edge_taper).unwrap_or_default()
     }
 
     /// The factor that the tapers put on a reflection at a virtual `source`, whose ray leaves the surface at one place
     /// and comes back to it at another.
     pub(super) fn weight(&self, source: Position, leaves: [f64; 2], returns: [f64; 2]) -> f64 {
-        let [down, up] = [leaves, returns].map(|place| ramp(self.stations.inset(place), self.edge_taper()));
+        let [down, up] = [leaves, returns].map(|place| self.edge_taper().weight(self.stations.inset(place)));
         // The up-going field has the edge taper of its way back. The other is that of f⁺, or of the G⁺ that divides it.
-        let floor = self.station_damping.max(FADED).powi(2);
+        let floor = self.station_damping.max(LEAST_DAMPING).powi(2);
         let down = match self.origin {
             Origin::Deconvolution => down * (1.0 + floor) / (down * down + floor),
             Origin::Correlation | Origin::DoubleFocusing => down,
@@ -142,8 +169,14 @@ impl Illumination {
         down * up * self.source_taper.weight(source, leaves)
     }
 
-    /// The width of the sin² that explains how the direct wave fades towards the edge, or zero if it does not.
-    fn edge_taper_in(&self, survey: &Survey, point: Position, gather: ArrayView2<'_, f32>, above: &Arrival) -> f64 {
+    /// The sine or the sin² that best explains how the direct wave fades towards the edge.
+    fn edge_taper_in(
+        &self,
+        survey: &Survey,
+        point: Position,
+        gather: ArrayView2<'_, f32>,
+        above: &Arrival,
+    ) -> EdgeTaper {
         let unspread = |station: usize| {
             let energy: f64 = gather.row(station).iter().map(|&value| f64::from(value).powi(2)).sum();
             (energy * distance(survey.sources[station], point).powi(survey.dimensions as i32 - 1)).sqrt()
@@ -156,10 +189,18 @@ impl Illumination {
         let at_edge: Vec<_> =
             shares.iter().filter(|(inset, _)| *inset < 1e-3 * above.length).map(|pair| pair.1).collect();
         if median(at_edge) > FADED {
-            return 0.0;
+            return EdgeTaper::default();
         }
-        let fading = shares.iter().filter(|(_, share)| (FADED..0.6).contains(share));
-        median(fading.map(|(inset, share)| inset.max(0.0) * FRAC_PI_2 / share.sqrt().asin()).collect())
+        let fitted = |power: u8| {
+            let fading = shares.iter().filter(|(_, share)| (FADED..0.85).contains(share));
+            let widths = fading.map(|&(inset, share)| inset.max(0.0) / share_of_width(share, power));
+            EdgeTaper { width: median(widths.collect()).round(), power }
+        };
+        let misfit = |taper: EdgeTaper| -> f64 {
+            shares.iter().map(|&(inset, share)| (taper.weight(inset) - share.min(1.0)).abs()).sum()
+        };
+        let [sine, squared] = [1, 2].map(fitted);
+        if misfit(sine) < misfit(squared) { sine } else { squared }
     }
 }
 

@@ -78,9 +78,11 @@ impl Angles {
         let is_recorded =
             2.0 * (overburden_time + below / (self.velocity * cosine)) + clear <= self.sampling.duration();
         let fresnel_radius = self.overburden_velocity() * (overburden_time / self.band.dominant).sqrt() / ray.cosine;
-        let margin = self.illumination.edge_taper() / 2.0 + FRESNEL_MARGIN * fresnel_radius;
+        let margin = self.illumination.edge_taper().middle() + FRESNEL_MARGIN * fresnel_radius;
+        let is_in_grid =
+            |[x, y, _]: Position| self.grid.inset([x, y]) + self.spacing / 2.0 >= GRID_TAPER * self.wavelength() / 2.0;
         is_recorded
-            && self.grid.inset([point[0], point[1]]) + self.spacing / 2.0 >= GRID_TAPER * self.wavelength() / 2.0
+            && [source, point].into_iter().all(is_in_grid)
             && [ray.leaves, ray.returns].iter().all(|&place| self.illumination.stations.inset(place) >= margin)
             && self.illumination.weight(source, ray.leaves, ray.returns) >= LEAST_WEIGHT
     }

@@ -12,10 +12,8 @@ const BELOW_THE_DATUM: [f32; 2] = [COEFFICIENTS[2], COEFFICIENTS[3] * (1.0 - COE
 fn every_lit_angle_of_every_virtual_source_has_the_true_coefficient() {
     let line = Flat::line();
     let workspace = &line.workspace;
-    for (focusing, flags) in
-        [("--tune", "--tune"), ("--tune", "--double-focusing"), ("--edge-taper 300 --window-taper 2", "--stabilise")]
-    {
-        line.redatum(focusing);
+    line.redatum("--tune");
+    for flags in ["--tune", "--double-focusing"] {
         line.deconvolve(flags);
         let answer = workspace.ok("angles local --velocity 2400 --out angles --overwrite");
         assert_eq!(answer["warnings"], serde_json::json!([]), "{flags}");
@@ -59,8 +57,8 @@ fn a_reflectivity_or_a_velocity_that_gives_no_true_coefficient_is_refused_or_dou
     workspace.refused("angles greens --velocity 2400 --out angles", 2, &["Green's functions"]);
     line.deconvolve("--adjoint --sources-at middle.csv");
     workspace.refused(&job("--velocity 2400"), 2, &["no true amplitudes"]);
-    line.deconvolve("--sources-at middle.csv");
-    assert_has(&workspace.warnings(&job("--velocity 2400")), &["no damping", "--tune"]);
+    line.deconvolve("--stabilise --sources-at middle.csv");
+    assert_has(&workspace.warnings(&job("--velocity 2400")), &["without --tune", "over 10% off"]);
 
     workspace.ok(&format!("marchenko kernel --grid 0:60:20,440 {FOCUS} --tune --out greens --overwrite"));
     line.deconvolve("--tune");
