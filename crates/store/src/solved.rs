@@ -49,7 +49,7 @@ impl<'a> Solved<'a> {
         Ok(residuals)
     }
 
-    /// Each unit's row of a small array whose first axis is that of the units. There are none if the store lacks it.
+    /// Each unit's values of an array that has them in one chunk. There are none if the store lacks it.
     ///
     /// # Errors
     /// If a chunk is damaged.
@@ -58,7 +58,12 @@ impl<'a> Solved<'a> {
             return Ok(Vec::new());
         }
         let array = self.store.array(name)?;
-        let read = |unit| array.read::<f32>(&[unit, 0, 0][..array.shape.len().min(3)]);
+        let dimensions = array.dimensions();
+        let of_units = self.iterations.dimensions();
+        let read = |unit| {
+            let index = dimensions.iter().map(|name| if of_units.contains(name) { unit } else { 0 });
+            array.read::<f32>(&Vec::from_iter(index))
+        };
         self.store.in_parallel(|| (0..self.count()).into_par_iter().map(read).collect())
     }
 

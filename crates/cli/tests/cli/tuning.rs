@@ -73,7 +73,8 @@ fn an_image_has_each_coefficient_and_says_where_it_is_not_lit() {
     }
     assert!(image("0", 760.0, "--edge-taper 300").0[[0, 0]] / COEFFICIENTS[3] < 0.9);
     assert!(Results::open(&workspace.path("i"), Some("illumination")).is_err());
-    assert_has(&image("990", 760.0, "--tune").1, &["the survey lights 1 of the 1 points"]);
+    let edge = workspace.warnings(&format!("image kernel --grid 0:990:990,640:760:60 {FOCUS} --tune --out edge"));
+    assert_has(&edge, &["the survey lights 3 of the 6 points"]);
 }
 
 #[test]
