@@ -21,9 +21,8 @@ nt = {SAMPLES}
 dt = 0.004
 fmax = 66.0
 """
-# pymarchenko's default is the last. It gets the fewest that come within this error, or within ours.
-PEER_ITERATIONS = (2, 3, 4, 6, 10)
-SMALL_ERROR = 0.01
+# Each takes pymarchenko four minutes. While its error is above ours, the ratio of the times is a lower bound.
+PEER_ITERATIONS = 3
 
 
 def solve(folder: Path, *flags: object) -> Answer:
@@ -37,11 +36,8 @@ def one_gather(folder: Path) -> None:
     seconds = min(run["wall_seconds"] for run in runs)
     error = python("primaries_peer.py", "judge", folder)["error"]
     report("Products for a sample", f"{runs[0]['kernel_passes']} passes", runs[0]["products_per_sample"], most=1.2)
-    for iterations in PEER_ITERATIONS:
-        peer = python("primaries_peer.py", "solve", folder, iterations)
-        if peer["error"] <= max(error, SMALL_ERROR):
-            break
-    errors = f"{error:.4f}; {peer['error']:.4f} in {iterations} iterations; the data has {peer['before']:.3f}"
+    peer = python("primaries_peer.py", "solve", folder, PEER_ITERATIONS)
+    errors = f"{error:.4f}; {peer['error']:.4f} in {PEER_ITERATIONS} iterations; the data has {peer['before']:.3f}"
     report("Our error over pymarchenko's", errors, error / peer["error"], most=1)
     times = f"{seconds:.2f} s with loading and writing; pymarchenko's solve {peer['seconds']:.1f} s"
     report("One gather", times, peer["seconds"] / seconds, least=40)

@@ -61,7 +61,7 @@ def solve(folder: Path, iterations: str) -> dict[str, float]:
     band = line.store.sizes["frequency"]
     peer = MME(traces, wavelet, wav_c=20, dt=line.dt, dr=line.spacing, nfmax=band, toff=OFFSET, nsmooth=SMOOTHING)
     start = time.perf_counter()
-    primaries = peer.apply_onesrc(gather, n_iter=int(iterations))
+    primaries = peer.apply_onesrc(gather, usematmul=True, n_iter=int(iterations))
     seconds = time.perf_counter() - start
     before = np.array([np.convolve(trace, wavelet, "same") for trace in gather])
     return {"seconds": seconds, "error": line.error(primaries), "before": line.error(before)}

@@ -68,17 +68,19 @@ pub(super) struct DirectWave {
 pub(super) struct EdgeTaper {
     /// In metres. It is zero if the wave does not fade.
     width: f64,
+    /// How far outside the outermost stations it reaches zero.
+    margin: f64,
     power: u8,
 }
 
 impl EdgeTaper {
     fn weight(self, inset: f64) -> f64 {
-        if inset < 0.0 { 0.0 } else { quarter_sine(inset, self.width).powi(self.power.into()) }
+        if inset < 0.0 { 0.0 } else { quarter_sine(inset + self.margin, self.width).powi(self.power.into()) }
     }
 
     /// The inset at which it is a half.
     pub fn middle(self) -> f64 {
-        self.width * share_of_width(0.5, self.power.max(1))
+        self.width * share_of_width(0.5, self.power.max(1)) - self.margin
     }
 }
 
@@ -177,9 +179,14 @@ impl Illumination {
         gather: ArrayView2<'_, f32>,
         above: &Arrival,
     ) -> EdgeTaper {
+        // Multiples spread otherwise than the first arrival, so they are left out.
+        let end_above = above.wave.iter().rposition(|&value| value != 0.0).unwrap_or(0);
         let unspread = |station: usize| {
-            let energy: f64 = gather.row(station).iter().map(|&value| f64::from(value).powi(2)).sum();
-            (energy * distance(survey.sources[station], point).powi(survey.dimensions as i32 - 1)).sqrt()
+            let length = distance(survey.sources[station], point);
+            let later = (length - above.length) / (above.velocity() * survey.sampling.dt);
+            let arrival = gather.row(station).into_iter().take((end_above as f64 + later) as usize + 1);
+            let energy: f64 = arrival.map(|&value| f64::from(value).powi(2)).sum();
+            (energy * length.powi(survey.dimensions as i32 - 1)).sqrt()
         };
         let reach = 0.8 * above.velocity() * survey.sampling.duration();
         let whole = unspread(above.station);
@@ -188,13 +195,17 @@ impl Illumination {
             recorded.map(|(station, &[x, y, _])| (self.stations.inset([x, y]), unspread(station) / whole)).collect();
         let at_edge: Vec<_> =
             shares.iter().filter(|(inset, _)| *inset < 1e-3 * above.length).map(|pair| pair.1).collect();
-        if median(at_edge) > FADED {
+        let at_edge = median(at_edge);
+        if at_edge >= FADED {
             return EdgeTaper::default();
         }
         let fitted = |power: u8| {
             let fading = shares.iter().filter(|(_, share)| (FADED..0.85).contains(share));
-            let widths = fading.map(|&(inset, share)| inset.max(0.0) / share_of_width(share, power));
-            EdgeTaper { width: median(widths.collect()).round(), power }
+            // Only the sine begins outside the stations.
+            let outside = if power == 1 { share_of_width(at_edge, power) } else { 0.0 };
+            let widths = fading.map(|&(inset, share)| inset.max(0.0) / (share_of_width(share, power) - outside));
+            let width = median(widths.collect()).round();
+            EdgeTaper { width, margin: (width * outside).round(), power }
         };
         let misfit = |taper: EdgeTaper| -> f64 {
             shares.iter().map(|&(inset, share)| (taper.weight(inset) - share.min(1.0)).abs()).sum()
