@@ -5,13 +5,14 @@ use std::env;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use object_store::aws::AmazonS3Builder;
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
-use object_store::gcp::GoogleCloudStorageBuilder;
+use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
 use object_store::multipart::MultipartStore;
 use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
 use redatum_error::{Result, bad_input};
 
+use crate::connection_string;
 use crate::secrets::redact;
 
 pub(crate) trait Service: ObjectStore + MultipartStore {}
@@ -29,6 +30,8 @@ const AZURE: &str =
     "AZURE_STORAGE_ACCOUNT_NAME, and AZURE_STORAGE_ACCOUNT_KEY, AZURE_STORAGE_SAS_TOKEN or the workload identity";
 const AMAZON: &str = "AWS_REGION, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY";
 const GOOGLE: &str = "GOOGLE_APPLICATION_CREDENTIALS";
+/// The library would end every request after 30 s, however large. Each has a limit of ours instead.
+const NO_TIMEOUT: &str = "7days";
 
 /// The client for `scheme://bucket`.
 pub(crate) fn client(scheme: &str, bucket: &str) -> Result<Arc<Client>> {
@@ -45,7 +48,7 @@ pub(crate) fn client(scheme: &str, bucket: &str) -> Result<Arc<Client>> {
     let (service, variables) = match scheme {
         "az" | "abfs" | "abfss" => (azure().with_url(&url).with_retry(once).build().map(boxed), AZURE),
         "s3" => (amazon().with_url(&url).with_retry(once).build().map(boxed), AMAZON),
-        "gs" => (GoogleCloudStorageBuilder::from_env().with_url(&url).with_retry(once).build().map(boxed), GOOGLE),
+        "gs" => (google().with_url(&url).with_retry(once).build().map(boxed), GOOGLE),
         _ => return Err(bad_input!("{url}: give a path, or a URL that begins with az://, s3:// or gs://")),
     };
     let service = service.map_err(|cause| bad_input!("{url}: {}. Check {variables}", redact(&cause.to_string())))?;
@@ -58,10 +61,15 @@ fn boxed(service: impl Service) -> Box<dyn Service> {
     Box::new(service)
 }
 
+fn google() -> GoogleCloudStorageBuilder {
+    GoogleCloudStorageBuilder::from_env().with_config(GoogleConfigKey::Client(ClientConfigKey::Timeout), NO_TIMEOUT)
+}
+
 /// Whoever names an endpoint by `http://` means it.
 fn amazon() -> AmazonS3Builder {
     let is_http = |name: &&str| env::var(name).is_ok_and(|endpoint| endpoint.starts_with("http://"));
-    let builder = AmazonS3Builder::from_env();
+    let builder =
+        AmazonS3Builder::from_env().with_config(AmazonS3ConfigKey::Client(ClientConfigKey::Timeout), NO_TIMEOUT);
     if ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"].iter().any(is_http) {
         return builder.with_allow_http(true);
     }
@@ -70,16 +78,14 @@ fn amazon() -> AmazonS3Builder {
 
 /// With the variables of Azure's own command line too.
 fn azure() -> MicrosoftAzureBuilder {
-    let mut builder = MicrosoftAzureBuilder::from_env();
+    let mut builder =
+        MicrosoftAzureBuilder::from_env().with_config(AzureConfigKey::Client(ClientConfigKey::Timeout), NO_TIMEOUT);
     let connection = env::var("AZURE_STORAGE_CONNECTION_STRING").unwrap_or_default();
-    let stated = |name: &str| connection.split(';').find_map(|part| part.trim().strip_prefix(name)).map(String::from);
-    for (key, value) in [
-        (AzureConfigKey::AccountName, env::var("AZURE_STORAGE_ACCOUNT").ok().or_else(|| stated("AccountName="))),
-        (AzureConfigKey::AccessKey, env::var("AZURE_STORAGE_KEY").ok().or_else(|| stated("AccountKey="))),
-        (AzureConfigKey::SasKey, stated("SharedAccessSignature=")),
-        (AzureConfigKey::Endpoint, stated("BlobEndpoint=")),
-    ] {
-        if let Some(value) = value.filter(|_| builder.get_config_value(&key).is_none()) {
+    let variables =
+        [(AzureConfigKey::AccountName, "AZURE_STORAGE_ACCOUNT"), (AzureConfigKey::AccessKey, "AZURE_STORAGE_KEY")];
+    let of_variables = variables.into_iter().filter_map(|(key, name)| Some((key, env::var(name).ok()?)));
+    for (key, value) in of_variables.chain(connection_string::settings(&connection)) {
+        if builder.get_config_value(&key).is_none() {
             builder = builder.with_config(key, value);
         }
     }

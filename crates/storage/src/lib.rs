@@ -4,6 +4,8 @@
 
 mod blob;
 mod client;
+mod connection_string;
+mod download;
 mod lease;
 mod lent;
 mod listing;

@@ -95,7 +95,7 @@ impl Upload {
         }
         let id = self.id.as_ref().ok_or_else(|| self.object.vanished())?;
         let (bytes, index) = (Bytes::from(std::mem::take(&mut self.pending)), self.parts.len());
-        let part = self.object.request(|client, key| {
+        let part = self.object.transfer(bytes.len() as u64, |client, key| {
             let (id, payload) = (id.clone(), bytes.clone().into());
             async move { client.service.put_part(&key, &id, index, payload).await }
         })?;
@@ -106,7 +106,7 @@ impl Upload {
     fn finish(mut self) -> Result<()> {
         let Some(id) = self.id.clone() else { return self.object.put(&std::mem::take(&mut self.pending).into()) };
         self.send_part()?;
-        let completed = self.object.request(|client, key| {
+        let completed = self.object.transfer(PART as u64, |client, key| {
             let (id, parts) = (id.clone(), self.parts.clone());
             async move { client.service.complete_multipart(&key, &id, parts).await }
         })?;

@@ -4,16 +4,24 @@ use std::fmt;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path as Key;
-use object_store::{ObjectMeta, ObjectStoreExt, PutMode, UpdateVersion};
+use object_store::{Error as Failure, ObjectMeta, ObjectStoreExt, PutMode, UpdateVersion};
 use rayon::prelude::*;
 use redatum_error::{Error, ErrorKind, Result, bad_input, ensure};
 
 use crate::client::{Client, client};
+use crate::retry::{SILENCE, within};
 use crate::{concurrently, ensure_no_secret};
+
+/// The most that one request to Azure deletes.
+const DELETED_TOGETHER: usize = 256;
+const LONGEST_COPY: Duration = Duration::from_secs(900);
+/// The bytes that the names in one folder are given the time for.
+const LISTING_BYTES: u64 = 1 << 20;
 
 /// Whether a path names something in an object store.
 pub fn is_url(path: &Path) -> bool {
@@ -69,16 +77,13 @@ impl Object {
     }
 
     pub(crate) fn get_with_version(&self) -> Result<Option<(Bytes, UpdateVersion)>> {
-        self.request(|client, key| async move {
-            let found = client.service.get(&key).await?;
-            let version = UpdateVersion { e_tag: found.meta.e_tag.clone(), version: found.meta.version.clone() };
-            Ok((found.bytes().await?, version))
-        })
+        let version = |meta: ObjectMeta| UpdateVersion { e_tag: meta.e_tag, version: meta.version };
+        Ok(self.download(None)?.map(|(bytes, meta)| (bytes, version(meta))))
     }
 
     /// Some of its bytes, unless it is missing.
-    pub fn get_range(&self, Range { start, end }: Range<u64>) -> Result<Option<Bytes>> {
-        self.request(|client, key| async move { client.service.get_range(&key, start..end).await })
+    pub fn get_range(&self, range: Range<u64>) -> Result<Option<Bytes>> {
+        Ok(self.download(Some(range))?.map(|(bytes, _)| bytes))
     }
 
     pub(crate) fn head(&self) -> Result<Option<ObjectMeta>> {
@@ -103,20 +108,39 @@ impl Object {
         Ok(self.put_if(bytes, &PutMode::Create)?.is_some())
     }
 
+    /// `None` if the condition does not hold.
     pub(crate) fn put_if(&self, bytes: &Bytes, mode: &PutMode) -> Result<Option<UpdateVersion>> {
-        self.request(|client, key| {
+        let is_conditional = *mode != PutMode::Overwrite;
+        let version = self.transfer(bytes.len() as u64, |client, key| {
             let (payload, options) = (bytes.clone().into(), mode.clone().into());
-            async move { client.service.put_opts(&key, payload, options).await.map(Into::into) }
-        })
+            async move {
+                match client.service.put_opts(&key, payload, options).await {
+                    Err(Failure::AlreadyExists { .. } | Failure::Precondition { .. }) if is_conditional => Ok(None),
+                    written => written.map(|version| Some(version.into())),
+                }
+            }
+        });
+        Ok(version?.flatten())
     }
 
-    /// Copies it within its bucket.
+    /// Copies it within its bucket, and returns once the copy is whole.
     pub fn copy_to(&self, target: &Self) -> Result<()> {
-        let copied = self.request(|client, key| {
+        let size = self.size()?.ok_or_else(|| self.vanished())?;
+        let copied = self.transfer(size, |client, key| {
             let target = target.key.clone();
             async move { client.service.copy(&key, &target).await }
         });
-        copied?.ok_or_else(|| self.vanished())
+        copied?.ok_or_else(|| self.vanished())?;
+        // Azure may answer before it has copied. The target is empty until then, and stays so if the copy fails.
+        let start = Instant::now();
+        while target.size()? != Some(size) {
+            if start.elapsed() > LONGEST_COPY {
+                let message = format!("{target}: the copy of {self} has not arrived; the same command resumes");
+                return Err(Error::new(ErrorKind::Io, message));
+            }
+            std::thread::sleep((start.elapsed() / 2).clamp(Duration::from_millis(50), Duration::from_secs(5)));
+        }
+        Ok(())
     }
 
     /// Deletes it, if it is there.
@@ -124,20 +148,45 @@ impl Object {
         self.request(|client, key| async move { client.service.delete(&key).await }).map(drop)
     }
 
-    /// Deletes these names below this prefix.
+    /// Deletes these names below this prefix, if they are there.
     pub fn delete_all(&self, names: &[String]) -> Result<()> {
-        concurrently(|| names.par_iter().try_for_each(|name| self.join(name).delete()))
+        let delete_some = |names: &[String]| {
+            let deleted = self.request(|client, _| {
+                let keys: Vec<_> = names.iter().map(|name| Ok(self.join(name).key)).collect();
+                let mut outcomes = client.service.delete_stream(stream::iter(keys).boxed());
+                async move {
+                    while let Some(outcome) = outcomes.next().await {
+                        if !matches!(outcome, Err(Failure::NotFound { .. })) {
+                            outcome?;
+                        }
+                    }
+                    Ok(())
+                }
+            });
+            deleted.map(drop)
+        };
+        concurrently(|| names.par_chunks(DELETED_TOGETHER).try_for_each(delete_some))
     }
 
     /// The names of all objects below this prefix, from there on.
     pub fn list(&self) -> Result<Vec<String>> {
-        let found = self.request(|client, key| client.service.list(Some(&key)).try_collect::<Vec<_>>())?;
-        Ok(found.unwrap_or_default().iter().map(|meta| self.below(&meta.location)).collect())
+        let found = self.request_with_no_limit(|client, key| async move {
+            let (mut pages, mut found) = (client.service.list(Some(&key)), Vec::new());
+            while let Some(meta) = within(SILENCE, pages.try_next()).await? {
+                found.push(meta.location);
+            }
+            Ok(found)
+        })?;
+        Ok(found.unwrap_or_default().iter().map(|key| self.below(key)).collect())
     }
 
     /// The names of the objects and prefixes just below this prefix.
     pub fn children(&self) -> Result<Vec<String>> {
-        let found = self.request(|client, key| async move { client.service.list_with_delimiter(Some(&key)).await })?;
+        let found =
+            self.transfer(
+                LISTING_BYTES,
+                |client, key| async move { client.service.list_with_delimiter(Some(&key)).await },
+            )?;
         let Some(found) = found else { return Ok(Vec::new()) };
         let keys = found.objects.iter().map(|meta| &meta.location).chain(&found.common_prefixes);
         Ok(keys.map(|key| self.below(key)).collect())

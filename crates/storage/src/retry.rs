@@ -15,6 +15,9 @@ use crate::secrets::redact;
 
 /// How long a request is tried: before the service has ever answered, when the address may just be wrong, and after.
 const PATIENCE: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(180)];
+/// How long a service may say nothing, and the bytes a second below which sending to it is given up.
+pub(crate) const SILENCE: Duration = Duration::from_secs(30);
+const SLOWEST: u64 = 10_000;
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 const WARNING_INTERVAL: Duration = Duration::from_secs(15);
 /// Requests in flight, which is what hides their latency.
@@ -30,9 +33,45 @@ pub fn concurrently<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     }
 }
 
+/// Fails the `work` that takes longer than the `limit`, as one that is worth another try.
+pub(crate) async fn within<T>(limit: Duration, work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
+    let late = |_| Failure::Generic { store: "storage", source: format!("no answer in {} s", limit.as_secs()).into() };
+    tokio::time::timeout(limit, work).await.map_err(late)?
+}
+
+/// The status of an answer that the library passes on only in words, as it does for listings and deletions.
+fn status_in(message: &str) -> Option<u16> {
+    let rest = ["status code: ", "(code: "].iter().find_map(|before| Some(message.split_once(before)?.1))?;
+    rest.get(..3)?.parse().ok()
+}
+
 impl Object {
-    /// `None` if the object is missing, or a condition on it does not hold.
+    /// `None` if the object is missing, and for no other reason.
     pub(crate) fn request<T: Send + 'static, F>(&self, send: impl Fn(Arc<Client>, Key) -> F) -> Result<Option<T>>
+    where
+        F: Future<Output = Result<T, Failure>> + Send + 'static,
+    {
+        self.transfer(0, send)
+    }
+
+    /// A request that has the time to move so many `bytes`.
+    pub(crate) fn transfer<T: Send + 'static, F>(
+        &self,
+        bytes: u64,
+        send: impl Fn(Arc<Client>, Key) -> F,
+    ) -> Result<Option<T>>
+    where
+        F: Future<Output = Result<T, Failure>> + Send + 'static,
+    {
+        let limit = SILENCE + Duration::from_secs(bytes / SLOWEST);
+        self.request_with_no_limit(|client, key| within(limit, send(client, key)))
+    }
+
+    /// A request that sets its own limits.
+    pub(crate) fn request_with_no_limit<T: Send + 'static, F>(
+        &self,
+        send: impl Fn(Arc<Client>, Key) -> F,
+    ) -> Result<Option<T>>
     where
         F: Future<Output = Result<T, Failure>> + Send + 'static,
     {
@@ -41,6 +80,7 @@ impl Object {
             LazyLock::new(|| Builder::new_multi_thread().thread_name("storage").enable_all().build());
         let runtime = RUNTIME.as_ref().map_err(|cause| Error::io("starting threads", cause))?;
         let (start, mut pause) = (Instant::now(), Duration::from_millis(100));
+        let mut first_failure = None;
         loop {
             let outcome = pollster::block_on(runtime.spawn(send(self.client.clone(), self.key.clone())));
             let failure = match outcome.unwrap_or_else(|source| Err(Failure::JoinError { source })) {
@@ -49,18 +89,34 @@ impl Object {
             };
             let cause = redact(&failure.to_string());
             let refuse = |kind, way_out: &str| Err(Error::new(kind, format!("{self}: {way_out} ({cause})")));
-            let patience = PATIENCE[usize::from(self.client.has_answered.load(Ordering::Relaxed))];
+            let has_answered = self.client.has_answered.load(Ordering::Relaxed);
+            // A transfer that breaks late has not used up its patience.
+            let waited =
+                if has_answered { first_failure.get_or_insert_with(Instant::now).elapsed() } else { start.elapsed() };
+            let status = status_in(&cause);
+            let is_denied = matches!(status, Some(401 | 403))
+                || matches!(failure, Failure::PermissionDenied { .. } | Failure::Unauthenticated { .. });
             match failure {
                 _ if ["NoSuchBucket", "ContainerNotFound"].iter().any(|code| cause.contains(code)) => {
                     break refuse(ErrorKind::Input, "there is no such bucket or container; make it first");
                 }
-                Failure::NotFound { .. } | Failure::AlreadyExists { .. } | Failure::Precondition { .. } => {
-                    break self.answered(None);
+                Failure::NotFound { .. } => break self.answered(None),
+                _ if ["BlobArchived", "BlobBeingRehydrated", "InvalidObjectState"]
+                    .iter()
+                    .any(|code| cause.contains(code)) =>
+                {
+                    break refuse(ErrorKind::Input, "it is archived; move it to a tier that can be read");
                 }
-                Failure::PermissionDenied { .. } | Failure::Unauthenticated { .. } => {
+                _ if is_denied => {
                     break refuse(ErrorKind::Denied, &format!("access is denied; check {}", self.client.variables));
                 }
-                Failure::Generic { .. } if start.elapsed() < patience => warn_of_retry(self, &cause),
+                Failure::AlreadyExists { .. } | Failure::Precondition { .. } => {
+                    break refuse(
+                        ErrorKind::Io,
+                        "the storage refuses it in its present state; is it archived or leased?",
+                    );
+                }
+                Failure::Generic { .. } if waited < PATIENCE[usize::from(has_answered)] => warn_of_retry(self, &cause),
                 _ => {
                     let (seconds, variables) = (start.elapsed().as_secs(), self.client.variables);
                     let way_out = format!(
