@@ -17,7 +17,7 @@ import time
 from pathlib import Path
 
 SERVER = "server.example"
-QUEUES = ("workq", "seismic", "stopped")
+QUEUES = ("workq", "seismic", "stopped", "held")
 RESOURCES = {"select": r"1(:(ncpus=\d+|mem=\d+[kmgt]?b|model=\w+))+", "walltime": r"\d+:\d\d:\d\d", "place": r"[a-z:]+"}
 KILL_DELAY = 10
 
@@ -69,13 +69,15 @@ def qsub(spool):
 
 def run(job, options, resources):
     """Starts in the home folder with none of the caller's variables, and says why the job ended."""
-    while options.get("-q") == "stopped":
+    while options.get("-q") in ("stopped", "held"):
         if (job / "deleted").exists():
             return "deleted"
         time.sleep(0.05)
     limit = sum(int(part) * unit for part, unit in zip(resources["walltime"].split(":"), (3600, 60, 1), strict=True))
     variables = {"PATH": "/usr/bin:/bin", "HOME": str(job), "PBS_JOBID": job.name}
-    with open(options["-o"], "w") as output:
+    # Any other output would be copied over the network.
+    assert options["-o"] == "localhost:/dev/null"
+    with open(os.devnull, "w") as output:
         streams = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
         process = subprocess.Popen([options["-S"], job / "script"], cwd=job, env=variables, **streams)
     deadline = time.monotonic() + limit
@@ -88,6 +90,12 @@ def run(job, options, resources):
         process.wait(KILL_DELAY)
     process.kill()
     return "deleted" if (job / "deleted").exists() else "walltime"
+
+
+def show(job):
+    is_held = json.loads((job / "request").read_text()).get("-q") == "held"
+    state = "H\n    comment = job held, too many failed attempts to run" if is_held else "R"
+    print(f"Job Id: {job.name}\n    job_state = {state}\n")
 
 
 def each(spool, names, act, finished):
@@ -112,7 +120,7 @@ def main(spool, command, *words):
             return qsub(spool)
         case "qstat", ("-f", _, *_):
             finished = "{} Job has finished, use -x or -H to obtain historical job information"
-            return each(spool, words[1:], lambda job: print(f"Job Id: {job.name}\n    job_state = R\n"), finished)
+            return each(spool, words[1:], show, finished)
         case "qdel", (_, *_):
             return each(spool, words, lambda job: (job / "deleted").touch(), "Job has finished {}")
     return refuse("usage", 2)

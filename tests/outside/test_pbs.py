@@ -86,6 +86,11 @@ def test_a_site_can_select_its_own_nodes_and_queued_jobs_are_cancelled(launcher,
     assert launcher.stop(signal.SIGTERM) == 0 and endings(spool) == ["deleted"] * 2
 
 
+def test_held_jobs_are_reported_and_replaced(launcher, spool):
+    assert launcher.run("pbs", "--workers", 1, *SMALL, "--queue", "held", "--heartbeat-timeout", 1) == 1
+    assert "too many failed attempts" in launcher.log() and endings(spool) == ["deleted"] * 3
+
+
 def test_jobs_that_keep_failing_are_given_up(launcher, spool):
     assert launcher.run("pbs", "--workers", 1, *SMALL, "--binary", "/absent/redatum", "--heartbeat-timeout", 2) == 1
     assert "/absent/redatum: not found" in launcher.log() and endings(spool) == ["exit 127"] * 3

@@ -105,6 +105,11 @@ def test_jobs_that_never_started_are_cancelled(launcher):
     assert launcher.stop() == 0 and queue() == []
 
 
+def test_held_jobs_are_reported_and_replaced(launcher):
+    assert launcher.run("slurm", "--workers", 1, *SMALL, "--directive=--hold", "--heartbeat-timeout", 1) == 1
+    assert launcher.log().count("is held") >= 3 and queue() == []
+
+
 def test_the_example_runs_as_a_job_itself(launcher):
     launcher.run_example("slurm", *LOOPBACK, through=["sbatch", "--wait"])
     until(lambda: not queue())

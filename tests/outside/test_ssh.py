@@ -3,6 +3,7 @@
 import contextlib
 import os
 import resource
+import shlex
 import shutil
 import signal
 import subprocess
@@ -58,6 +59,10 @@ def ssh(survey, server):
             Port {free_port()}
         Host behind
             ProxyJump gate
+        Host behind-a-stranger
+            ProxyJump stranger
+        Host stranger
+            UserKnownHostsFile {survey.folder}/unknown
         Host interactive
             RequestTTY force
             RemoteCommand top
@@ -149,6 +154,16 @@ def test_it_keeps_to_nohup_and_lifts_the_limit_on_open_files(launcher, ssh):
     launcher.await_workers(1)
     assert resource.prlimit(launcher.process.pid, resource.RLIMIT_NOFILE) == (2000, 2000)
     assert launcher.stop() == 0
+
+
+def test_a_jump_host_that_would_prompt_fails_at_once_on_a_terminal(survey, ssh):
+    command = shlex.join([os.environ["REDATUM"], "cluster", "ssh", *ssh, *LOOPBACK, "--hosts", "behind-a-stranger"])
+    on_a_terminal = ["script", "--quiet", "--return", "--command", command, os.devnull]
+    with subprocess.Popen(on_a_terminal, cwd=survey.folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as launcher:
+        try:
+            assert launcher.wait(60) == 1 and b"no host has a worker" in launcher.stdout.read()
+        finally:
+            launcher.terminate()
 
 
 def test_with_no_worker_anywhere_it_fails_and_says_why(launcher, ssh):

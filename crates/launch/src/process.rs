@@ -8,13 +8,13 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use redatum_error::{Error, ErrorKind, Result, bad_input};
-use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, kill_process_group, setrlimit};
+use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, kill_process_group, setrlimit, setsid};
 
 const GLANCE: Duration = Duration::from_millis(50);
 
-/// Lifts the usual soft limit of 1,024 open files, as far as is allowed: each worker takes up to two here.
+/// Lifts the usual soft limit of 1,024 open files, as far as is allowed: a daemon takes up to two for each of 10,000 workers.
 pub fn allow_many_workers() {
-    const ENOUGH: u64 = 4096;
+    const ENOUGH: u64 = 1 << 16;
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let current = current.map(|current| current.max(maximum.unwrap_or(ENOUGH).min(ENOUGH)));
     // A small cluster does without.
@@ -61,7 +61,22 @@ impl Group {
     /// # Errors
     /// If the program cannot be run.
     pub fn spawn(mut command: Command) -> Result<Self> {
-        let child = command.process_group(0).spawn();
+        command.process_group(0);
+        Self::start(command)
+    }
+
+    /// Starts it with no terminal, so that neither it nor its children can prompt.
+    pub(crate) fn spawn_detached(mut command: Command) -> Result<Self> {
+        #[allow(unsafe_code, reason = "the standard library has no stable way to start a session")]
+        // SAFETY: `setsid` is one system call, which takes no lock and allocates nothing.
+        unsafe {
+            command.pre_exec(|| setsid().map(drop).map_err(io::Error::from));
+        }
+        Self::start(command)
+    }
+
+    fn start(mut command: Command) -> Result<Self> {
+        let child = command.spawn();
         let program = command.get_program().display();
         child.map(Self).map_err(|cause| match cause.kind() {
             io::ErrorKind::NotFound => bad_input!("the program `{program}` was not found; is it on PATH?"),

@@ -170,7 +170,9 @@ impl Fleet {
         ssh.arg(format!("-oServerAliveInterval={}", self.keep_alive.as_secs()));
         ssh.args(["--", &host.to_string(), &format!("exec sh -c '{script}'")]);
         ssh.stdin(input).stdout(open()?).stderr(open()?);
-        Group::spawn(ssh)
+        // The ssh to a jump host gets none of these options, and would ask on the terminal or in a window.
+        ssh.env("SSH_ASKPASS_REQUIRE", "never").env_remove("DISPLAY");
+        Group::spawn_detached(ssh)
     }
 }
 

@@ -153,6 +153,7 @@ pub fn worker(flags: &WorkerFlags, console: &Console) -> Result<()> {
 pub fn until_signalled(
     daemon: impl AsyncFnOnce(std::pin::Pin<Box<dyn Future<Output = ()>>>) -> Result<()>,
 ) -> Result<()> {
+    redatum_launch::allow_many_workers();
     let runtime = runtime()?;
     let ending = runtime.block_on(async {
         let listen = |kind| signal(kind).map_err(|cause| Error::io("listening for signals", &cause));

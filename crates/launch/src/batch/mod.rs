@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use redatum_error::{Error, ErrorKind, Result};
 
 pub use script::Request;
+use system::Stopped;
 pub use system::System;
 pub use walltime::Walltime;
 
@@ -85,13 +86,27 @@ impl Jobs {
             if stop.comes_within(self.interval) {
                 return Ok(());
             }
-            match self.system.ended(&submitted(places)) {
-                Ok(ended) => {
+            match self.system.stopped(&submitted(places)) {
+                Ok(stopped) => {
                     last_answer = Instant::now();
+                    self.cancel_held(&stopped);
+                    let ended: Vec<_> = ended_among(stopped).map(String::from).collect();
                     places.iter_mut().for_each(|place| place.notice(&ended, folder));
                 }
                 Err(error) if last_answer.elapsed() > LONGEST_OUTAGE => return Err(error),
                 Err(error) => tracing::warn!("{error}"),
+            }
+        }
+    }
+
+    /// Such a job would wait for ever. Once it has ended it is replaced, as any other that never had a worker.
+    fn cancel_held(&self, stopped: &[(&str, Stopped)]) {
+        for (job, state) in stopped {
+            if let Stopped::Held(reason) = state {
+                let complaint = self.system.cancel(&[job]);
+                let outcome =
+                    complaint.map_or("It is cancelled".into(), |words| format!("It cannot be cancelled: {words}"));
+                tracing::warn!("job {job} is held ({reason:?}). {outcome}");
             }
         }
     }
@@ -103,8 +118,8 @@ impl Jobs {
         let mut complaint = self.system.cancel(&jobs);
         for pause in FAREWELL {
             std::thread::sleep(Duration::from_secs(pause));
-            let ended = self.system.ended(&jobs).unwrap_or_default();
-            jobs.retain(|job| !ended.iter().any(|gone| gone == job));
+            let ended: Vec<_> = ended_among(self.system.stopped(&jobs).unwrap_or_default()).collect();
+            jobs.retain(|job| !ended.contains(job));
             if jobs.is_empty() {
                 return Ok(());
             }
@@ -130,7 +145,9 @@ impl Place {
         match log.last_words() {
             _ if reached == Some(Milestone::Sound) => tracing::info!("job {job} has ended. {outlook}"),
             Some(words) => tracing::warn!("job {job} has failed, after {words:?}. {outlook}"),
-            None => tracing::warn!("job {job} has ended without a log; do the nodes see --dir? {outlook}"),
+            None => {
+                tracing::warn!("job {job} has ended without a log; did it start, and do the nodes see --dir? {outlook}")
+            }
         }
     }
 
@@ -140,6 +157,10 @@ impl Place {
         self.state = pause.map_or(State::GivenUp, |pause| State::Due(Instant::now() + pause));
         outlook(pause)
     }
+}
+
+fn ended_among(stopped: Vec<(&str, Stopped)>) -> impl Iterator<Item = &str> {
+    stopped.into_iter().filter(|(_, state)| matches!(state, Stopped::Ended)).map(|(job, _)| job)
 }
 
 fn submitted(places: &[Place]) -> Vec<&str> {

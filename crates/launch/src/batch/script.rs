@@ -50,10 +50,11 @@ impl Request {
         let Self { cores, walltime, .. } = self;
         let mebibytes = self.memory.div_ceil(1 << 20);
         ensure!(mebibytes > 0, "the memory of a worker cannot be 0");
-        // The launcher replaces a job that ends, so the system must not run it again as well.
+        // The launcher replaces a job that ends, so the system must not run it again as well. PBS would copy the output
+        // over the network to a path with no host.
         let (fixed, sized, [queue, account]) = match self.system {
             System::Pbs => (
-                ["-N redatum", "-S /bin/sh", "-r n", "-j oe", "-o /dev/null"],
+                ["-N redatum", "-S /bin/sh", "-r n", "-j oe", "-o localhost:/dev/null"],
                 vec![format!("-l select=1:ncpus={cores}:mem={mebibytes}mb"), format!("-l walltime={walltime}")],
                 ["-q ", "-A "],
             ),

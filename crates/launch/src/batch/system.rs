@@ -9,6 +9,7 @@ use crate::process::{Reply, ask};
 
 const TIME_TO_ANSWER: Duration = Duration::from_secs(60);
 const SLURM_ENDS: [&str; 9] = ["BF", "CA", "CD", "DL", "F", "NF", "OOM", "PR", "TO"];
+const SLURM_HOLDS: [&str; 3] = ["RD", "RH", "SE"];
 /// Variables that overrule a script's option. They are a user's defaults, so they serve only where it has none.
 const SLURM_DEFAULTS: [(&str, &str); 7] = [
     ("SBATCH_ACCOUNT", "--account"),
@@ -29,6 +30,13 @@ pub enum System {
     Slurm,
 }
 
+/// Why a job will not run.
+pub(super) enum Stopped {
+    Ended,
+    /// Until somebody releases it, for this reason.
+    Held(String),
+}
+
 impl System {
     /// Returns the job's identifier.
     pub(super) fn submit(self, script: &str) -> Result<String> {
@@ -45,24 +53,30 @@ impl System {
             .ok_or_else(|| bad_input!("{} did not take the job: {}", words[0], said(&reply)))
     }
 
-    /// Those of `jobs` that are known to have ended. Silence is no proof: the server may only be away.
-    pub(super) fn ended(self, jobs: &[&str]) -> Result<Vec<String>> {
+    /// Those of `jobs` that are known to have ended or to be held. Silence is no proof: the server may only be away.
+    pub(super) fn stopped<'a>(self, jobs: &[&'a str]) -> Result<Vec<(&'a str, Stopped)>> {
         if jobs.is_empty() {
             return Ok(Vec::new());
         }
         let (program, reply) = match self {
             Self::Pbs => ("qstat", run(&[&["qstat", "-f"], jobs].concat(), "")?),
             Self::Slurm => {
-                let list = format!("--jobs={}", jobs.join(","));
-                ("squeue", run(&["squeue", "--noheader", "--all", "--states=all", "--format=%F %t", &list], "")?)
+                // Only with a user does it ask for less than the site's whole queue.
+                let words = ["squeue", "--me", "--noheader", "--all", "--states=all", "--format=%F %t %r"];
+                ("squeue", run(&[&words[..], &[&format!("--jobs={}", jobs.join(","))]].concat(), "")?)
             }
         };
-        let has_ended = if self == Self::Pbs { pbs_has_ended } else { slurm_has_ended };
-        let ended: Vec<_> = jobs.iter().filter(|job| has_ended(&reply, job)).map(|&job| job.into()).collect();
-        if ended.is_empty() && !reply.succeeded {
+        let state = |job: &str| match self {
+            Self::Pbs if pbs_has_ended(&reply, job) => Some(Stopped::Ended),
+            Self::Pbs => pbs_hold(&reply, job).map(Stopped::Held),
+            Self::Slurm if slurm_has_ended(&reply, job) => Some(Stopped::Ended),
+            Self::Slurm => slurm_hold(&reply, job).map(Stopped::Held),
+        };
+        let stopped: Vec<_> = jobs.iter().filter_map(|&job| Some((job, state(job)?))).collect();
+        if stopped.is_empty() && !reply.succeeded {
             return Err(Error::new(ErrorKind::Unavailable, format!("{program} failed: {}", said(&reply))));
         }
-        Ok(ended)
+        Ok(stopped)
     }
 
     /// Returns the complaint, if there was one. A job that has just ended causes one too.
@@ -99,10 +113,33 @@ fn said(reply: &Reply) -> String {
     if text.is_empty() { "it said nothing".into() } else { text.replace(char::is_control, " ") }
 }
 
+/// The state and the reason in each line of a job.
+fn slurm_lines<'a>(reply: &'a Reply, job: &'a str) -> impl Iterator<Item = (&'a str, &'a str)> {
+    let lines = reply.output.lines().filter_map(|line| line.trim().split_once(' ')).filter(move |line| line.0 == job);
+    lines.map(|(_, rest)| rest.split_once(' ').unwrap_or((rest, "")))
+}
+
 /// Slurm forgets a job some minutes after its end.
 fn slurm_has_ended(reply: &Reply, job: &str) -> bool {
-    let mut states = reply.output.lines().filter_map(|line| line.trim().split_once(' ')).filter(|line| line.0 == job);
-    (reply.succeeded || reply.complaint.contains("Invalid job id")) && states.all(|line| SLURM_ENDS.contains(&line.1))
+    (reply.succeeded || reply.complaint.contains("Invalid job id"))
+        && slurm_lines(reply, job).all(|(state, _)| SLURM_ENDS.contains(&state))
+}
+
+/// Most held jobs are pending, with a reason such as `JobHeldAdmin` or `launch failed requeued held`.
+fn slurm_hold(reply: &Reply, job: &str) -> Option<String> {
+    let is_held = |(state, reason): &(&str, &str)| {
+        SLURM_HOLDS.contains(state)
+            || *state == "PD" && ["held", "hold"].iter().any(|word| reason.to_lowercase().contains(word))
+    };
+    slurm_lines(reply, job).find(is_held).map(|(state, reason)| format!("{state} {reason}"))
+}
+
+/// PBS holds a job that it has failed to start twenty times, and says why in its comment.
+fn pbs_hold(reply: &Reply, job: &str) -> Option<String> {
+    let is_of_job = |record: &&str| record.trim_start().split(['.', '\n']).next() == job.split('.').next();
+    let record = reply.output.split("Job Id:").find(is_of_job)?;
+    let value = |name: &str| record.lines().find_map(|line| line.trim().strip_prefix(name)?.strip_prefix(" = "));
+    (value("job_state")? == "H").then(|| value("comment").unwrap_or("H").into())
 }
 
 /// qstat complains of each job that has ended, in words that depend on whether the server keeps a history.
@@ -127,6 +164,19 @@ mod tests {
         assert_eq!(["1", "2", "3", "4"].map(|job| slurm_has_ended(&listed, job)), [false, true, false, true]);
         assert!(slurm_has_ended(&reply("", "slurm_load_jobs error: Invalid job id specified"), "1"));
         assert!(!slurm_has_ended(&reply("", "slurm_load_jobs error: Unable to contact slurm controller"), "1"));
+    }
+
+    #[test]
+    fn a_held_job_is_told_from_one_that_only_waits() {
+        let listed =
+            reply("1 PD Priority\n2 PD launch failed requeued held\n3 PD JobHeldAdmin\n4 SE None\n5 R None", "");
+        assert_eq!(
+            ["1", "2", "3", "4", "5"].map(|job| slurm_hold(&listed, job).is_some()),
+            [false, true, true, true, false]
+        );
+        let listed =
+            reply("Job Id: 1.a\n    job_state = Q\n\nJob Id: 11.a.b\n    job_state = H\n    comment = no luck\n", "");
+        assert_eq!(["1.a", "11.a"].map(|job| pbs_hold(&listed, job)), [None, Some("no luck".into())]);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use clap::Args;
 use redatum_error::Result;
-use redatum_launch::{Ticket, allow_many_workers, network};
+use redatum_launch::{Ticket, network};
 use redatum_proto::{Listening, Token};
 use serde_json::json;
 
@@ -17,7 +17,6 @@ pub struct GuestFlags {
 
 /// Prints a new ticket as one line of JSON, and serves until standard input closes.
 pub fn run(flags: &GuestFlags) -> Result<()> {
-    allow_many_workers();
     until_signalled(async |signalled| {
         let mut ticket = Ticket::issue()?;
         let files = ticket.pem_files()?;

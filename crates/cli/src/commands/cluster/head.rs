@@ -13,7 +13,7 @@ use bytesize::ByteSize;
 use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
 use redatum_error::{Error, ErrorKind, Result, ensure};
-use redatum_launch::{Folder, Group, Stop, Ticket, allow_many_workers, network};
+use redatum_launch::{Folder, Group, Stop, Ticket, network};
 use redatum_proto::{Listening, Token};
 use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
@@ -82,7 +82,6 @@ impl Head {
         console: &Console,
         keep_workers: impl FnOnce(&Ticket, &Folder, &Stop) -> Result<()> + Send + 'static,
     ) -> Result<()> {
-        allow_many_workers();
         let mut status = None;
         until_signalled(async |signalled| {
             let hung_up = hang_up()?;
