@@ -75,7 +75,7 @@ impl<'a> Traces<'a> {
 pub(crate) fn save(rows: &dyn Rows, path: &Path) -> Result<()> {
     build::into_store(
         rows,
-        Default::default(),
+        &Default::default(),
         &Destination { path: path.into(), overwrite: false },
         Memory::at_hand(None),
         &Silent,

@@ -7,6 +7,9 @@ use crate::{Batching, Memory, Method};
 
 /// Columns that make a pass on a few threads bound by arithmetic.
 pub const USUAL_BATCH: usize = 20;
+/// The same for a kernel whose product has the columns in the lanes of its vectors, and the lanes of the widest.
+const BATCH_IN_LANES: usize = 32;
+const LANES: usize = 16;
 /// The most columns in a pass over a streamed kernel.
 const STREAMED_BATCH: usize = 8 * USUAL_BATCH;
 
@@ -40,6 +43,9 @@ pub(crate) struct Workload<'a> {
     pub least: usize,
     /// The columns in a batch, if the user chose.
     requested: Option<usize>,
+    /// The columns that make a pass bound by arithmetic, and the number that they should be a multiple of.
+    usual: usize,
+    grain: usize,
 }
 
 impl<'a> Workload<'a> {
@@ -58,12 +64,19 @@ impl<'a> Workload<'a> {
             total,
             least,
             requested: requested.map(|batch| batch.clamp(least, total)),
+            usual: USUAL_BATCH,
+            grain: 4,
         })
+    }
+
+    /// For a kernel of format 2, whose product is quickest when the columns fill its vectors.
+    pub fn in_lanes(self) -> Self {
+        Self { usual: BATCH_IN_LANES, grain: LANES, ..self }
     }
 
     /// The columns in a batch on a worker, whose memory the scheduler minds.
     pub fn on_workers(&self) -> usize {
-        self.requested.unwrap_or(USUAL_BATCH.clamp(self.least, self.total))
+        self.requested.unwrap_or(self.usual.clamp(self.least, self.total))
     }
 
     /// The columns in a batch: as requested, or what fits beside `resident` bytes and still makes a pass faster.
@@ -84,9 +97,11 @@ impl<'a> Workload<'a> {
                 .map(|()| batch);
         }
         // Beyond this a pass is bound by arithmetic, and a larger batch only costs memory and work lost to a kill.
-        let most = fitting.min((2 * rayon::current_num_threads()).clamp(USUAL_BATCH, 64));
+        let most = fitting.min((2 * rayon::current_num_threads()).clamp(self.usual, 64));
+        let most =
+            if self.grain == LANES && most < *total && most > LANES / 2 { most - most % (LANES / 2) } else { most };
         Ok(match self.method.batching() {
-            Batching::ByUnit => total.div_ceil(total.div_ceil(most)).next_multiple_of(4).min(most),
+            Batching::ByUnit => total.div_ceil(total.div_ceil(most)).next_multiple_of(self.grain).min(most),
             Batching::ByPoint(_) => most,
             Batching::AllAtOnce => *total,
         })

@@ -37,6 +37,25 @@ pub struct Answer {
     pub mismatch: f64,
 }
 
+impl Answer {
+    /// The answer for all columns, from those for each run of them.
+    pub fn join(parts: Vec<Self>) -> Self {
+        let columns = |index: usize| parts.iter().map(|part| part.fields[index].columns()).sum();
+        let first = parts.first().map_or(&[][..], |part| &part.fields);
+        let mut fields: Vec<_> =
+            first.iter().enumerate().map(|(index, field)| Field::zeros(columns(index), field.space())).collect();
+        let mut free: Vec<_> = fields.iter_mut().filter_map(Field::floats_mut).collect();
+        let mut reports = Vec::new();
+        for part in parts {
+            for (free, floats) in free.iter_mut().zip(part.fields.iter().filter_map(Field::floats)) {
+                free.split_off_mut(..floats.len()).expect("sized above").copy_from_slice(floats);
+            }
+            reports.extend(part.reports);
+        }
+        Self { fields, reports, mismatch: 0.0 }
+    }
+}
+
 impl Action {
     /// The most memory that it takes for this many columns, its input and answer included, and the scratch space of
     /// one thread. Nothing large is allocated to find out.
@@ -84,6 +103,21 @@ impl Call<'_> {
     pub fn bytes(&self) -> Result<u64> {
         let given = self.fields.iter().map(|field| field.space().bytes(field.columns())).sum();
         Ok(self.action.bytes(self.fields.first().map_or(0, Field::columns))?.max(given))
+    }
+
+    /// The number of its columns, if any of them can be computed apart from the others.
+    ///
+    /// # Errors
+    /// If the operator's parts do not fit together.
+    pub fn independent_columns(&self) -> Result<Option<usize>> {
+        let (operator, is_coupled) = match &self.action {
+            Action::Apply(operator) => (operator, false),
+            Action::Solve(operator, settings) => (operator, settings.coupled),
+            Action::DotTest(..) => return Ok(None),
+        };
+        let is_tied = is_coupled || operator.mixes_columns()? || operator.columns()?.is_some();
+        let columns = self.fields.first().map(Field::columns);
+        Ok(columns.filter(|&columns| !is_tied && self.fields.iter().all(|field| field.columns() == columns)))
     }
 
     /// A call that borrows nothing.

@@ -7,11 +7,10 @@ use std::sync::Arc;
 use bytesize::ByteSize;
 use clap::Args;
 use redatum_error::{Result, ensure};
-use redatum_kernel::Compression;
 use redatum_ops::{KernelSpec, Kernels};
 use redatum_seismic::{Survey, Wavelet};
 use redatum_storage::absolute;
-use redatum_store::kernel::KernelStore;
+use redatum_store::kernel::{Encoding, KernelStore};
 use redatum_store::table::{Positions, read_positions};
 use redatum_store::{Destination, Gathers, Progress};
 
@@ -99,7 +98,7 @@ pub enum KernelValues<'a> {
         /// The same for workers, unless the rows come from the caller's memory.
         recipe: Option<Box<Recipe>>,
         /// How they are stored.
-        compression: Compression,
+        encoding: Encoding,
         /// The store, which replaces any that is there.
         path: PathBuf,
         /// What an error says that the job was doing.

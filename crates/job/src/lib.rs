@@ -19,6 +19,7 @@ mod order;
 pub mod overburden;
 pub mod prepare;
 pub mod raw;
+mod reach;
 mod run;
 pub mod separate;
 mod sink;

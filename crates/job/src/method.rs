@@ -57,6 +57,16 @@ pub trait Method: Send + Sync {
         Batching::ByUnit
     }
 
+    /// The order in which these ascending units should be cut into batches.
+    fn order(&self, units: Vec<usize>) -> Vec<usize> {
+        units
+    }
+
+    /// Set if its batches take the kernel patch by patch: the ascending stations of about the largest.
+    fn largest_patch(&self) -> Option<&[usize]> {
+        None
+    }
+
     /// The indices of the input gathers that these units read.
     fn gathers_of(&self, units: &[usize]) -> Vec<usize> {
         units.into()

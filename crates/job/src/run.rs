@@ -6,9 +6,10 @@ use std::time::Instant;
 
 use clap::Args;
 use redatum_error::{Result, bad_input, ensure, warn};
+use redatum_kernel::Recycling;
 use redatum_ops::solve::Iteration;
 use redatum_store::kernel::KernelStore;
-use redatum_store::{Attributes, Destination, Outline, Progress};
+use redatum_store::{Attributes, Destination, Outline, Progress, ensure_space};
 use serde_json::{Value, json};
 
 use crate::batches::{Workload, plural};
@@ -55,12 +56,17 @@ fn run_planned(
     let planned = Planned::new(method, Vec::new(), Vec::new(), 1);
     let outline = &planned.outline;
     let noun = outline.units.name.replace('_', " ");
+    // Building a kernel takes long, so a result that cannot fit is refused before that.
+    let derives = inputs.kernels.iter().any(|(_, kernel)| matches!(kernel.values, KernelValues::Derived { .. }));
+    if let Some(out) = inputs.target.out.as_ref().filter(|_| derives && inputs.earlier_settings().is_none()) {
+        ensure_space(out, outline.disk_bytes())?;
+    }
     store_derived_kernels(&Workload::new(&*planned.method, &noun, outline.units.length(), batch)?, &mut inputs)?;
     let sink = open_sink(&planned, || identity::store_settings(command, &settings, flags, &inputs), &inputs)?;
     let order = inputs.context.workers.map(|_| Order::new(command, settings, &mut inputs)).transpose()?;
     let gathers = std::mem::take(&mut inputs.gathers);
-    let mut run =
-        Run { pending: sink.pending(), planned, sink, inputs: &inputs, noun, batch, summary: Summary::default() };
+    let pending = planned.method.order(sink.pending());
+    let mut run = Run { pending, planned, sink, inputs: &inputs, noun, batch, summary: Summary::default() };
     run.planned.gathers = gathers;
 
     let calibration = run.resume_calibration()?;
@@ -101,7 +107,7 @@ fn open_sink(planned: &Planned<'_>, settings: impl Fn() -> Attributes, inputs: &
 /// Writes the kernels that a method derives from its inputs, once it is known that the method fits in memory.
 fn store_derived_kernels(work: &Workload<'_>, inputs: &mut Inputs<'_>) -> Result<()> {
     for (name, Kernel { survey, values }) in std::mem::take(&mut inputs.kernels) {
-        let KernelValues::Derived { rows, recipe, compression, path, task } = values else {
+        let KernelValues::Derived { rows, recipe, encoding, path, task } = values else {
             inputs.add_kernel(&name, Kernel { survey, values });
             continue;
         };
@@ -114,7 +120,7 @@ fn store_derived_kernels(work: &Workload<'_>, inputs: &mut Inputs<'_>) -> Result
             "prepare",
             &*rows,
             recipe.map(|recipe| *recipe),
-            compression,
+            &encoding,
             &destination,
             memory,
             &inputs.context,
@@ -143,7 +149,9 @@ type Solve<'s> = &'s (dyn Fn(&Planned<'_>, &[usize]) -> Result<Reply> + Sync);
 
 impl Run<'_, '_> {
     fn workload(&self) -> Result<Workload<'_>> {
-        Workload::new(&*self.planned.method, &self.noun, self.pending.len(), self.batch)
+        let workload = Workload::new(&*self.planned.method, &self.noun, self.pending.len(), self.batch)?;
+        let mut stores = self.inputs.kernels.iter().filter_map(|(_, kernel)| kernel.store());
+        Ok(if stores.any(KernelStore::is_projected) { workload.in_lanes() } else { workload })
     }
 
     fn here(&mut self) -> Result<()> {
@@ -164,7 +172,10 @@ impl Run<'_, '_> {
         let has_room = resident.streamed_bytes() == 0 && 2 * self.planned.bytes(resident.columns) <= resident.room;
         // A second thread would leave a pool that the caller has chosen.
         let may_overlap = self.planned.method.kernel().is_some() && rayon::current_thread_index().is_none();
+        // The rest of a batch's memory is that of its arrays, which are no buffers.
+        let recycling = Recycling::within(self.planned.bytes(resident.columns).min(resident.room) / 5 * 3);
         self.solve_pending(&solve, if may_overlap && has_room { 2 } else { 1 })?;
+        drop(recycling);
         self.summary.streamed_bytes = resident.streamed_bytes();
         self.summary.waiting_seconds = resident.waited_seconds();
         if self.summary.streamed_bytes > 0 {
@@ -268,6 +279,11 @@ impl Run<'_, '_> {
         let done = Mutex::new((sink, &mut *summary));
         let solve_one = |units: &[usize]| -> Result<()> {
             progress.check()?;
+            let mut units = units.to_vec();
+            if planned.method.kernel().is_none() {
+                units.sort_unstable();
+            }
+            let units = &units[..];
             let reply = solve(planned, units)?;
             let (sink, summary) = &mut *done.lock().unwrap_or_else(PoisonError::into_inner);
             let start = Instant::now();

@@ -37,7 +37,7 @@ pub struct Separated {
 }
 
 /// All that a worker needs to separate the same field.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct SeparationRecipe {
     /// The stores of the pressure and of the vertical velocity, with their ids.
     kernels: [(PathBuf, u64); 2],

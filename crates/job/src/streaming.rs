@@ -45,6 +45,10 @@ impl<'a> Resident<'a> {
     ) -> Result<Self> {
         let progress = context.progress;
         let stores: Vec<_> = kernels.iter().filter_map(|kernel| kernel.store()).collect();
+        let patch = work.method.largest_patch().zip(stores.first());
+        if let Some((bytes, store)) = patch.and_then(|(stations, store)| Some((store.patch_bytes(stations)?, *store))) {
+            return Self::by_patches(store, bytes, work, taken, memory, context);
+        }
         let stored = stores.iter().map(|store| store.bytes_in_memory()).fold(0, u64::saturating_add);
         let built = kernels.iter().filter(|kernel| matches!(kernel.values, KernelValues::Rows(..)));
         let taken = built.map(|kernel| kernel.survey.shape().bytes_in_memory()).fold(taken, u64::saturating_add);
@@ -102,6 +106,32 @@ impl<'a> Resident<'a> {
         Ok(resident)
     }
 
+    /// Holds nothing of a kernel that each batch reads its own patch of. One of those takes about `bytes`.
+    fn by_patches(
+        store: &'a KernelStore,
+        bytes: u64,
+        work: &Workload<'_>,
+        taken: u64,
+        memory: Memory,
+        context: &Context<'a>,
+    ) -> Result<Self> {
+        // Another patch may cut through more blocks of stations.
+        let taken = taken.saturating_add(bytes + bytes / 4);
+        let needed = taken.saturating_add(work.method.bytes(work.least));
+        memory.ensure(needed, "one patch of the kernel", "Allow more, or give a smaller `aperture`")?;
+        // Finding the scale takes the whole kernel, which is then streamed.
+        let whole = Streamed { bytes: 0, ..Streamed::load(store, bands(store, memory), 0.0, &Silent)? };
+        Ok(Self {
+            specs: vec![store.spec()],
+            columns: work.beside(taken, memory)?,
+            room: memory.usable() - taken,
+            whole: Vec::new(),
+            own: LocalKernels::default(),
+            streamed: vec![whole],
+            loaded: context.loaded,
+        })
+    }
+
     /// What a pass over each kernel reads from its store.
     pub fn streamed_bytes(&self) -> u64 {
         self.streamed.iter().map(|kernel| kernel.bytes).sum()
@@ -126,6 +156,11 @@ impl Kernels for Resident<'_> {
             None if self.whole.contains(kernel) => self.own.multiply(kernel, pass),
             None => self.loaded.multiply(kernel, pass),
         }
+    }
+
+    fn patch(&self, kernel: &KernelSpec, stations: &[usize]) -> Result<Option<Slices>> {
+        let streamed = self.streamed.iter().find(|streamed| streamed.store.spec() == *kernel);
+        streamed.map_or(Ok(None), |streamed| streamed.store.load_patch(stations))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The exact kernel of a layered model.
 
 use std::f32::consts::TAU;
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use ndarray::{Array2, ArrayViewMut2, ArrayViewMut3, Axis};
@@ -13,7 +14,7 @@ use redatum_seismic::{Sampling, Survey};
 use redatum_store::{Attributes, attributes};
 use serde_json::json;
 
-use crate::build::Rows;
+use crate::build::{RUN, Rows, cut_part};
 
 const SOURCES_THAT_SET_THE_NOISE: usize = 7;
 
@@ -152,5 +153,28 @@ impl Rows for Synthesis {
                 .map(|()| noise.into_iter().for_each(|level| self.add_noise(level, source, row.view_mut())))
         })?;
         self.digest(sources)
+    }
+
+    fn fill_part(
+        &self,
+        sources: &[usize],
+        receivers: &[usize],
+        band: Range<usize>,
+        mut rows: ArrayViewMut3<'_, Complex32>,
+    ) -> Result<Vec<u64>> {
+        if !self.reads_by_receiver() || band.len() < self.survey.sampling.frequencies {
+            return cut_part(self, sources, receivers, band, rows);
+        }
+        let reflection = Reflection::new(&self.model, &self.survey)?;
+        let (places, weights): (Vec<_>, Vec<_>) =
+            receivers.iter().map(|&at| (self.survey.receivers[at], self.survey.weights[at])).unzip();
+        let each = rows.axis_iter_mut(Axis(1)).into_par_iter().zip(sources);
+        each.try_for_each(|(row, &source)| reflection.row_at(source, &places, &weights, row))?;
+        sources.chunks(RUN).map(|run| self.digest(run)).collect()
+    }
+
+    /// A source's noise is drawn for all its receivers in turn.
+    fn reads_by_receiver(&self) -> bool {
+        self.model.survey.noise == 0.0
     }
 }

@@ -96,7 +96,7 @@ pub struct Summary {
 }
 
 /// What the units of a store are made from. It lies in the store, for the workers that fill it.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum Recipe {
     /// A method's units.
     Method(Order),

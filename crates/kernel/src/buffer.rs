@@ -7,6 +7,8 @@ use bytemuck::Pod;
 use memmap2::MmapMut;
 use redatum_error::{Error, ErrorKind, Result, size};
 
+use crate::recycling;
+
 /// Below this, a mapping of its own costs more than it saves, and the kernel limits their number.
 const SMALLEST_MAPPING: usize = 256 << 10;
 
@@ -20,7 +22,7 @@ enum Memory {
     Mapped(MmapMut),
 }
 
-/// Zeroed values, aligned to a cache line. The pages of a large buffer take no RAM until they are written.
+/// Zeroed values, aligned to a cache line. The fresh pages of a large buffer take no RAM until they are written.
 #[derive(Debug)]
 pub struct Buffer<T> {
     memory: Memory,
@@ -38,13 +40,10 @@ impl<T: Pod> Buffer<T> {
         let memory = if bytes < SMALLEST_MAPPING {
             Memory::Heap(vec![CacheLine::default(); bytes.div_ceil(size_of::<CacheLine>())])
         } else {
-            let mapping = MmapMut::map_anon(bytes).map_err(|cause| {
+            let mapping = recycling::take(bytes).map_err(|cause| {
                 let message = format!("{} of memory is needed, and the system refused it: {cause}", size(bytes as u64));
                 Error::new(ErrorKind::Resources, message)
             })?;
-            // Only advice: small pages give the same answer, more slowly.
-            #[cfg(target_os = "linux")]
-            let _ = mapping.advise(memmap2::Advice::HugePage);
             Memory::Mapped(mapping)
         };
         Ok(Self { memory, len, element: PhantomData })
@@ -59,6 +58,14 @@ impl<T: Pod> Buffer<T> {
             *self = Self::zeros(len)?;
         }
         Ok(&mut self[..len])
+    }
+}
+
+impl<T> Drop for Buffer<T> {
+    fn drop(&mut self) {
+        if let Memory::Mapped(mapping) = std::mem::replace(&mut self.memory, Memory::Heap(Vec::new())) {
+            recycling::give_back(mapping);
+        }
     }
 }
 

@@ -5,6 +5,7 @@ use std::fmt;
 use crate::pass::Task;
 use crate::plain;
 use crate::precision::Entry;
+use crate::real::RealProduct;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 use crate::simd;
 
@@ -71,6 +72,22 @@ impl Isa {
 
     pub(crate) fn multiply<E: Entry>(self, task: Task<'_, E>) {
         on_path!(self, simd => simd.multiply(task), plain::multiply(task));
+    }
+
+    /// The floats in a vector. The plain path takes as many at a time as the narrowest of the others.
+    pub fn lanes(self) -> usize {
+        on_path!(self, simd => simd.lanes(), 4)
+    }
+
+    pub(crate) fn multiply_real(self, product: RealProduct<'_>) {
+        on_path!(self, simd => simd.multiply_real(product), product.run_plainly());
+    }
+
+    /// Writes the entries times a factor. Their number is a multiple of 16.
+    pub(crate) fn widen<E: Entry>(self, entries: &[E], factor: f32, floats: &mut [f32]) {
+        on_path!(self, simd => simd.widen_all(entries, factor, floats), {
+            floats.iter_mut().zip(entries).for_each(|(float, &entry)| *float = factor * entry.into());
+        });
     }
 
     /// Fills the first receivers of a panel from its 32 rows, and returns how many.

@@ -160,6 +160,10 @@ impl Slices {
                     slices[first].multiply(isa, 0, forward.input, forward.output);
                     slices[first].multiply(isa, 1, transposed.input, transposed.output);
                 }
+                Form::Projected(slices) => {
+                    slices[first].multiply(isa, 0, forward.input, forward.output);
+                    slices[first].multiply(isa, 1, transposed.input, transposed.output);
+                }
             };
         }
         let (low, high) = pass.split_frequencies(half);

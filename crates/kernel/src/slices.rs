@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 
 use crate::precision::Entry;
-use crate::{Buffer, Isa, TiledSlice};
+use crate::{Buffer, Isa, ProjectedSlice, TiledSlice};
 
 /// Sources in a panel.
 pub(crate) const PANEL: usize = 32;
@@ -56,6 +56,7 @@ pub struct Slices {
 pub(crate) enum Form {
     Dense(Buffer<f32>),
     Tiled(Vec<TiledSlice>),
+    Projected(Vec<ProjectedSlice>),
 }
 
 impl fmt::Debug for Slices {
@@ -84,6 +85,15 @@ impl Slices {
         Self { shape: Shape { frequencies: slices.len(), sources, receivers }, form: Form::Tiled(slices) }
     }
 
+    /// Slices whose frames have the same stations.
+    ///
+    /// # Panics
+    /// If there is none.
+    pub fn projected(slices: Vec<ProjectedSlice>) -> Self {
+        let [sources, receivers] = slices[0].stations();
+        Self { shape: Shape { frequencies: slices.len(), sources, receivers }, form: Form::Projected(slices) }
+    }
+
     /// Their number and size.
     pub fn shape(&self) -> Shape {
         self.shape
@@ -106,6 +116,7 @@ impl Slices {
         match &self.form {
             Form::Dense(values) => values.par_chunks(self.shape.floats_per_slice()).map(sum).sum(),
             Form::Tiled(slices) => slices.par_iter().map(|slice| sum(bytemuck::cast_slice(&slice.values))).sum(),
+            Form::Projected(slices) => slices.par_iter().map(|slice| sum(bytemuck::cast_slice(&slice.values))).sum(),
         }
     }
 }

@@ -138,6 +138,10 @@ impl Method for Imaging {
         }
     }
 
+    fn largest_patch(&self) -> Option<&[usize]> {
+        self.focusing.largest_patch.as_deref()
+    }
+
     fn batching(&self) -> Batching {
         Batching::ByPoint(self.solves())
     }

@@ -12,6 +12,7 @@ mod mdd;
 mod primaries;
 mod reading;
 mod registry;
+mod saving;
 mod scale;
 mod sources_at;
 mod srme;

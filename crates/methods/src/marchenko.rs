@@ -9,10 +9,11 @@ use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
 use clap::{ArgGroup, Args};
-use ndarray::Array3;
-use redatum_error::Result;
+use ndarray::{Array3, Axis as ArrayAxis};
+use rayon::prelude::*;
+use redatum_error::{Result, ensure, ensure_positive, warn};
 use redatum_job::{Answer, Finished, Inputs, Method, Solving};
-use redatum_seismic::geometry::Grid;
+use redatum_seismic::geometry::{Grid, Position, thin};
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::marchenko::planes::{Purpose, Slowness};
 use redatum_store::table::Positions;
@@ -21,6 +22,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::focusing::{Focusing, FocusingSettings, Planes, diagnostics_axis};
+use crate::saving::Saving;
 
 /// Compute up- and down-going Green's functions at points in the subsurface
 #[derive(Args, Serialize, Deserialize)]
@@ -53,12 +55,22 @@ pub(crate) struct MarchenkoSettings {
     #[command(flatten)]
     #[serde(flatten)]
     focusing: FocusingSettings,
+    /// Store the fields only at stations about M metres apart [default: at all]
+    #[arg(long, value_name = "M", help_heading = "A smaller result")]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    save_spacing: Option<f64>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    saving: Saving,
 }
 
 /// A unit is a focal point, or a plane wave over all of them.
 pub(crate) struct Redatuming {
     focusing: Focusing,
     planes: Option<Planes>,
+    saving: Saving,
+    /// The stations that are stored, unless all are.
+    saved_stations: Option<Vec<usize>>,
 }
 
 impl Method for Redatuming {
@@ -75,14 +87,21 @@ impl Method for Redatuming {
         let focusing = Focusing::plan(&settings.focusing, points, save, settings.true_amplitude, inputs)?;
         let planes =
             focusing.plan_planes(&settings.plane_waves, Purpose::Fields(&settings.plane_wave_origin), inputs)?;
-        Ok(Self { focusing, planes })
+        let saved_stations = inputs.shared(|inputs| {
+            settings.saving.check(&focusing.survey().sampling)?;
+            settings.save_spacing.map(|spacing| stations_to_save(&focusing, spacing, inputs)).transpose()
+        })?;
+        Ok(Self { focusing, planes, saving: settings.saving, saved_stations })
     }
 
     fn outline(&self) -> Outline {
         let survey = self.focusing.survey();
-        let sampling = &survey.sampling;
+        let sampling = &self.saving.sampling(survey.sampling);
         let settings = self.focusing.marchenko.settings();
-        let stations = Axis::positions("station", self.focusing.marchenko.stations());
+        let all = self.focusing.marchenko.stations();
+        let saved =
+            self.saved_stations.as_ref().map(|saved| Vec::<Position>::from_iter(saved.iter().map(|&index| all[index])));
+        let stations = Axis::positions("station", saved.as_deref().unwrap_or(all));
         let mut axes = vec![stations, Axis::time(sampling), diagnostics_axis()];
         let mut units = Axis::positions("point", &self.focusing.points);
         if let Some(planes) = &self.planes {
@@ -100,13 +119,23 @@ impl Method for Redatuming {
         let wavefield = |&field: &Wavefield| {
             let axes =
                 if field.is_two_sided() { [unit, receiver, "two_sided_time"] } else { [unit, "station", "time"] };
-            Output::new(field.name(), title_of(field), &axes).in_unit(Output::ARBITRARY_UNIT)
+            let output = Output::new(field.name(), title_of(field), &axes).in_unit(Output::ARBITRARY_UNIT);
+            self.saving.stored(output, self.focusing.share_of_stations())
         };
         let mut outputs: Vec<_> =
             settings.save.iter().map(wavefield).chain(self.focusing.finding_outputs(unit)).collect();
         outputs.extend(settings.true_amplitude.map(|_| Output::new("transmission", "transmission", &[unit])));
+        outputs.extend(self.saving.outputs(unit));
         let described = json!({"dt": sampling.dt, "nt": sampling.nt, "fmax": sampling.fmax(), "dimensions": survey.dimensions as u8});
         Outline { kind: Kind::Greens, units, axes, outputs, solver: settings.solver, attributes: attributes(described) }
+    }
+
+    fn order(&self, units: Vec<usize>) -> Vec<usize> {
+        self.focusing.by_neighbourhood(units)
+    }
+
+    fn largest_patch(&self) -> Option<&[usize]> {
+        self.focusing.largest_patch.as_deref()
     }
 
     fn gathers_of(&self, units: &[usize]) -> Vec<usize> {
@@ -124,13 +153,20 @@ impl Method for Redatuming {
             Some(planes) => self.focusing.redatum_planes(planes, solving, units)?,
             None => self.focusing.solve(&mut solving, units)?,
         };
-        let mut arrays: Vec<_> = solved.wavefields.into_iter().map(|(_, traces)| traces).collect();
+        let is_colocated = self.focusing.marchenko.settings().scheme.is_colocated();
+        let thinned = |(field, traces): (Wavefield, Array3<f32>)| match &self.saved_stations {
+            Some(stations) if is_colocated || !field.is_two_sided() => at_stations(&traces, stations),
+            _ => traces,
+        };
+        let mut arrays: Vec<_> = solved.wavefields.into_iter().map(thinned).collect();
+        let losses = self.saving.apply(self.focusing.survey().sampling, &mut arrays);
         arrays.extend(self.focusing.findings_of(&solved.reports, &solved.diagnoses));
         if self.focusing.marchenko.settings().true_amplitude.is_some() {
             let transmission =
                 |(unit, _, _): (usize, usize, usize)| solved.diagnoses[unit].transmission.unwrap_or(f64::NAN) as f32;
             arrays.push(Array3::from_shape_fn((units.len(), 1, 1), transmission));
         }
+        arrays.extend(losses);
         Ok(Batch { arrays, reports: solved.reports })
     }
 
@@ -147,8 +183,39 @@ impl Method for Redatuming {
     }
 
     fn report(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
-        self.focusing.report(if self.planes.is_some() { "plane wave" } else { "point" }, finished, answer)
+        self.focusing.report(if self.planes.is_some() { "plane wave" } else { "point" }, finished, answer)?;
+        if let Some(saved) = &self.saved_stations {
+            answer.json["saved_stations"] = saved.len().into();
+            answer.text +=
+                &format!("\nStored at {} of {} stations", saved.len(), self.focusing.marchenko.stations().len());
+        }
+        self.saving.report(finished, answer)
     }
+}
+
+/// The stations that are about `spacing` apart. Warns if the fields are aliased at those.
+fn stations_to_save(focusing: &Focusing, spacing: f64, inputs: &Inputs<'_>) -> Result<Vec<usize>> {
+    ensure_positive("`save_spacing`", spacing)?;
+    let saved = thin(focusing.marchenko.stations(), spacing);
+    ensure!(saved.len() > 1, "a `save_spacing` of {spacing} m leaves a single station. Give less, in metres");
+    let (_, first) = focusing.direct_waves(inputs.gathers("direct").ok(), &[0])?;
+    let widest = focusing.marchenko.half_wavelength(focusing.points[0], first.index_axis(ArrayAxis(0), 0));
+    if spacing > widest {
+        warn!(
+            "at a `save_spacing` of {spacing} m the stored fields are aliased, and mdd will be wrong. Their dominant \
+             frequency needs at most {widest:.0} m"
+        );
+    }
+    Ok(saved)
+}
+
+/// Of `traces[unit, station, time]`.
+fn at_stations(traces: &Array3<f32>, stations: &[usize]) -> Array3<f32> {
+    let mut kept = Array3::zeros((traces.dim().0, stations.len(), traces.dim().2));
+    kept.outer_iter_mut().into_par_iter().zip(traces.outer_iter()).for_each(|(mut kept, all)| {
+        kept.outer_iter_mut().zip(stations).for_each(|(mut trace, &station)| trace.assign(&all.row(station)));
+    });
+    kept
 }
 
 fn title_of(field: Wavefield) -> &'static str {

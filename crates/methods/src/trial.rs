@@ -149,7 +149,7 @@ impl<'a> Trial<'a> {
         let is_compressed = survey.shape().bytes() > resources.memory().usable() / 2;
         let values = if is_compressed {
             let kernel = Destination { path: folder.join("kernel"), overwrite: false };
-            build::into_store(synthesis, COMPRESSION, &kernel, resources.memory(), resources.progress)?;
+            build::into_store(synthesis, &COMPRESSION.into(), &kernel, resources.memory(), resources.progress)?;
             KernelValues::Stored(Arc::new(KernelStore::open(&kernel.path)?.known_as(fingerprint)))
         } else {
             KernelValues::Rows(Box::new(synthesis.clone()), fingerprint)

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
+use crate::band_fft::BandFft;
+
 /// The shortest even length of at least `least` samples with no prime factor above 11.
 ///
 /// The kernel grows in proportion to the length, so a nearby length beats a power of two.
@@ -27,13 +29,20 @@ pub fn fast_length(least: usize) -> usize {
 pub struct RealFft {
     forward: Arc<dyn RealToComplex<f32>>,
     inverse: Arc<dyn ComplexToReal<f32>>,
+    /// The quicker way that plans take, if the length is even.
+    band: Option<Arc<BandFft>>,
 }
 
 impl RealFft {
     /// Plans both directions.
     pub fn new(length: usize) -> Self {
         let mut planner = RealFftPlanner::new();
-        Self { forward: planner.plan_fft_forward(length), inverse: planner.plan_fft_inverse(length) }
+        Self { forward: planner.plan_fft_forward(length), inverse: planner.plan_fft_inverse(length), band: None }
+    }
+
+    /// The same for a plan, which takes the orthonormal transforms of a band.
+    pub(crate) fn for_a_plan(length: usize) -> Self {
+        Self { band: BandFft::new(length).map(Arc::new), ..Self::new(length) }
     }
 
     /// Samples in a trace.
@@ -43,7 +52,8 @@ impl RealFft {
 
     /// Floats of scratch space that either direction needs.
     pub fn scratch_len(&self) -> usize {
-        2 * (self.bins() + self.forward.get_scratch_len().max(self.inverse.get_scratch_len()))
+        let whole = 2 * (self.bins() + self.forward.get_scratch_len().max(self.inverse.get_scratch_len()));
+        self.band.as_ref().map_or(whole, |band| whole.max(band.scratch_len()))
     }
 
     /// The plain DFT of `trace`, which is destroyed, from zero to Nyquist.
@@ -63,12 +73,18 @@ impl RealFft {
     }
 
     pub(crate) fn forward(&self, trace: &mut [f32], spectrum: &mut [Complex32], scratch: &mut [f32]) {
+        if let Some(band) = &self.band {
+            return band.forward(trace, spectrum, scratch);
+        }
         spectrum.copy_from_slice(&self.dft(trace, scratch)[..spectrum.len()]);
         self.normalise(spectrum, SQRT_2);
     }
 
     /// Destroys `spectrum`.
     pub(crate) fn adjoint(&self, spectrum: &mut [Complex32], trace: &mut [f32], scratch: &mut [f32]) {
+        if let Some(band) = &self.band {
+            return band.adjoint(spectrum, trace, scratch);
+        }
         self.normalise(spectrum, 1.0 / SQRT_2);
         self.inverse_dft(spectrum, trace, scratch);
     }

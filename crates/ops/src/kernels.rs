@@ -29,6 +29,14 @@ pub trait Kernels: Sync {
     /// # Errors
     /// If the kernel is not loaded, or cannot be reached.
     fn multiply(&self, kernel: &KernelSpec, pass: Pass<'_>) -> Result<()>;
+
+    /// The kernel between these ascending stations alone, if that can be read apart from the rest.
+    ///
+    /// # Errors
+    /// If its store is damaged, or memory is refused.
+    fn patch(&self, _kernel: &KernelSpec, _stations: &[usize]) -> Result<Option<Slices>> {
+        Ok(None)
+    }
 }
 
 /// Kernels in the RAM of this process.

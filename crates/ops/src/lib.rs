@@ -6,6 +6,7 @@
 #![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
 mod algebra;
+mod band_fft;
 mod dot_test;
 mod expression;
 mod fft;
@@ -14,6 +15,7 @@ mod gate;
 mod kernels;
 mod layout;
 mod operator;
+mod patch;
 mod plan;
 mod radon;
 mod reciprocity;

@@ -219,7 +219,8 @@ impl Operator {
     }
 
     /// Whether a column of its product depends on other columns.
-    pub(crate) fn mixes_columns(&self) -> Result<bool> {
+    #[doc(hidden)]
+    pub fn mixes_columns(&self) -> Result<bool> {
         Ok(self.checked()?.mixes_columns)
     }
 

@@ -53,7 +53,10 @@ pub fn is_finite(a: &[f32]) -> bool {
 /// y += a x
 pub fn add_scaled(y: &mut [f32], a: f64, x: &[f32]) {
     let a = a as f32;
-    y.iter_mut().zip(x).for_each(|(y, x)| *y += a * x);
+    Isa::best().vectorise(
+        #[inline(always)]
+        || y.iter_mut().zip(x).for_each(|(y, x)| *y += a * x),
+    );
 }
 
 /// y = a y + x
@@ -64,7 +67,10 @@ pub fn scale_and_add(y: &mut [f32], a: f64, x: &[f32]) {
 
 /// y *= a, for any a: the factor that normalises tiny data is too large for an f32.
 pub fn scale(y: &mut [f32], a: f64) {
-    y.iter_mut().for_each(|y| *y = (f64::from(*y) * a) as f32);
+    Isa::best().vectorise(
+        #[inline(always)]
+        || y.iter_mut().for_each(|y| *y = (f64::from(*y) * a) as f32),
+    );
 }
 
 /// Scales y to unit length, unless it is zero, and returns the length that it had.

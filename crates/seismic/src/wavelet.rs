@@ -92,6 +92,15 @@ impl Wavelet {
         Ok(self.sampled(sampling)?.dft(&RealFft::new(sampling.fft_length), sampling.dt))
     }
 
+    /// Its amplitude at each of a kernel's frequencies, over the largest.
+    ///
+    /// # Errors
+    /// If it is empty, not finite, or lies above that band.
+    pub fn amplitudes(&self, sampling: &Sampling) -> Result<Vec<f64>> {
+        let (spectrum, peak) = self.spectrum_in_band(sampling)?;
+        Ok(spectrum.iter().map(|value| value.norm() / peak).collect())
+    }
+
     /// W on a kernel's frequencies, and its largest amplitude there. Refuses a wavelet that has next to nothing in them.
     pub(crate) fn spectrum_in_band(&self, sampling: &Sampling) -> Result<(Vec<Complex64>, f64)> {
         let largest = |spectrum: &[Complex64]| spectrum.iter().map(|value| value.norm()).fold(0.0, f64::max);

@@ -26,4 +26,6 @@ pub use results::{GreensStore, LocalStore, Results};
 pub use solved::{Batch, Solved};
 pub use solved_rows::SolvedRows;
 pub use text::{parse_model, read_model};
-pub use zarr::{Attributes, Destination, FORMAT_VERSION, Health, Kind, SharedRun, Store, Writer, attributes};
+pub use zarr::{
+    Attributes, Destination, FORMAT_VERSION, Health, Kind, SharedRun, Store, Writer, attributes, ensure_space,
+};

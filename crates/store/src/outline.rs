@@ -100,6 +100,8 @@ pub struct Output {
     pub title: &'static str,
     /// The unit of its values.
     pub unit: &'static str,
+    /// If its chunks are compressed, the share of their size that is expected to be left.
+    pub compressed_share: Option<f64>,
 }
 
 impl Output {
@@ -108,13 +110,19 @@ impl Output {
 
     /// An array of pure numbers.
     pub fn new(name: &'static str, title: &'static str, axes: &[&'static str]) -> Self {
-        Self { name, axes: axes.into(), title, unit: "1" }
+        Self { name, axes: axes.into(), title, unit: "1", compressed_share: None }
     }
 
     /// With values in this unit.
     #[must_use]
     pub fn in_unit(self, unit: &'static str) -> Self {
         Self { unit, ..self }
+    }
+
+    /// With compressed chunks, which are expected to take this `share` of their size.
+    #[must_use]
+    pub fn compressed_to(self, share: f64) -> Self {
+        Self { compressed_share: Some(share.min(1.0)), ..self }
     }
 }
 
@@ -195,8 +203,23 @@ impl Outline {
             let mut fixed = vec![Fixed::new("iteration", "iteration", "", 1..=iterations as u32)];
             fixed.extend([&self.units].into_iter().chain(&self.axes).flat_map(Axis::stored));
             let along = self.units.name;
-            Ok(Blueprint { attributes: self.attributes.clone(), along, unit_dimension: along, units, arrays, fixed })
+            let format_version =
+                if self.outputs.iter().any(|output| output.compressed_share.is_some()) { 2 } else { 1 };
+            Ok(Blueprint {
+                format_version,
+                attributes: self.attributes.clone(),
+                along,
+                unit_dimension: along,
+                units,
+                arrays,
+                fixed,
+            })
         })
+    }
+
+    /// The disk space that its arrays are expected to take.
+    pub fn disk_bytes(&self) -> u64 {
+        self.outputs.iter().map(|output| self.array_of(output).bytes).fold(0, u64::saturating_add)
     }
 
     fn array_of(&self, output: &Output) -> ArraySpec {
@@ -211,6 +234,7 @@ impl Outline {
         let located: Vec<_> = self.axes_of(output).flat_map(others).collect();
         let array =
             ArraySpec::new::<f32>(output.name, &axes).with("long_name", output.title).with("units", output.unit);
+        let array = output.compressed_share.into_iter().fold(array, ArraySpec::compressed_to);
         if located.is_empty() { array } else { array.with("coordinates", &located.join(" ")) }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use prost::Message;
 use redatum_error::{Result, bad_input, ensure};
-use redatum_job::build::{BlockFiller, Rows};
+use redatum_job::build::{Rows, commit_blocks};
 use redatum_job::compress::Original;
 use redatum_job::prepare::Preparation;
 use redatum_job::synth::Synthesis;
@@ -70,13 +70,12 @@ impl Work {
                 Ok(())
             }
             Self::Rows(rows) => {
-                let blocks = KernelBlocks::new(store, rows.survey().shape())?;
+                let blocks = KernelBlocks::new(store)?;
                 ensure!(
                     units.iter().all(|&unit| !blocks.sources(unit).is_empty()),
                     "the batch names a block that the kernel lacks"
                 );
-                let mut filler = BlockFiller::new(&**rows, lease.task.bytes);
-                units.iter().try_for_each(|&unit| filler.commit(&blocks, unit))
+                commit_blocks(&**rows, &blocks, units, lease.task.bytes, |_| lease.check())
             }
         }
     }

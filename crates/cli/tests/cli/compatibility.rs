@@ -6,12 +6,34 @@ use redatum_seismic::marchenko::Wavefield;
 
 use crate::workspace::*;
 
-#[test]
-fn stores_of_format_1_open_resume_and_give_the_same_answer() {
+fn with_stores_of(format: &str) -> Workspace {
     let workspace = Workspace::new();
-    for (name, bytes) in files_below(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/stores/format-1")) {
+    for (name, bytes) in files_below(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/stores").join(format)) {
         workspace.write(name.to_str().unwrap(), bytes);
     }
+    workspace
+}
+
+#[test]
+fn stores_of_format_2_open_resume_and_give_the_same_answer() {
+    let workspace = with_stores_of("format-2");
+    for store in ["kernel", "greens"] {
+        let described = workspace.ok(&format!("info {store}"));
+        assert!(described["complete"] == true && described["format_version"] == 2, "{described}");
+    }
+    let synth = "synth model.toml --precision f16 --compress 0.02 --through ricker:4 --slowest 2000 --max-offset 3000";
+    let resumed = workspace.ok(&format!("{synth} --out kernel"));
+    assert!(resumed["sources_resumed"] == 264 && resumed["reciprocal"] == true, "{resumed}");
+    let solve = "marchenko kernel --grid 0,500 --velocity 2000 --wavelet ricker:4 --window-offset 0.1 --window-taper 1 \
+                 --iterations 3 --aperture 600 --save g_minus --save-spacing 20 --save-until 0.5 --save-error 0.001";
+    assert_eq!(workspace.ok(&format!("{solve} --out greens"))["points_resumed"], 1);
+    workspace.ok(&format!("{solve} --out again"));
+    assert!(error(&workspace.gather("again", "g_minus", 0), &workspace.gather("greens", "g_minus", 0)) < 2e-3);
+}
+
+#[test]
+fn stores_of_format_1_open_resume_and_give_the_same_answer() {
+    let workspace = with_stores_of("format-1");
     for store in ["kernel", "greens", "compressed", "grid", "local", "image"] {
         assert_eq!(workspace.ok(&format!("info {store}"))["complete"], true);
     }

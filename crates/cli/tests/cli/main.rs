@@ -1,5 +1,6 @@
 //! The `redatum` binary, run as users run it.
 
+mod aperture;
 mod arrays;
 mod bad_input;
 mod cluster;
@@ -17,6 +18,7 @@ mod marine;
 mod mdd;
 mod plane_waves;
 mod primaries;
+mod projection;
 mod resuming;
 mod scale;
 mod seismic_files;

@@ -2,20 +2,20 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayView3, ArrayViewMut3, Axis, s};
+use ndarray::{Array3, ArrayView3, ArrayViewMut3, Axis, Zip, s};
 use num_complex::Complex32;
 use redatum_error::Result;
 use redatum_kernel::{Buffer, Shape, TILE};
 use redatum_store::digest;
 use redatum_store::kernel::KernelBlocks;
 
-use super::Rows;
+use super::{Rows, cores};
 
 /// The sources of a block of tiles that are computed at a time. Stored digests depend on it.
-const RUN: usize = 32;
+pub(crate) const RUN: usize = 32;
 
 /// Fills blocks, in memory that is allocated once.
-pub struct BlockFiller<'a> {
+pub(super) struct BlockFiller<'a> {
     rows: &'a dyn Rows,
     room: u64,
     buffer: Buffer<Complex32>,
@@ -35,6 +35,10 @@ impl<'a> BlockFiller<'a> {
         let sources = blocks.sources(unit);
         if !blocks.is_tiled() {
             return self.fill(&sources).and_then(|digest| self.write(blocks, unit, digest));
+        }
+        if let Some(mut block) = blocks.core_block(unit) {
+            let digest = cores::write_block(self.rows, &mut block, &sources, self.room, &mut self.buffer)?;
+            return self.write_borrowed(blocks, unit).and_then(|()| block.commit(digest));
         }
         let (mut block, all) = (blocks.block(unit), self.rows.survey().sampling.frequencies);
         let (most, mut digests) =
@@ -99,6 +103,29 @@ pub(super) fn cut_band(
     whole.fill(sources, all.view_mut()).inspect(|_| rows.assign(&all.slice(s![band, .., ..])))
 }
 
+/// [`Rows::fill_part`] for rows that come only with all their receivers.
+pub(crate) fn cut_part(
+    whole: &(impl Rows + ?Sized),
+    sources: &[usize],
+    receivers: &[usize],
+    band: Range<usize>,
+    mut rows: ArrayViewMut3<'_, Complex32>,
+) -> Result<Vec<u64>> {
+    let all = whole.survey().receivers.len();
+    let fill_run = |(sources, mut rows): (&[usize], ArrayViewMut3<'_, Complex32>)| {
+        if receivers.len() == all {
+            return whole.fill_band(sources, band.clone(), rows);
+        }
+        let mut values = Array3::zeros((band.len(), sources.len(), all));
+        let digest = whole.fill_band(sources, band.clone(), values.view_mut())?;
+        Zip::from(rows.rows_mut()).and(values.rows()).par_for_each(|mut row, values| {
+            row.iter_mut().zip(receivers).for_each(|(entry, &receiver)| *entry = values[receiver]);
+        });
+        Ok(digest)
+    };
+    sources.chunks(RUN).zip(rows.axis_chunks_iter_mut(Axis(1), RUN)).map(fill_run).collect()
+}
+
 /// What [`BlockFiller::commit`] would record.
 pub(super) fn digest_of(rows: &dyn Rows, blocks: &KernelBlocks<'_>, unit: usize) -> Result<u64> {
     let sources = blocks.sources(unit);
@@ -129,6 +156,10 @@ pub(super) fn strip_bytes(rows: &dyn Rows, frequencies: usize) -> u64 {
 pub fn unit_bytes(rows: &dyn Rows, blocks: &KernelBlocks<'_>, room: u64) -> u64 {
     if !blocks.is_tiled() {
         return block_bytes(rows, blocks.sources(0).len());
+    }
+    let of_cores = (0..rows.survey().sources.len().div_ceil(TILE)).map_while(|unit| blocks.core_block(unit));
+    if let Some(most) = of_cores.map(|block| cores::block_bytes(rows, &block, room)).max() {
+        return most;
     }
     strip_bytes(rows, rows.survey().sampling.frequencies).min(room.max(strip_bytes(rows, 1)))
 }

@@ -1,5 +1,6 @@
 //! Building a kernel a block of sources at a time, into a store or straight into RAM.
 
+mod cores;
 mod filler;
 mod overlap;
 
@@ -8,14 +9,14 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayViewMut3};
 use num_complex::Complex32;
 use rayon::prelude::*;
-use redatum_error::{Result, ensure};
-use redatum_kernel::{Compression, Shape, Slices};
+use redatum_error::{Result, ensure, warn};
+use redatum_kernel::{Shape, Slices};
 use redatum_seismic::Survey;
-use redatum_store::kernel::KernelBlocks;
+use redatum_store::kernel::{Encoding, KernelBlocks, Layout};
 use redatum_store::{Attributes, Destination, Progress, Writer};
 
-pub use filler::BlockFiller;
-use filler::{block_bytes, digest_of, strip_bytes, unit_bytes};
+use filler::{BlockFiller, block_bytes, digest_of, strip_bytes, unit_bytes};
+pub(crate) use filler::{RUN, cut_part};
 
 use crate::{Context, Memory, Recipe, StoreJob};
 
@@ -45,6 +46,25 @@ pub trait Rows: Send + Sync {
     /// The same.
     fn fill_band(&self, sources: &[usize], band: Range<usize>, rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
         filler::cut_band(self, sources, band, rows)
+    }
+
+    /// [`Rows::fill_band`] at some ascending receivers. It returns one digest for each run of sources.
+    ///
+    /// # Errors
+    /// The same.
+    fn fill_part(
+        &self,
+        sources: &[usize],
+        receivers: &[usize],
+        band: Range<usize>,
+        rows: ArrayViewMut3<'_, Complex32>,
+    ) -> Result<Vec<u64>> {
+        cut_part(self, sources, receivers, band, rows)
+    }
+
+    /// Whether some receivers cost only their share of the whole.
+    fn reads_by_receiver(&self) -> bool {
+        false
     }
 
     /// Whether a band costs only its share of the whole.
@@ -82,22 +102,23 @@ pub trait Rows: Send + Sync {
 /// If not even one source fits in memory, or the destination holds something else.
 fn open_store(
     rows: &dyn Rows,
-    compression: Compression,
+    encoding: &Encoding,
     destination: &Destination,
     memory: Memory,
     progress: &dyn Progress,
 ) -> Result<Writer> {
     let block = block_size(rows, memory.usable());
     memory.ensure(block_bytes(rows, 1), "transforming one gather", "Allow more, or keep fewer stations")?;
-    if compression.is_tiled() {
+    if encoding.is_tiled() && !encoding.is_projected() {
         let least = strip_bytes(rows, 1).min(strip_bytes(rows, rows.survey().sampling.frequencies));
         memory.ensure(least, "compressing a block of sources", "Allow more, or keep fewer stations")?;
     }
-    let create = if rows.borrowed(&[]).is_some() { KernelBlocks::create_regularised } else { KernelBlocks::create };
-    let mut writer = create(destination, (rows.survey(), rows.settings()), compression, block, progress)?;
+    let is_reciprocal = &|| cores::seems_reciprocal(rows, encoding);
+    let layout = Layout { encoding, block, is_regularised: rows.borrowed(&[]).is_some(), is_reciprocal };
+    let mut writer = KernelBlocks::create(destination, (rows.survey(), rows.settings()), layout, progress)?;
     let stamp = rows.stamp();
     if stamp.is_none() || writer.store().attribute::<String>("input_stamp").ok() != stamp {
-        let blocks = KernelBlocks::new(writer.store(), rows.survey().shape())?;
+        let blocks = KernelBlocks::new(writer.store())?;
         let finished: Vec<_> =
             writer.markers().iter().enumerate().filter_map(|(unit, marker)| Some((unit, (*marker)?))).collect();
         if !finished.is_empty() {
@@ -131,28 +152,42 @@ pub fn write(
     command: &str,
     rows: &dyn Rows,
     recipe: Option<Recipe>,
-    compression: Compression,
+    encoding: &Encoding,
     destination: &Destination,
     memory: Memory,
     context: &Context<'_>,
 ) -> Result<usize> {
     let Some((workers, recipe)) = context.workers.zip(recipe) else {
-        return into_store(rows, compression, destination, memory, context.progress);
+        return into_store(rows, encoding, destination, memory, context.progress);
     };
-    let shape = rows.survey().shape();
-    let mut writer = open_store(rows, compression, destination, memory, context.progress)?;
-    let blocks = KernelBlocks::new(writer.store(), shape)?;
-    let resumed = shape.sources - blocks.sources_in(&writer.pending());
-    let job = StoreJob {
-        command,
-        units: "blocks of sources".into(),
-        kernels: &[],
-        recipe: recipe.absolute()?,
-        bytes_per_unit: unit_bytes(rows, &blocks, room_for_a_block(memory.usable())),
-        batch: 1..=1,
-    };
-    workers.fill(&mut writer, job, context.progress)?;
-    KernelBlocks::finish(writer, shape).map(|()| resumed)
+    let recipe = recipe.absolute()?;
+    complete(open_store(rows, encoding, destination, memory, context.progress)?, rows, |writer| {
+        let blocks = KernelBlocks::new(writer.store())?;
+        let needed = unit_bytes(rows, &blocks, room_for_a_block(memory.usable()));
+        let job = StoreJob {
+            command,
+            units: "blocks of sources".into(),
+            kernels: &[],
+            recipe: recipe.clone(),
+            bytes_per_unit: needed,
+            batch: 1..=if blocks.is_tiled() { 1 } else { overlap::BLOCKS_IN_A_BATCH },
+        };
+        workers.fill(writer, job, context.progress).map(drop)
+    })
+}
+
+/// Has `fill` write the pending blocks, and finishes the store. Returns the sources that an earlier run had done.
+fn complete(mut writer: Writer, rows: &dyn Rows, fill: impl Fn(&mut Writer) -> Result<()>) -> Result<usize> {
+    let resumed = rows.survey().sources.len() - KernelBlocks::new(writer.store())?.sources_in(&writer.pending());
+    fill(&mut writer)?;
+    if KernelBlocks::restart_unless_reciprocal(&mut writer)? {
+        warn!(
+            "the traces in the middle of the survey are reciprocal but others are not, so the kernel is built again \
+             with all its tiles. If the data should be reciprocal, look for bad shots or receivers"
+        );
+        fill(&mut writer)?;
+    }
+    KernelBlocks::finish(writer).map(|()| resumed)
 }
 
 /// Writes the kernel in this process, and returns the number of sources that an earlier run had done.
@@ -161,16 +196,25 @@ pub fn write(
 /// If the input is bad, memory or disk is short, or the destination holds something else.
 pub fn into_store(
     rows: &dyn Rows,
-    compression: Compression,
+    encoding: &Encoding,
     destination: &Destination,
     memory: Memory,
     progress: &dyn Progress,
 ) -> Result<usize> {
-    let (writer, shape) = (open_store(rows, compression, destination, memory, progress)?, rows.survey().shape());
-    let (blocks, pending) = (KernelBlocks::new(writer.store(), shape)?, writer.pending());
+    let writer = open_store(rows, encoding, destination, memory, progress)?;
+    complete(writer, rows, |writer| fill_here(rows, writer, memory, progress))
+}
+
+fn fill_here(rows: &dyn Rows, writer: &Writer, memory: Memory, progress: &dyn Progress) -> Result<()> {
+    let shape = rows.survey().shape();
+    let blocks = KernelBlocks::new(writer.store())?;
+    let pending = writer.pending();
     let resumed = shape.sources - blocks.sources_in(&pending);
     let needed = unit_bytes(rows, &blocks, memory.usable());
     if !pending.is_empty() {
+        if resumed == 0 && blocks.is_tiled() {
+            memory.ensure(needed, "compressing a block of sources", "Allow more, or keep fewer stations")?;
+        }
         let way_out = "Allow as much as the run that began the store had, or start again in a new one";
         memory.ensure(needed, "resuming this kernel", way_out)?;
         progress.begin("sources", shape.sources as u64, resumed as u64);
@@ -179,13 +223,26 @@ pub fn into_store(
         progress.advance(blocks.sources(unit).len() as u64);
         progress.check()
     };
-    if !blocks.is_tiled() && pending.len() > 1 && 2 * needed + overlap::WRITING_BYTES <= memory.usable() {
-        overlap::commit_all(rows, &blocks, &pending, advance)?;
-    } else {
-        let mut filler = BlockFiller::new(rows, needed);
-        pending.into_iter().try_for_each(|unit| filler.commit(&blocks, unit).and_then(|()| advance(unit)))?;
+    commit_blocks(rows, &blocks, &pending, memory.usable(), advance)
+}
+
+/// Computes and commits these blocks in order, within so many bytes of `room`, and tells of each when it is `committed`.
+///
+/// # Errors
+/// If the input is bad, the storage fails, or `committed` does.
+pub fn commit_blocks(
+    rows: &dyn Rows,
+    blocks: &KernelBlocks<'_>,
+    units: &[usize],
+    room: u64,
+    committed: impl Fn(usize) -> Result<()>,
+) -> Result<()> {
+    let needed = unit_bytes(rows, blocks, room);
+    if !blocks.is_tiled() && units.len() > 1 && 2 * needed + overlap::WRITING_BYTES <= room {
+        return overlap::commit_all(rows, blocks, units, committed);
     }
-    KernelBlocks::finish(writer, shape).map(|()| resumed)
+    let mut filler = BlockFiller::new(rows, needed);
+    units.iter().try_for_each(|&unit| filler.commit(blocks, unit).and_then(|()| committed(unit)))
 }
 
 /// Builds the kernel in RAM, with no store.

@@ -6,6 +6,8 @@ use redatum_store::kernel::KernelBlocks;
 use super::{BlockFiller, CHUNK_BYTES, Rows};
 use crate::threads;
 
+/// A worker overlaps only within its batch, whose first block is computed and whose last is written alone.
+pub(super) const BLOCKS_IN_A_BATCH: usize = 16;
 /// Each waits for its chunk to reach the disk, so it takes several to keep that busy.
 const WRITERS: usize = 8;
 /// The copies that they make of their chunks.

@@ -4,7 +4,7 @@ mod borrowing;
 mod regularised;
 mod review;
 
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, ArrayViewMut3, Axis};
 use num_complex::Complex32;
@@ -20,7 +20,7 @@ use serde_json::json;
 pub use borrowing::Borrowing;
 use regularised::Regularised;
 
-use crate::build::Rows;
+use crate::build::{RUN, Rows, cut_part};
 
 /// The share of the energy that an fmax taken from the data leaves out: 1% of the amplitude.
 const ENERGY_LEFT_OUT: f64 = 1e-4;
@@ -280,13 +280,13 @@ impl<'a> Preparation<'a> {
         distance(self.survey.sources[source], self.survey.receivers[receiver])
     }
 
-    /// Runs `work` on each gather and its item on all threads, and returns the digest of the gathers.
+    /// Runs `work` on each gather and its item on all threads, and returns the digest of each gather.
     fn for_each_gather<T: Send>(
         &self,
         sources: &[usize],
         items: &mut [T],
         work: impl Fn(usize, ArrayView2<'_, f32>, &mut T) -> Result<()> + Sync,
-    ) -> Result<u64> {
+    ) -> Result<Vec<u64>> {
         let run = if self.gathers.grain() == 1 { 1 } else { sources.len() };
         let visit_run = |(items, sources): (&mut [T], &[usize])| -> Result<Vec<_>> {
             let visit = |((gather, item), &source): ((ArrayView2<'_, f32>, &mut T), &usize)| {
@@ -296,8 +296,32 @@ impl<'a> Preparation<'a> {
         };
         // Every result is gathered before any is looked at, so that the error is always that of the first bad trace.
         let runs: Vec<_> = items.par_chunks_mut(run).zip(sources.par_chunks(run)).map(visit_run).collect();
-        let digests: Result<Vec<_>> = runs.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-        Ok(digest(&digests?))
+        runs.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect()
+    }
+
+    /// Writes `rows[frequency, source, receiver]` at some ascending receivers, and returns the digest of each gather.
+    fn transform(
+        &self,
+        sources: &[usize],
+        receivers: &[usize],
+        mut rows: ArrayViewMut3<'_, Complex32>,
+    ) -> Result<Vec<u64>> {
+        let weights = &self.survey.weights;
+        let scale = self.settings.scale;
+        let transform = |source: usize, gather: ArrayView2<'_, f32>, row: &mut ArrayViewMut2<'_, Complex32>| {
+            self.ensure_finite(source, gather)?;
+            let chosen = (receivers.len() < weights.len()).then(|| gather.select(Axis(0), receivers));
+            let receiver = |place: usize| (self.offset(source, receivers[place]), weights[receivers[place]] * scale);
+            let traces = chosen.as_ref().map_or(gather.reborrow(), |chosen| chosen.view());
+            ensure!(
+                self.transform.apply(traces, receiver, row.view_mut()),
+                "{}: source {} overflows single precision at a scale of {scale:e}; use a smaller one",
+                self.gathers.name(),
+                source * self.settings.keep_every
+            );
+            Ok(())
+        };
+        self.for_each_gather(sources, &mut Vec::from_iter(rows.axis_iter_mut(Axis(1))), transform)
     }
 }
 
@@ -343,21 +367,25 @@ impl Rows for Preparation<'_> {
         settings
     }
 
-    fn fill(&self, sources: &[usize], mut rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
-        let (weights, scale) = (&self.survey.weights, self.settings.scale);
-        let transform = |source: usize, gather: ArrayView2<'_, f32>, row: &mut ArrayViewMut2<'_, Complex32>| {
-            self.ensure_finite(source, gather)?;
-            let receiver = |place| (self.offset(source, place), weights[place] * scale);
-            let fits = self.transform.apply(gather, receiver, row.view_mut());
-            ensure!(
-                fits,
-                "{}: source {} overflows single precision at a scale of {scale:e}; use a smaller one",
-                self.gathers.name(),
-                source * self.settings.keep_every
-            );
-            Ok(())
-        };
-        self.for_each_gather(sources, &mut Vec::from_iter(rows.axis_iter_mut(Axis(1))), transform)
+    fn fill(&self, sources: &[usize], rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
+        self.transform(sources, &Vec::from_iter(0..self.survey.receivers.len()), rows).map(|digests| digest(&digests))
+    }
+
+    fn fill_part(
+        &self,
+        sources: &[usize],
+        receivers: &[usize],
+        band: Range<usize>,
+        rows: ArrayViewMut3<'_, Complex32>,
+    ) -> Result<Vec<u64>> {
+        if band.len() < self.survey.sampling.frequencies {
+            return cut_part(self, sources, receivers, band, rows);
+        }
+        Ok(self.transform(sources, receivers, rows)?.chunks(RUN).map(digest).collect())
+    }
+
+    fn reads_by_receiver(&self) -> bool {
+        true
     }
 
     fn working_bytes(&self) -> [u64; 2] {
@@ -371,7 +399,7 @@ impl Rows for Preparation<'_> {
     }
 
     fn digest(&self, sources: &[usize]) -> Result<u64> {
-        self.for_each_gather(sources, &mut vec![(); sources.len()], |_, _, ()| Ok(()))
+        self.for_each_gather(sources, &mut vec![(); sources.len()], |_, _, ()| Ok(())).map(|digests| digest(&digests))
     }
 
     fn borrowed(&self, sources: &[usize]) -> Option<Array2<f32>> {

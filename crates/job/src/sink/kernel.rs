@@ -9,7 +9,7 @@ use redatum_error::{Result, bad_input, ensure};
 use redatum_kernel::{Buffer, Compression, Shape, Slices, TILE};
 use redatum_ops::solve::{Report, Stop};
 use redatum_seismic::Survey;
-use redatum_store::kernel::KernelBlocks;
+use redatum_store::kernel::{KernelBlocks, Layout};
 use redatum_store::{Attributes, Batch, Destination, Progress, SolvedRows, Store, Writer};
 
 use crate::build::{SMALLER_KERNEL, sources_in_block};
@@ -43,7 +43,9 @@ impl KernelSink {
         let shape = survey.shape();
         let fit = |sources| Shape { sources, ..shape }.bytes() <= memory.usable() / 8;
         let block = sources_in_block(shape, CHUNK_BYTES, fit);
-        let mut writer = KernelBlocks::create(destination, (survey, settings), compression, block, progress)?;
+        let layout =
+            Layout { encoding: &compression.into(), block, is_regularised: false, is_reciprocal: &|| Ok(false) };
+        let mut writer = KernelBlocks::create(destination, (survey, settings), layout, progress)?;
         SolvedRows::add_to(&mut writer, shape.sources, compression.is_tiled().then_some(TILE))?;
         let assembly = Assembly::new(writer.store(), shape)?;
         Ok(Self::Store { writer: writer.into(), assembly })
@@ -105,7 +107,7 @@ impl KernelSink {
     pub fn finish(self) -> Result<Option<InMemory>> {
         match self {
             Self::Memory { survey, slices, .. } => Ok(Some(InMemory::Kernel(slices, survey))),
-            Self::Store { writer, assembly } => KernelBlocks::finish(*writer, assembly.shape).map(|()| None),
+            Self::Store { writer, .. } => KernelBlocks::finish(*writer).map(|()| None),
         }
     }
 }
@@ -123,7 +125,7 @@ pub(crate) struct Assembly {
 
 impl Assembly {
     pub fn new(store: &Store, shape: Shape) -> Result<Self> {
-        let layout = KernelBlocks::new(store, shape)?;
+        let layout = KernelBlocks::new(store)?;
         let blocks: Vec<_> =
             (0..).map(|block| layout.sources(block)).take_while(|sources| !sources.is_empty()).collect();
         let mut block_of = vec![0; shape.sources];
@@ -160,7 +162,7 @@ impl Assembly {
             values.slice_mut(s![.., place, ..]).assign(&row);
             reports[place] = Some(report.clone());
             if let Some(reports) = reports.iter().map(Option::as_ref).collect::<Option<Vec<_>>>() {
-                let layout = KernelBlocks::new(store, self.shape)?;
+                let layout = KernelBlocks::new(store)?;
                 let mut written = layout.block(block);
                 written.write(values.view())?;
                 SolvedRows::new(store)?.write(block, &reports)?;

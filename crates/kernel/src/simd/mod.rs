@@ -3,6 +3,8 @@
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod product;
+mod real;
+mod terms;
 mod tiles;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -78,6 +80,24 @@ macro_rules! entry_points {
                         || super::product::multiply::<Self, E, $vectors>(self, task, scratch),
                     )
                 });
+            }
+
+            pub fn lanes(self) -> usize {
+                <Self as Simd>::LANES
+            }
+
+            pub fn multiply_real(self, product: crate::real::RealProduct<'_>) {
+                self.vectorise(
+                    #[inline(always)]
+                    || super::real::multiply(self, product),
+                );
+            }
+
+            pub fn widen_all<E: crate::precision::Entry>(self, entries: &[E], factor: f32, floats: &mut [f32]) {
+                self.vectorise(
+                    #[inline(always)]
+                    || super::real::widen(self, entries, factor, floats),
+                );
             }
 
             pub fn fill_panel(self, rows: &[f32], panel: &mut [f32]) -> usize {

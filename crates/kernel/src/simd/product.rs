@@ -6,10 +6,11 @@ use std::ops::Range;
 use ndarray::{ArrayView2, Axis};
 use num_complex::Complex32;
 
-use super::Simd;
-use super::tiles::{Ahead, GROUP, LINE, TERMS, inner_products, outer_products, transpose_square};
+use super::tiles::{Ahead, GROUP, TERMS, inner_products, outer_products, transpose_square};
+use super::{Simd, terms as by_terms};
 use crate::pass::{Part, Task};
 use crate::precision::Entry;
+use crate::scratch::carve;
 use crate::slices::{PANEL, STEP, Slice};
 
 /// Panels that are read together. Both directions use a stripe before the next, so memory is read once.
@@ -31,7 +32,7 @@ pub(super) fn multiply<S: Simd, E: Entry, const VECTORS: usize>(simd: S, task: T
     let (padded_sources, receivers) = (slice.panels() * PANEL, transposed.output.ncols());
     let (forward_columns, columns) = (forward.input.nrows(), transposed.input.nrows());
     let few = columns <= FEW;
-    let [forward_terms, forward_sums, packed, sums, square] = carve(
+    let [forward_terms, forward_sums, packed, sums, square, room] = carve(
         scratch,
         [
             forward_columns * slice.receivers * TERMS,
@@ -39,13 +40,14 @@ pub(super) fn multiply<S: Simd, E: Entry, const VECTORS: usize>(simd: S, task: T
             columns * padded_sources * TERMS,
             columns * if few { receivers * 2 * S::LANES } else { receivers.div_ceil(PANEL) * STEP },
             (PANEL + DEPTH) * STEP,
+            by_terms::room(DEPTH, columns.max(forward_columns)),
         ],
     );
-    pack_terms(forward.input, slice.receivers, forward_terms);
+    pack_terms::<S>(forward.input, slice.receivers, forward_terms);
     if few {
         pack_panels(transposed.input, packed);
     } else {
-        pack_terms(transposed.input, padded_sources, packed);
+        pack_terms::<S>(transposed.input, padded_sources, packed);
     }
     sums.fill(0.0);
 
@@ -53,7 +55,7 @@ pub(super) fn multiply<S: Simd, E: Entry, const VECTORS: usize>(simd: S, task: T
     for first in (0..slice.panels()).step_by(STRIPE) {
         let stripe = first..slice.panels().min(first + STRIPE);
         for panel in stripe.start.max(forward_panels.start)..stripe.end.min(forward_panels.end) {
-            forward_panel::<S, E, VECTORS>(simd, slice.panel(panel), forward_terms, forward_sums);
+            forward_panel::<S, E, VECTORS>(simd, slice.panel(panel), forward_terms, forward_sums, room);
             let first_trace = panel * PANEL - forward.first;
             unpack_panel(forward_sums, &mut forward, first_trace);
         }
@@ -61,7 +63,7 @@ pub(super) fn multiply<S: Simd, E: Entry, const VECTORS: usize>(simd: S, task: T
             0 => {}
             1 => inner_stripe::<S, E, VECTORS, 1>(simd, slice, stripe, transposed.first, packed, sums),
             2 => inner_stripe::<S, E, VECTORS, 2>(simd, slice, stripe, transposed.first, packed, sums),
-            _ => outer_stripe::<S, E, VECTORS>(simd, slice, stripe, &transposed, packed, square, sums),
+            _ => outer_stripe::<S, E, VECTORS>(simd, slice, stripe, &transposed, packed, [square, room], sums),
         }
     }
 
@@ -78,11 +80,17 @@ pub(super) fn multiply<S: Simd, E: Entry, const VECTORS: usize>(simd: S, task: T
 }
 
 #[inline(always)]
-fn forward_panel<S: Simd, E: Entry, const VECTORS: usize>(simd: S, panel: &[E], terms: &[f32], sums: &mut [f32]) {
+fn forward_panel<S: Simd, E: Entry, const VECTORS: usize>(
+    simd: S,
+    panel: &[E],
+    terms: &[f32],
+    sums: &mut [f32],
+    room: &mut [f32],
+) {
     sums.fill(0.0);
     for (block, steps) in panel.chunks(DEPTH * STEP).enumerate() {
         let next = Ahead::new(steps.as_ptr_range().end, PANEL * STEP);
-        all_groups::<S, E, VECTORS>(simd, steps, terms, block * DEPTH, sums, next);
+        all_groups::<S, E, VECTORS>(simd, steps, terms, block * DEPTH, sums, next, room);
     }
 }
 
@@ -94,7 +102,7 @@ fn outer_stripe<S: Simd, E: Entry, const VECTORS: usize>(
     stripe: Range<usize>,
     part: &Part<'_>,
     terms: &[f32],
-    square: &mut [f32],
+    [square, room]: [&mut [f32]; 2],
     sums: &mut [f32],
 ) {
     let (whole, steps) = square[..(1 + stripe.len()) * PANEL * STEP].split_at_mut(PANEL * STEP);
@@ -107,7 +115,7 @@ fn outer_stripe<S: Simd, E: Entry, const VECTORS: usize>(
         let to_next_stripe = if end == slice.floats_per_panel() { (STRIPE - 1) * end } else { 0 };
         let start = slice.panel(stripe.start).as_ptr().wrapping_add(end + to_next_stripe);
         let next = Ahead::new(start, slice.floats_per_panel());
-        all_groups::<S, f32, VECTORS>(simd, steps, terms, stripe.start * PANEL, sums, next);
+        all_groups::<S, f32, VECTORS>(simd, steps, terms, stripe.start * PANEL, sums, next, room);
     }
 }
 
@@ -151,8 +159,12 @@ fn all_groups<S: Simd, E: Entry, const VECTORS: usize>(
     first: usize,
     sums: &mut [f32],
     next: Ahead,
+    room: &mut [f32],
 ) {
     let columns = sums.len() / STEP;
+    if by_terms::suits::<S>(columns) {
+        return by_terms::multiply(simd, steps, terms, first, sums, next, room);
+    }
     let (length, many) = (terms.len() / columns, columns >= STRIPE * GROUP);
     for (group, (terms, sums)) in terms.chunks(GROUP * length).zip(sums.chunks_mut(GROUP * STEP)).enumerate() {
         let width = sums.len() / STEP;
@@ -174,7 +186,10 @@ fn all_groups<S: Simd, E: Entry, const VECTORS: usize>(
 
 /// Writes `input[column, trace]` as `terms[group][trace][column][term]`, with zeros up to `length` traces.
 #[inline(always)]
-fn pack_terms(input: ArrayView2<'_, Complex32>, length: usize, terms: &mut [f32]) {
+fn pack_terms<S: Simd>(input: ArrayView2<'_, Complex32>, length: usize, terms: &mut [f32]) {
+    if by_terms::suits::<S>(input.nrows()) {
+        return by_terms::pack(input, length, terms);
+    }
     for (group, terms) in input.axis_chunks_iter(Axis(0), GROUP).zip(terms.chunks_mut(GROUP * length * TERMS)) {
         let width = group.nrows() * TERMS;
         for (column, values) in group.rows().into_iter().enumerate() {
@@ -205,15 +220,4 @@ fn unpack_panel(sums: &[f32], part: &mut Part<'_>, first: usize) {
             *value = Complex32::new(re, im);
         }
     }
-}
-
-/// Cuts pieces of these lengths from the scratch space, each starting on a cache line.
-fn carve<const PIECES: usize>(scratch: &mut Vec<f32>, lengths: [usize; PIECES]) -> [&mut [f32]; PIECES] {
-    let needed = LINE + lengths.iter().map(|length| length.next_multiple_of(LINE)).sum::<usize>();
-    if scratch.len() < needed {
-        *scratch = vec![0.0; needed];
-    }
-    let skip = scratch.as_ptr().align_offset(LINE * size_of::<f32>()).min(LINE);
-    let mut rest = &mut scratch[skip..];
-    lengths.map(|length| &mut rest.split_off_mut(..length.next_multiple_of(LINE)).expect("sized above")[..length])
 }

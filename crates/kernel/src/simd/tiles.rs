@@ -3,10 +3,9 @@
 
 use super::Simd;
 use crate::precision::Entry;
+use crate::scratch::LINE;
 use crate::slices::{PANEL, STEP};
 
-/// Floats in a cache line.
-pub(super) const LINE: usize = 16;
 /// Floats that the three-multiplication product keeps for an input value: re, im − re and re + im.
 pub(super) const TERMS: usize = 3;
 
@@ -29,7 +28,7 @@ impl Ahead {
     }
 
     #[inline(always)]
-    fn fetch<S: Simd>(&mut self, simd: S, lines: usize) {
+    pub fn fetch<S: Simd>(&mut self, simd: S, lines: usize) {
         for line in 0..lines {
             simd.prefetch(self.start.wrapping_add(line * self.spread));
         }
@@ -200,7 +199,7 @@ pub(super) fn sum<S: Simd>(simd: S, values: &[f32], streams: usize) -> f32 {
 }
 
 #[inline(always)]
-fn add_to<S: Simd>(simd: S, sum: &mut [f32], value: S::Vector) {
+pub(super) fn add_to<S: Simd>(simd: S, sum: &mut [f32], value: S::Vector) {
     let value = simd.add(simd.load(sum), value);
     simd.store(sum, value);
 }

@@ -1,17 +1,13 @@
 //! Compressing the tiles of one block of sources at one frequency.
 //!
-//! Each such strip keeps to the tolerance, so their slice does. Its tiles share one allowance, which goes to the least
-//! singular values of them all. The error is then measured on the numbers as they are stored.
+//! Each such strip keeps to the tolerance, so their slice does.
 
 use std::cell::RefCell;
 
-use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayView2};
+use ndarray::ArrayView2;
 use num_complex::Complex32;
 
-use super::factor::{Factors, energy};
-use super::{TILE, Tile, Tiling};
-use crate::Precision;
+use super::{Encoder, TILE, Tile, Tiling, unit_of};
 
 /// The tiles of a block of sources at one frequency.
 pub struct Strip {
@@ -25,18 +21,6 @@ pub struct Strip {
     pub error_energy: f64,
 }
 
-struct Encoded {
-    tile: Tile,
-    vectors: Vec<u8>,
-    error: f64,
-}
-
-/// The tiles of a strip, at about unit size.
-struct Exact<'a> {
-    tiling: &'a Tiling,
-    tiles: Vec<ArrayView2<'a, Complex32>>,
-}
-
 thread_local! {
     /// A strip, tile after tile.
     static CUT: RefCell<Vec<Complex32>> = const { RefCell::new(Vec::new()) };
@@ -45,7 +29,7 @@ thread_local! {
 impl Tiling {
     /// Compresses the finite `rows[source of the block, receiver]`, whose receivers are in the user's order.
     pub fn compress(&self, rows: ArrayView2<'_, Complex32>, tolerance: Option<f64>) -> Strip {
-        let (unit, mut cut) = (largest(rows).clamp(1e-37, 1e37).log2().floor().exp2(), CUT.take());
+        let (unit, mut cut) = (unit_of(rows), CUT.take());
         let (sources, factor) = (rows.nrows(), 1.0 / unit);
         cut.resize(rows.len(), Complex32::ZERO);
         for (source, row) in rows.rows().into_iter().enumerate() {
@@ -56,13 +40,13 @@ impl Tiling {
             }
         }
         let view = |tile| ArrayView2::from_shape((sources, <[_]>::len(tile) / sources), tile).expect("whole rows");
-        let exact = Exact { tiling: self, tiles: cut.chunks(sources * TILE).map(view).collect() };
-        let energies: Vec<_> = exact.tiles.iter().map(|&tile| energy(tile)).collect();
-        let whole: f64 = energies.iter().sum();
-        let encoded = match tolerance {
-            Some(tolerance) => exact.within(tolerance * tolerance * whole, &energies),
-            None => (0..energies.len()).map(|column| exact.dense(column)).collect(),
-        };
+        let tiles = cut.chunks(sources * TILE).map(view).collect();
+        let mut whole = 0.0;
+        let encoded =
+            Encoder { tiles, precision: self.precision, length: Some(self.vector_length()) }.encode(|energy| {
+                whole = energy;
+                tolerance.map(|tolerance| tolerance * tolerance * energy)
+            });
         CUT.set(cut);
         Strip {
             tiles: encoded.iter().map(|encoded| Tile { scale: encoded.tile.scale * unit, ..encoded.tile }).collect(),
@@ -71,103 +55,4 @@ impl Tiling {
             error_energy: encoded.iter().map(|encoded| encoded.error).sum::<f64>() * f64::from(unit).powi(2),
         }
     }
-}
-
-impl Exact<'_> {
-    fn within(&self, allowance: f64, energies: &[f64]) -> Vec<Encoded> {
-        let (mut scratch, whole) = (Vec::new(), energies.iter().sum::<f64>());
-        let share = allowance / self.tiling.orders[1].len() as f64;
-        let factor = |(&tile, &energy): (&ArrayView2<'_, _>, _)| {
-            Factors::of(tile, energy, share * tile.ncols() as f64, &mut scratch)
-        };
-        let mut factors: Vec<_> = self.tiles.iter().zip(energies).map(factor).collect();
-        let rounding = if self.tiling.precision == Precision::F16 { 1e-7 * whole } else { 0.0 };
-        let (mut aim, mut encoded) = (0.995 * allowance - rounding, Vec::<Encoded>::new());
-        loop {
-            for (column, rank) in choose_ranks(&factors, aim).into_iter().enumerate() {
-                let (sources, receivers) = self.tiles[column].dim();
-                let rank = rank.filter(|rank| rank * (sources + receivers) < sources * receivers);
-                if encoded.get(column).is_none_or(|earlier| earlier.tile.rank != rank) {
-                    let low_rank =
-                        factors[column].as_ref().zip(rank).map(|(factors, rank)| self.low_rank(column, factors, rank));
-                    let new = low_rank.filter(|new| new.error.is_finite()).unwrap_or_else(|| self.dense(column));
-                    encoded.splice(column..encoded.len().min(column + 1), [new]);
-                }
-            }
-            let excess = encoded.iter().map(|encoded| encoded.error).sum::<f64>() - allowance;
-            let factored = (0..encoded.len()).filter(|&column| encoded[column].tile.rank.is_some());
-            let worst = factored.max_by(|&a, &b| encoded[a].error.total_cmp(&encoded[b].error));
-            let Some(worst) = worst.filter(|_| excess > 0.0) else { return encoded };
-            // The estimates were too low. Drop less, and if nothing was dropped, factor one tile fewer.
-            if aim <= 0.0 {
-                factors[worst] = None;
-            }
-            aim -= 1.5 * excess + 0.01 * allowance;
-        }
-    }
-
-    fn dense(&self, column: usize) -> Encoded {
-        let mut columns = self.tiles[column].t().as_standard_layout().into_owned();
-        let (exact, scale) = (columns.clone(), largest(columns.view()));
-        let vectors = self.round(&mut columns, scale);
-        Encoded { tile: Tile { rank: None, scale }, vectors, error: energy((columns - exact).view()) }
-    }
-
-    fn low_rank(&self, column: usize, factors: &Factors, rank: usize) -> Encoded {
-        if rank == 0 {
-            return Encoded { tile: Tile::EMPTY, vectors: Vec::new(), error: energy(self.tiles[column]) };
-        }
-        let [mut left, mut right] = factors.truncated(rank).map(|factor| factor.as_standard_layout().into_owned());
-        let scale = largest(right.view());
-        let vectors = [self.round(&mut left, 1.0), self.round(&mut right, scale)].concat();
-        let mut error = self.tiles[column].to_owned();
-        general_mat_mul(-Complex32::ONE, &left.t(), &right, Complex32::ONE, &mut error);
-        Encoded { tile: Tile { rank: Some(rank), scale }, vectors, error: energy(error.view()) }
-    }
-
-    /// The stored form of each row over the scale. The rows become what that stands for.
-    fn round(&self, rows: &mut Array2<Complex32>, scale: f32) -> Vec<u8> {
-        let (length, width) = (self.tiling.vector_length(), rows.ncols());
-        let (mut parts, rows) = (vec![0.0; 2 * length * rows.nrows()], rows.as_slice_mut().expect("standard order"));
-        let divisor = if scale > 0.0 { scale } else { 1.0 };
-        for (row, parts) in rows.chunks(width).zip(parts.chunks_mut(2 * length)) {
-            let (re, im) = parts.split_at_mut(length);
-            row.iter()
-                .zip(re)
-                .zip(im)
-                .for_each(|((value, re), im)| (*re, *im) = (value.re / divisor, value.im / divisor));
-        }
-        let stored = self.tiling.precision.round(&mut parts);
-        for (row, parts) in rows.chunks_mut(width).zip(parts.chunks(2 * length)) {
-            let pairs = parts.iter().zip(&parts[length..]);
-            row.iter_mut().zip(pairs).for_each(|(value, (&re, &im))| *value = Complex32::new(re, im) * scale);
-        }
-        stored
-    }
-}
-
-/// Drops the least singular values of all tiles, for as long as the error stays within `aim`.
-fn choose_ranks(factors: &[Option<Factors>], aim: f64) -> Vec<Option<usize>> {
-    let factored = || factors.iter().enumerate().filter_map(|(column, factors)| Some((column, factors.as_ref()?)));
-    let mut left = aim - factored().map(|(_, factors)| factors.rest).sum::<f64>();
-    let mut candidates: Vec<_> =
-        factored().flat_map(|(column, factors)| factors.energies.iter().map(move |&energy| (energy, column))).collect();
-    candidates.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-    let mut ranks: Vec<_> = factors.iter().map(|factors| Some(factors.as_ref()?.energies.len())).collect();
-    for (energy, column) in candidates {
-        left -= energy;
-        if left < 0.0 {
-            break;
-        }
-        ranks[column] = ranks[column].map(|rank| rank - 1);
-    }
-    ranks
-}
-
-/// The largest real or imaginary part. Sizes of floats sort as their bits do, which vector instructions can compare.
-fn largest(values: ArrayView2<'_, Complex32>) -> f32 {
-    let of_row =
-        |row: &[Complex32]| bytemuck::cast_slice::<_, i32>(row).iter().fold(0, |most, bits| most.max(bits & i32::MAX));
-    let bits = values.rows().into_iter().map(|row| of_row(row.to_slice().expect("adjacent"))).max();
-    f32::from_bits(bits.unwrap_or(0) as u32)
 }

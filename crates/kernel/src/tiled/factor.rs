@@ -84,7 +84,7 @@ impl Factors {
 }
 
 /// The sum of squares.
-pub(super) fn energy(values: ArrayView2<'_, Complex32>) -> f64 {
+pub(crate) fn energy(values: ArrayView2<'_, Complex32>) -> f64 {
     let square = |value: &f32| value * value;
     let of_row = |row: &[Complex32]| {
         let ((blocks, tail), mut sums) = (bytemuck::cast_slice(row).as_chunks::<32>(), [0.0; 32]);

@@ -5,6 +5,7 @@
 //! those of V, with tile = scale × Uᵀ V.
 
 mod compress;
+mod encode;
 mod factor;
 mod product;
 mod slice;
@@ -12,6 +13,8 @@ mod slice;
 use redatum_error::{Result, ensure};
 
 pub use compress::Strip;
+pub(crate) use encode::{Encoder, unit_of};
+pub(crate) use factor::energy;
 pub use slice::TiledSlice;
 
 use crate::Precision;
@@ -51,7 +54,7 @@ impl Compression {
 }
 
 /// What is kept of a tile besides its vectors.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Tile {
     /// `None` if it is dense.
     pub rank: Option<usize>,

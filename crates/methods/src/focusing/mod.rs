@@ -1,5 +1,6 @@
 //! The Marchenko solve for any number of focal points, on which `marchenko` and `image` both stand.
 
+mod aperture;
 mod direct;
 mod findings;
 mod planes;
@@ -47,6 +48,8 @@ pub(crate) struct Focusing {
     /// Set while the scale is yet to be found, with the memory of one probe.
     probes: Option<(Probes, u64)>,
     estimate: Option<ScaleEstimate>,
+    /// With an aperture, the stations of about the largest patch that points share.
+    pub largest_patch: Option<Vec<usize>>,
 }
 
 /// What is read where the job is started.
@@ -104,6 +107,7 @@ impl Focusing {
             window_offset,
             window_taper,
             edge_taper,
+            aperture: settings.aperture,
             is_tuned: false,
             solver,
             save,
@@ -127,7 +131,9 @@ impl Focusing {
         }
         let analytic =
             wavelet.map(|wavelet| DirectWave::new(&wavelet, survey.dimensions, &survey.sampling)).transpose()?;
-        let mut focusing = Self { marchenko, points, analytic, bytes_per_point: 0, probes: None, estimate: None };
+        let largest_patch = marchenko.largest_patch(&points);
+        let mut focusing =
+            Self { marchenko, points, analytic, bytes_per_point: 0, probes: None, estimate: None, largest_patch };
         if settings.tune {
             let tuning = inputs.shared(|inputs| focusing.tuning(inputs))?;
             focusing.marchenko = focusing.marchenko.tuned(settings.window_and_taper(Some(tuning)))?;
@@ -151,6 +157,7 @@ impl Focusing {
         }
         let (_, first) = self.direct_waves(inputs.gathers("direct").ok(), &[0])?;
         let first = first.index_axis(Axis(0), 0);
+        inputs.doubt_reach(&marchenko.wavelet_power(first))?;
         marchenko.check_band(points[0], first).into_iter().for_each(give_warning);
         marchenko.check_sources(points, first).into_iter().for_each(give_warning);
         let probes = (scale == Scale::Auto).then(|| marchenko.probes(points[0], first));
@@ -158,7 +165,7 @@ impl Focusing {
         let is_sparse = matches!(marchenko.settings().scheme, Scheme::Sparse { .. });
         let patches = is_sparse.then(|| marchenko.patches(points[0], first));
         patches.into_iter().for_each(|patches| self.marchenko.set_patches(patches));
-        let bytes_per_point = self.marchenko.bytes_per_point(arrivals.latest)?;
+        let bytes_per_point = self.bytes_of_a_point(arrivals.latest)?;
         Ok(Review { bytes_per_point, probes: probes.transpose()?, patches })
     }
 
@@ -188,16 +195,15 @@ impl Focusing {
 
     /// Solves for the points with these indices.
     pub fn solve(&self, solving: &mut Solving<'_, '_>, points: &[usize]) -> Result<Batch> {
-        let (traveltimes, direct) = self.direct_waves(solving.gathers("direct").ok(), points)?;
-        let examined: Vec<_> = points.iter().map(|&point| self.examines_surface(point)).collect();
-        let batch = self.marchenko.solve(
-            solving.evaluator,
-            solving.kernels,
-            traveltimes.view(),
-            direct,
-            &examined,
-            solving.observer,
-        )?;
+        let batch = match self.solve_by_patches(solving, points)? {
+            Some(batch) => batch,
+            None => {
+                let (traveltimes, direct) = self.direct_waves(solving.gathers("direct").ok(), points)?;
+                let examined: Vec<_> = points.iter().map(|&point| self.examines_surface(point)).collect();
+                let Solving { evaluator, kernels, observer, .. } = solving;
+                self.marchenko.solve(evaluator, kernels, traveltimes.view(), direct, &examined, *observer)?
+            }
+        };
         let name = |column: usize| format!("focal point {} at {}", points[column], show(self.points[points[column]]));
         ensure_stable(self.marchenko.settings().solver.solver, &batch.reports, name)?;
         Ok(batch)
@@ -225,7 +231,7 @@ impl Focusing {
     }
 
     /// The `traveltimes[point, station]` and the `waves[point, station, time]` of the points with these indices.
-    fn direct_waves(&self, given: Option<&dyn Gathers>, indices: &[usize]) -> Result<(Array2<f64>, Array3<f32>)> {
+    pub fn direct_waves(&self, given: Option<&dyn Gathers>, indices: &[usize]) -> Result<(Array2<f64>, Array3<f32>)> {
         let survey = self.survey();
         let Some(analytic) = &self.analytic else {
             let given = given.ok_or_else(|| bad_input!("the direct waves are missing"))?;

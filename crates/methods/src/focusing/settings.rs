@@ -57,6 +57,10 @@ pub(crate) struct FocusingSettings {
     /// Fade the direct wave over M metres at the survey's edge [default: 0, or tuned]
     #[arg(long, value_name = "M")]
     edge_taper: Option<f64>,
+    /// Use only the stations within M metres of each point, on the map. The fields are zero at all others
+    #[arg(long, value_name = "M")]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub aperture: Option<f64>,
 }
 
 /// The files, and how they are read. A store knows each by a digest of what was read.

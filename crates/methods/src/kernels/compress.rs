@@ -8,7 +8,7 @@ use redatum_job::compress::{Original, reviewed};
 use redatum_job::{Answer, Context, Recipe, Target};
 use redatum_kernel::{Compression, Precision};
 
-use super::Building;
+use super::{Building, Projecting};
 use crate::one_of;
 use crate::registry::Task;
 
@@ -25,6 +25,8 @@ pub(crate) struct Compress {
     tolerance: Option<f64>,
     #[command(flatten)]
     target: Target,
+    #[command(flatten)]
+    projecting: Projecting,
 }
 
 impl Task for Compress {
@@ -33,10 +35,11 @@ impl Task for Compress {
     fn run(self, context: Context<'_>) -> Result<Answer> {
         let compression =
             reviewed(Compression { precision: self.precision, tolerance: self.tolerance }, "`tolerance`")?;
-        ensure!(compression.is_tiled(), "give `precision` f16, `tolerance` E, or both");
+        ensure!(compression.is_tiled() || self.projecting.is_set(), "give `precision` f16, `tolerance` E, or both");
         let rows = Original::open(&self.kernel)?;
         self.target.ensure_apart_from(&self.kernel)?;
+        let encoding = self.projecting.encoding(compression, &rows.store().survey().sampling)?;
         let recipe = Some(Recipe::Compression(self.kernel, rows.store().id()));
-        Building { command: "compress", rows: &rows, recipe, compression }.run(&self.target, &context)
+        Building { command: "compress", rows: &rows, recipe, encoding }.run(&self.target, &context)
     }
 }

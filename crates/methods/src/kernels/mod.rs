@@ -2,6 +2,7 @@
 
 mod compress;
 mod prepare;
+mod projecting;
 mod separate;
 mod synth;
 
@@ -13,12 +14,13 @@ use redatum_job::build::{self, Rows};
 use redatum_job::gain::Gain;
 use redatum_job::{Answer, Context, InMemory, Recipe, Target};
 use redatum_kernel::{Compression, Precision};
-use redatum_store::kernel::KernelStore;
+use redatum_store::kernel::{Encoding, KernelStore};
 use serde_json::json;
 
 pub(crate) use compress::Compress;
 pub use prepare::Shaping;
 pub(crate) use prepare::{Prepare, read_weights};
+pub(crate) use projecting::{Projecting, report_projection};
 pub(crate) use separate::Separate;
 pub(crate) use synth::Synth;
 
@@ -51,12 +53,13 @@ struct Building<'a> {
     rows: &'a dyn Rows,
     /// The same rows for workers, unless they are in the caller's memory.
     recipe: Option<Recipe>,
-    compression: Compression,
+    encoding: Encoding,
 }
 
 impl Building<'_> {
     fn run(self, target: &Target, context: &Context<'_>) -> Result<Answer> {
-        let Self { command, rows, recipe, compression } = self;
+        let Self { command, rows, recipe, encoding } = self;
+        let compression = encoding.compression;
         let start = Instant::now();
         let survey = rows.survey();
         let shape = survey.shape();
@@ -84,13 +87,13 @@ impl Building<'_> {
                 context.workers.is_none(),
                 "workers load a kernel from a store: give `out` or call save_kernel, with a path that they see, and then load"
             );
-            ensure!(!compression.is_tiled(), "a compressed kernel needs a store; give `out`");
+            ensure!(!encoding.is_tiled(), "a compressed kernel needs a store; give `out`");
             let slices = build::into_memory(rows, target.memory(), context.progress)?;
             return Ok(Answer { json, text, result: Some(InMemory::Kernel(slices, survey.clone())) });
         };
 
         json["sources_resumed"] =
-            build::write(command, rows, recipe, compression, &destination, target.memory(), context)?.into();
+            build::write(command, rows, recipe, &encoding, &destination, target.memory(), context)?.into();
         let store = KernelStore::open(&destination.path)?;
         text = format!("{}: {text}; {}", destination.path.display(), size(store.bytes()));
         json["bytes"] = store.bytes().into();
@@ -100,7 +103,9 @@ impl Building<'_> {
         }
         let dense = shape.bytes() / 4 * compression.precision.bytes() as u64;
         if compression.tolerance.is_some() && store.bytes() > dense / 10 * 9 {
-            warn!("low rank saves under a tenth here. Noise and aliased data have full rank; try a larger tolerance");
+            warn!(
+                "low rank saves under a tenth here. Noise and aliased data have full rank; try `through` and `slowest`, or a larger tolerance"
+            );
         }
         let gain = Gain::of(&store)?;
         text += &format!("; its gain is {:.2e}", gain.largest);
@@ -110,6 +115,7 @@ impl Building<'_> {
             warn!("{warning}");
         }
         json["seconds"] = start.elapsed().as_secs_f64().into();
-        Ok(Answer::new(json, text))
+        let mut answer = Answer::new(json, text);
+        report_projection(&store, &mut answer).map(|()| answer)
     }
 }

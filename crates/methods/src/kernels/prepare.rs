@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use redatum_error::{Result, bad_input, ensure, ensure_positive};
+use redatum_job::build::Rows;
 use redatum_job::input::{Files, Input, Recorded, Request, Scattered};
 use redatum_job::prepare::{Borrowing, Preparation, Settings};
 use redatum_job::wavelet::{self, Purpose};
@@ -19,7 +20,7 @@ use redatum_store::{Attributes, Gathers, Progress, attributes};
 use serde_json::json;
 
 use self::onto::{Onto, Wanted};
-use super::{Building, Compressing};
+use super::{Building, Compressing, Projecting};
 use crate::registry::Task;
 use crate::{Reading, report};
 
@@ -37,6 +38,8 @@ pub(crate) struct Prepare {
     shaping: Shaping,
     #[command(flatten)]
     compressing: Compressing,
+    #[command(flatten)]
+    projecting: Projecting,
 }
 
 /// The settings that decide a kernel's size and values.
@@ -99,7 +102,8 @@ impl Task for Prepare {
     fn run(self, mut context: Context<'_>) -> Result<Answer> {
         let compression = self.compressing.compression()?;
         let build = |rows: &Preparation<'_>, recipe, context: &Context<'_>| {
-            let mut answer = Building { command: "prepare", rows, recipe, compression }.run(&self.target, context)?;
+            let encoding = self.projecting.encoding(compression, &rows.survey().sampling)?;
+            let mut answer = Building { command: "prepare", rows, recipe, encoding }.run(&self.target, context)?;
             if let Some(borrowing) = rows.borrowing() {
                 answer.text += &format!("\n{borrowing}");
                 Shaping::report(borrowing).into_iter().for_each(|(name, value)| answer.json[name] = value);

@@ -71,7 +71,8 @@ impl Task for Separate {
         for ((name, way), target) in [("down", Way::Down), ("up", Way::Up)].into_iter().zip(&targets) {
             rows = rows.going(way);
             let recipe = Some(Recipe::Separation(Box::new(rows.recipe())));
-            let built = Building { command: "separate", rows: &rows, recipe, compression }.run(target, &context)?;
+            let built = Building { command: "separate", rows: &rows, recipe, encoding: compression.into() }
+                .run(target, &context)?;
             answer.json[name] = built.json;
             answer.text += &format!("\n{}", built.text);
         }

@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 use redatum_error::Result;
+use redatum_job::build::Rows;
 use redatum_job::synth::Synthesis;
 use redatum_job::{Answer, Context, Recipe, Target};
 use redatum_seismic::layered::Component;
 use redatum_store::read_model;
 
-use super::{Building, Compressing};
+use super::{Building, Compressing, Projecting};
 use crate::one_of;
 use crate::registry::Task;
 
@@ -25,6 +26,8 @@ pub(crate) struct Synth {
     target: Target,
     #[command(flatten)]
     compressing: Compressing,
+    #[command(flatten)]
+    projecting: Projecting,
 }
 
 impl Task for Synth {
@@ -35,7 +38,7 @@ impl Task for Synth {
         model.survey.component = self.component.unwrap_or(model.survey.component);
         let rows = Synthesis::reviewed(model).map_err(|error| error.within(self.model.display()))?;
         let recipe = Some(Recipe::Synthesis(rows.model().clone()));
-        Building { command: "synth", rows: &rows, recipe, compression: self.compressing.compression()? }
-            .run(&self.target, &context)
+        let encoding = self.projecting.encoding(self.compressing.compression()?, &rows.survey().sampling)?;
+        Building { command: "synth", rows: &rows, recipe, encoding }.run(&self.target, &context)
     }
 }

@@ -13,7 +13,7 @@ use redatum_seismic::geometry::{Position, middle, nearest_in_plan};
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::mdd::focal_areas;
 use redatum_seismic::units::check_fmax;
-use redatum_store::kernel::compression_settings;
+use redatum_store::kernel::Encoding;
 use redatum_store::table::Positions;
 use redatum_store::{Gathers, GreensStore, Progress, digest, label};
 use serde_json::json;
@@ -45,7 +45,7 @@ impl Band {
 
     /// The name of the store that holds a field's kernel in this band.
     pub(super) fn name_of(&self, field: &str) -> String {
-        let choices = json!([self.fmax, self.fft_length, self.weights, compression_settings(self.compression)]);
+        let choices = json!([self.fmax, self.fft_length, self.weights, Encoding::from(self.compression).settings()]);
         format!("{field}-{:08x}", digest(choices.to_string().as_bytes()) as u32)
     }
 }

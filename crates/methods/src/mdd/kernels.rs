@@ -45,6 +45,7 @@ pub(super) fn take(files: &MddFiles, inputs: &mut Inputs<'_>) -> Result<bool> {
         ("stations", own.stations.is_some()),
         ("axes", own.axes.is_some()),
         ("precision` or `compress", files.compressing.compression()?.is_tiled()),
+        ("through`, `slowest` or `max_offset", files.projecting.is_set()),
     ];
     for (name, is_set) in idle {
         ensure!(

@@ -23,6 +23,7 @@ use redatum_seismic::{Survey, ensure_finite};
 use redatum_store::{Axis, Batch, Gathers, Kind, Outline, Output, attributes, label};
 use serde_json::json;
 
+use crate::saving::Saving;
 use crate::sources_at;
 use double_focusing::Focused;
 use settings::MddSettings;
@@ -57,6 +58,7 @@ pub(crate) struct Deconvolution {
     /// Set if the kernel is that of double focusing, and not G⁺.
     focused: Option<Focused>,
     illumination: Illumination,
+    saving: Saving,
 }
 
 impl Method for Deconvolution {
@@ -90,8 +92,16 @@ impl Method for Deconvolution {
         inputs.identify("damping", mdd.settings().relative_damping());
         let mut illumination = Illumination::new(&mdd, focused.is_some());
         sample.into_iter().for_each(|sample| illumination.measure(survey, sample.point, sample.gather.view()));
-        let mut deconvolution =
-            Self { mdd, virtual_sources, reading_bytes: 0, is_kernel_reused, up_kernel, focused, illumination };
+        let mut deconvolution = Self {
+            mdd,
+            virtual_sources,
+            reading_bytes: 0,
+            is_kernel_reused,
+            up_kernel,
+            focused,
+            illumination,
+            saving: settings.saving,
+        };
         deconvolution.reading_bytes = inputs.shared(|inputs| deconvolution.review(inputs))?;
         Ok(deconvolution)
     }
@@ -99,19 +109,21 @@ impl Method for Deconvolution {
     fn outline(&self) -> Outline {
         const SOURCE: &str = "virtual_source";
         let survey = self.mdd.survey();
-        let sampling = &survey.sampling;
+        let sampling = &self.saving.sampling(survey.sampling);
         let mut axes = vec![Axis::positions("point", &survey.receivers), Axis::time(sampling)];
         let is_true = self.mdd.settings().method != mdd::Method::Adjoint || self.focused.is_some();
         let unit = if is_true { reflectivity_unit(survey.dimensions) } else { Output::ARBITRARY_UNIT };
         let mut outputs = vec![
-            Output::new("reflectivity", "reflectivity", &[SOURCE, "point", "time"]).in_unit(unit),
+            self.saving
+                .stored(Output::new("reflectivity", "reflectivity", &[SOURCE, "point", "time"]).in_unit(unit), 1.0),
             Output::new("zero_offset", "reflectivity at zero offset", &[SOURCE, "time"]).in_unit(unit),
         ];
         if self.mdd.settings().psf {
             axes.push(Axis::two_sided_time(sampling));
-            outputs
-                .push(Output::new("psf", "point-spread function", &[SOURCE, "point", "two_sided_time"]).in_unit(unit));
+            let psf = Output::new("psf", "point-spread function", &[SOURCE, "point", "two_sided_time"]);
+            outputs.push(self.saving.stored(psf.in_unit(unit), 1.0));
         }
+        outputs.extend(self.saving.outputs(SOURCE));
         let described = json!({
             "dt": sampling.dt,
             "nt": sampling.nt,
@@ -177,10 +189,10 @@ impl Method for Deconvolution {
         let zero_offset = solved.zero_offset(&points).insert_axis(ArrayAxis(1));
         let arrays = [solved.reflectivity, zero_offset].into_iter().chain(solved.psf);
         solved.reports.truncate(units.len());
-        Ok(Batch {
-            arrays: arrays.map(|array| array.slice_move(s![..units.len(), .., ..])).collect(),
-            reports: solved.reports,
-        })
+        let mut arrays: Vec<_> = arrays.map(|array| array.slice_move(s![..units.len(), .., ..])).collect();
+        let losses = self.saving.apply(self.mdd.survey().sampling, &mut arrays);
+        arrays.extend(losses);
+        Ok(Batch { arrays, reports: solved.reports })
     }
 
     fn report(&self, finished: &Finished<'_>, answer: &mut Answer) -> Result<()> {
@@ -194,6 +206,8 @@ impl Method for Deconvolution {
         answer.json["kernel"] = json!(finished.kernels[0].map(|store| store.path().to_string_lossy()));
         answer.json["kernel_reused"] = self.is_kernel_reused.into();
         self.focused.into_iter().for_each(|focused| focused.report(answer));
+        self.saving.report(finished, answer)?;
+        finished.kernels[0].map_or(Ok(()), |store| crate::kernels::report_projection(store, answer))?;
         self.tell_of_fit(finished, answer)
     }
 }
@@ -205,6 +219,7 @@ impl Deconvolution {
 
     /// Checks g⁻ against G⁺ and doubts the settings. Returns the memory that reading g⁻ takes.
     fn review(&self, inputs: &Inputs<'_>) -> Result<u64> {
+        self.saving.check(&self.mdd.survey().sampling)?;
         if self.up_kernel.is_some() {
             self.mdd.doubts().into_iter().for_each(give_warning);
             return Ok(0);

@@ -6,8 +6,9 @@ use clap::{ArgGroup, Args};
 use redatum_seismic::mdd::{Method, Settings};
 use serde::{Deserialize, Serialize};
 
-use crate::kernels::Compressing;
+use crate::kernels::{Compressing, Projecting};
 use crate::reading::{Headers, order_of_axes};
+use crate::saving::Saving;
 
 /// The settings of a solve, and of fields other than f⁺ and g⁻.
 const NOT_IN_DOUBLE_FOCUSING: [&str; 11] = [
@@ -62,6 +63,9 @@ pub(crate) struct MddSettings {
     #[command(flatten)]
     #[serde(skip)]
     pub(super) files: MddFiles,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub(super) saving: Saving,
 }
 
 /// At most one method is chosen. A store and the wire have the name of the method in their place.
@@ -174,6 +178,8 @@ pub(super) struct MddFiles {
     pub own: OwnFields,
     #[command(flatten)]
     pub compressing: Compressing,
+    #[command(flatten)]
+    pub projecting: Projecting,
 }
 
 #[derive(Args, Default)]

@@ -9,7 +9,7 @@ use redatum_job::input::Request;
 use redatum_job::{Inputs, Kernel, KernelValues, Recipe};
 use redatum_storage::{absolute, is_lent};
 use redatum_store::digest;
-use redatum_store::kernel::{KernelStore, compression_settings};
+use redatum_store::kernel::KernelStore;
 use serde_json::json;
 
 use super::fields::{Band, Fields, Sample, label_of};
@@ -36,7 +36,7 @@ pub(super) fn take_fields(files: &MddFiles, sample: &mut Option<Sample>, inputs:
     if inputs.take_given_kernel("down") {
         let shapes_kernel = files.fmax.is_some() || files.fft_length.is_some() || files.weights.is_some();
         ensure!(
-            !shapes_kernel && !compression.is_tiled(),
+            !shapes_kernel && !compression.is_tiled() && !files.projecting.is_set(),
             "a kernel that is given as `down` has its own band, weights and precision"
         );
         let up = inputs.context.gathers("up").ok_or_else(|| bad_input!("a kernel as `down` needs an array as `up`"))?;
@@ -65,7 +65,7 @@ pub(super) fn take_fields(files: &MddFiles, sample: &mut Option<Sample>, inputs:
 
     if files.kernels.is_none() && is_lent(input) {
         ensure!(
-            inputs.context.workers.is_none() && !compression.is_tiled(),
+            inputs.context.workers.is_none() && !compression.is_tiled() && !files.projecting.is_set(),
             "workers and compression need G+ in a store, and the fields are in memory; give a folder as `kernels`"
         );
         let samples = inputs.target.out.as_ref().map(|_| label_of(&*down.input.open()?, progress));
@@ -83,21 +83,21 @@ pub(super) fn take_fields(files: &MddFiles, sample: &mut Option<Sample>, inputs:
 /// Takes it as the kernel `down`, in a store beside its `input`. Returns whether an earlier run has written that.
 pub(super) fn take_down(down: Down, files: &MddFiles, input: &Path, inputs: &mut Inputs<'_>) -> Result<bool> {
     let Down { rows, recipe, name, task } = down;
-    let compression = files.compressing.compression()?;
+    let encoding = files.projecting.encoding(files.compressing.compression()?, &rows.survey().sampling)?;
     let folder = match &files.kernels {
         Some(folder) => folder.clone(),
         None => absolute(input)?.with_added_extension("kernels"),
     };
-    let path = folder.join(name);
+    let of_cores = encoding.is_projected().then(|| digest(json!(encoding.settings()).to_string().as_bytes()) as u32);
+    let path = folder.join(of_cores.map_or(name.clone(), |digest| format!("{name}-{digest:08x}")));
     let mut settings = rows.settings();
-    settings.extend(compression_settings(compression));
+    settings.extend(encoding.settings());
     let is_current = |store: &KernelStore| !settings["origin"].is_null() && store.is_whole_with(&settings);
     if let Some(store) = KernelStore::open(&path).ok().filter(is_current) {
         inputs.add_kernel("down", Arc::new(store).into());
         return Ok(true);
     }
     let survey = Arc::new(rows.survey().clone());
-    inputs
-        .add_kernel("down", Kernel { survey, values: KernelValues::Derived { rows, recipe, compression, path, task } });
+    inputs.add_kernel("down", Kernel { survey, values: KernelValues::Derived { rows, recipe, encoding, path, task } });
     Ok(false)
 }

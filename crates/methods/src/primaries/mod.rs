@@ -45,6 +45,8 @@ impl Method for MultipleElimination {
         })?;
         let primaries = Primaries::new(Survey::clone(&survey), &wavelet, settings.physics()?)?;
         let sources = inputs.shared(|inputs| {
+            inputs
+                .doubt_reach(&Vec::from_iter(wavelet.amplitudes(&survey.sampling)?.iter().map(|size| size * size)))?;
             primaries.doubts().into_iter().for_each(give_warning);
             sources_at::read(files.sources_at.as_deref(), &survey.sources, find_sources, inputs)
         })?;

@@ -58,9 +58,10 @@ impl Method for MultipleRemoval {
         let stated = inputs.shared(|inputs| read_wavelet(settings, &survey, inputs))?;
         let compression = settings.compressing.compression()?;
         let srme = Srme::new(Survey::clone(&survey), settings.physics(!matches!(stated, Stated::Unknown))?)?;
-        inputs.shared(|_| {
+        inputs.shared(|inputs| {
             srme.depth_warning().into_iter().for_each(give_warning);
-            Ok(())
+            // Its result has no wavelet, and so needs every frequency alike.
+            inputs.doubt_reach(&vec![1.0; survey.sampling.frequencies])
         })?;
         let given = match &stated {
             Stated::Unknown => None,

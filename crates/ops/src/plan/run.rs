@@ -10,8 +10,9 @@ use super::graph::{Mixing, NodeId};
 use super::schedule::{KernelPass, Plan, Step};
 use super::trace::Reader;
 use crate::layout::Block;
+use crate::patch::Patch;
 use crate::reciprocity::for_each_pair;
-use crate::{Field, Kernels, Layout, Operator, Support};
+use crate::{Field, KernelSpec, Kernels, Layout, Operator, Support};
 
 /// Traces that a thread takes at a time.
 const TRACES_PER_TASK: usize = 64;
@@ -89,6 +90,23 @@ impl<'k> Evaluator<'k> {
     /// Passes over a kernel so far.
     pub fn passes(&self) -> u64 {
         self.passes
+    }
+
+    /// Runs `work` with the kernel between these ascending `stations` alone, which are its sources and receivers alike.
+    ///
+    /// # Errors
+    /// If that patch cannot be read, or `work` fails.
+    pub fn on_patch<T>(
+        &mut self,
+        kernel: KernelSpec,
+        stations: &[usize],
+        work: impl FnOnce(&mut Evaluator<'_>, KernelSpec) -> Result<T>,
+    ) -> Result<T> {
+        let patch = Patch::new(self.kernels, kernel, stations)?;
+        let mut evaluator = Evaluator::new(&patch);
+        let result = work(&mut evaluator, patch.spec);
+        self.passes += evaluator.passes;
+        result
     }
 
     /// A x, for a caller's fields.

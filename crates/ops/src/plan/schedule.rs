@@ -219,7 +219,8 @@ impl Plan {
             match &node.action {
                 Action::Fft | Action::InverseFft => {
                     let length = if node.action == Action::Fft { operand.samples } else { node.space.samples };
-                    below = below.max(self.ffts.entry(length).or_insert_with(|| RealFft::new(length)).scratch_len());
+                    below =
+                        below.max(self.ffts.entry(length).or_insert_with(|| RealFft::for_a_plan(length)).scratch_len());
                     ensure!(
                         self.ffts.len() <= MAX_FFT_LENGTHS,
                         "the operator has FFTs of more than {MAX_FFT_LENGTHS} lengths"

@@ -17,6 +17,9 @@ use crate::{Evaluator, Layout, Operator, Plan, Port};
 /// Beyond this many steps, their products would take more memory than the one pass that they save is worth.
 const KEPT_PRODUCTS: usize = 8;
 
+/// Floats of a solution that take all their terms while they are in the cache.
+const PIECE: usize = 4096;
+
 /// A system of any [`Form`] whose operator is A = outer · inner.
 ///
 /// An iteration costs one application of A and no adjoint. The solve keeps what `inner` made of the first basis
@@ -146,10 +149,9 @@ impl Factoring<'_> {
 }
 
 pub(super) struct State {
-    /// Room for every iteration. Only the vectors that get written take memory.
-    basis: Buffer<f32>,
+    basis: Vec<Buffer<f32>>,
     /// Those of all steps so far, or after [`KEPT_PRODUCTS`] steps that of the last alone.
-    products: Buffer<f32>,
+    products: Vec<Buffer<f32>>,
     steps: usize,
     /// The steps that the solution is made of: all, unless the last ones made it worse.
     steps_kept: usize,
@@ -178,12 +180,9 @@ impl Method for Gmres<'_> {
     type State = State;
 
     fn start(&self, data: Buffer<f32>) -> Result<State> {
-        let (length, product) = self.lengths();
-        let mut basis = Buffer::zeros((self.iterations + 1).saturating_mul(length))?;
-        basis[..length].copy_from_slice(&data);
         Ok(State {
-            basis,
-            products: Buffer::zeros(KEPT_PRODUCTS * product)?,
+            basis: vec![data],
+            products: Vec::new(),
             guess: Buffer::default(),
             first_residual: 1.0,
             steps: 0,
@@ -194,7 +193,7 @@ impl Method for Gmres<'_> {
     }
 
     fn adopt(&self, lane: &mut Lane<State>, guess: Guess) {
-        let residual = &mut lane.state.basis[..guess.product.len()];
+        let residual = &mut lane.state.basis[0];
         add_scaled(residual, -1.0, &guess.product);
         lane.state.first_residual = normalise(residual);
         lane.state.guess = guess.solution;
@@ -202,30 +201,32 @@ impl Method for Gmres<'_> {
 
     fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<State>]) -> Result<()> {
         let (length, product) = self.lengths();
-        let product_of =
-            |steps: usize| if steps < KEPT_PRODUCTS { steps * product..(steps + 1) * product } else { 0..product };
-        for lane in lanes.iter_mut().filter(|lane| lane.state.steps == KEPT_PRODUCTS) {
-            lane.state.products = Buffer::zeros(product)?;
-        }
+        // Most solves stop long before their limit, so a vector is allocated when its step comes.
+        lanes.par_iter_mut().try_for_each(|Lane { state, .. }| {
+            if state.steps == KEPT_PRODUCTS {
+                state.products.truncate(1);
+            } else if state.steps < KEPT_PRODUCTS {
+                state.products.push(Buffer::zeros(product)?);
+            }
+            Buffer::zeros(length).map(|vector| state.basis.push(vector))
+        })?;
         if let Some(Factoring { inner, .. }) = self.factoring {
             apply(evaluator, inner, lanes, |state| {
-                (&state.basis[state.steps * length..][..length], &mut state.products[product_of(state.steps)])
+                (&state.basis[state.steps], state.products.last_mut().expect("one for this step"))
             })?;
         }
         apply(evaluator, self.outer, lanes, |state| {
-            let (earlier, later) = state.basis.split_at_mut((state.steps + 1) * length);
-            let input =
-                if product > 0 { &state.products[product_of(state.steps)] } else { &earlier[state.steps * length..] };
-            (input, &mut later[..length])
+            let (next, earlier) = state.basis.split_last_mut().expect("one for this step");
+            (if product > 0 { &state.products[..] } else { earlier }.last().expect("one for this step"), next)
         })?;
         lanes.par_iter_mut().try_for_each(|lane| {
             let Lane { state, residual, exhausted, .. } = lane;
             state.steps += 1;
             state.steps_kept = state.steps;
-            let (earlier, later) = state.basis.split_at_mut(state.steps * length);
-            let (vector, column) = (&mut later[..length], &mut state.hessenberg_column);
+            let (vector, earlier) = state.basis.split_last_mut().expect("one for this step");
+            let column = &mut state.hessenberg_column;
             column.clear();
-            for earlier in earlier.chunks_exact(length) {
+            for earlier in earlier.iter() {
                 let overlap = dot(earlier, vector);
                 add_scaled(vector, -overlap, earlier);
                 column.push(overlap);
@@ -235,7 +236,7 @@ impl Method for Gmres<'_> {
             let squares = state.projections.iter_mut().map(|projection| projection.extend(column).powi(2));
             *residual = state.first_residual * (squares.sum::<f64>() / state.projections.len() as f64).sqrt();
             if let Some(factoring) = self.factoring {
-                lane.measure = factoring.record(lane, &lane.state.products[product_of(lane.state.steps - 1)])?;
+                lane.measure = factoring.record(lane, lane.state.products.last().expect("one for this step"))?;
             }
             Ok(())
         })
@@ -255,8 +256,10 @@ impl Method for Gmres<'_> {
         {
             for weights in &weights {
                 let combination = rest.split_off_mut(..length).expect("sized above");
-                for (step, &weight) in weights.iter().enumerate() {
-                    add_scaled(combination, state.first_residual * weight, &vectors[step * length..][..length]);
+                for (piece, first) in combination.chunks_mut(PIECE).zip((0..).step_by(PIECE)) {
+                    for (vector, &weight) in vectors.iter().zip(weights) {
+                        add_scaled(piece, state.first_residual * weight, &vector[first..]);
+                    }
                 }
             }
         }

@@ -8,6 +8,7 @@ mod hilbert;
 mod line;
 mod matching;
 mod rows;
+mod thinning;
 mod voronoi;
 
 use std::collections::HashMap;
@@ -24,6 +25,7 @@ pub use hilbert::hilbert_order;
 pub use line::Line;
 pub use matching::{Stations, colocation_tolerance, match_stations};
 pub use rows::{GridRows, Ruler};
+pub use thinning::thin;
 
 /// (x, y, z) in metres, with z down.
 pub type Position = [f64; 3];

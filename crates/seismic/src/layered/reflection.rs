@@ -32,9 +32,23 @@ impl<'a> Reflection<'a> {
     ///
     /// # Errors
     /// If the model has too many multiples.
-    pub fn row(&self, source: usize, mut row: ArrayViewMut2<'_, Complex32>) -> Result<()> {
-        let Survey { sources, receivers, weights, sampling, .. } = self.survey;
-        let (sensor, images) = self.model.recorded(&self.mirrors, sources[source], receivers)?;
+    pub fn row(&self, source: usize, row: ArrayViewMut2<'_, Complex32>) -> Result<()> {
+        self.row_at(source, &self.survey.receivers, &self.survey.weights, row)
+    }
+
+    /// [`Reflection::row`] at some of the survey's `receivers`, which have these `weights`.
+    ///
+    /// # Errors
+    /// The same.
+    pub fn row_at(
+        &self,
+        source: usize,
+        receivers: &[Position],
+        weights: &[f64],
+        mut row: ArrayViewMut2<'_, Complex32>,
+    ) -> Result<()> {
+        let Survey { sources, sampling, .. } = self.survey;
+        let (sensor, images) = self.model.recorded(&self.mirrors, sources[source], &self.survey.receivers)?;
         let Model { velocity, .. } = *self.model;
         let dimensions = self.model.dimensions();
         let summation = Summation { sensor, dimensions, velocity, step: sampling.frequency(1), longest: f64::INFINITY };

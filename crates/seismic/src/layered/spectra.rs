@@ -113,16 +113,22 @@ impl Wave {
 #[inline(always)]
 fn spherical(waves: &mut [Wave], wavenumber: f32, sensor: Sensor) -> [Complex32; LANES] {
     let share = if sensor == Sensor::Dipole { 1.0 } else { 0.0 };
-    let (mut sum_re, mut sum_im) = ([0.0; LANES], [0.0; LANES]);
+    let [mut far_re, mut far_im, mut near_re, mut near_im] = [[0.0; LANES]; 4];
     for wave in waves {
         for lane in 0..LANES {
-            let near_field = share * wave.near_field[lane];
-            sum_re[lane] += wave.re[lane] * near_field - wave.im[lane] * wavenumber;
-            sum_im[lane] += wave.im[lane] * near_field + wave.re[lane] * wavenumber;
+            far_re[lane] += wave.re[lane];
+            far_im[lane] += wave.im[lane];
+            near_re[lane] += wave.re[lane] * wave.near_field[lane];
+            near_im[lane] += wave.im[lane] * wave.near_field[lane];
             wave.turn(lane);
         }
     }
-    std::array::from_fn(|lane| Complex32::new(sum_re[lane], sum_im[lane]))
+    std::array::from_fn(|lane| {
+        Complex32::new(
+            share * near_re[lane] - wavenumber * far_im[lane],
+            share * near_im[lane] + wavenumber * far_re[lane],
+        )
+    })
 }
 
 /// Sums wave × √(ik) (P − iQ) over the events, with P and Q the asymptotic series in 1/kr, and turns each wave on.

@@ -31,7 +31,8 @@ impl Marchenko {
         check_positions(points, "focal point")?;
         let (sampling, stations, overburden) =
             (self.survey.sampling, &self.survey.receivers, &self.settings.overburden);
-        let warnings = self.check_placement(points)?;
+        let mut warnings = self.check_placement(points)?;
+        warnings.extend(self.check_aperture(points)?);
         overburden.check(stations, points)?;
         let medium = overburden.velocity().map_or(String::new(), |velocity| format!(" at {velocity} m/s"));
         let surface = self.survey.receivers.iter().map(|station| station[2]).fold(f64::INFINITY, f64::min);
@@ -42,8 +43,9 @@ impl Marchenko {
         for (index, &point) in points.iter().enumerate() {
             let name = || format!("focal point {index} at {}", show(point));
             let span = |(earliest, latest): (f64, f64), time: f64| (earliest.min(time), latest.max(time));
-            let (earliest, latest) =
-                overburden.estimate(stations, index, point).into_iter().fold((f64::INFINITY, 0.0), span);
+            let times = overburden.estimate(stations, index, point).into_iter().zip(stations);
+            let seen = times.filter(|(_, station)| self.rim_weight(point, **station) > 0.0);
+            let (earliest, latest) = seen.map(|(time, _)| time).fold((f64::INFINITY, 0.0), span);
             ensure!(
                 point[2] > surface,
                 "{} is not below the stations, which begin at z = {surface}; z points down",
@@ -157,7 +159,7 @@ impl Marchenko {
             distance(station, stations[nearest]) / (time.powi(2) - traveltimes[nearest].powi(2)).sqrt()
         };
         let velocities = stations.iter().zip(traveltimes).step_by(stations.len().div_ceil(256)).map(velocity);
-        let velocity = median(velocities.filter(|velocity| velocity.is_finite()).collect());
+        let velocity = median(velocities.filter(|velocity| velocity.is_normal()).collect());
         2.0 * self.spacing[1] * self.dominant_frequency(direct, near) > velocity
     }
 
@@ -174,7 +176,7 @@ impl Marchenko {
         let frequency = self.band_of(direct);
         let spacing = self.spacing[1];
         let fmax = self.survey.sampling.fmax();
-        let half_wavelength = self.mean_velocity(point) / (2.0 * frequency);
+        let half_wavelength = self.half_wavelength(point, direct);
         let mut warnings = Vec::new();
         if spacing > half_wavelength {
             warnings.push(format!(
@@ -212,6 +214,24 @@ impl Marchenko {
         let allowed = half_period.max(self.settings.window_offset / 2.0);
         let misses: Vec<_> = delays.iter().copied().filter(|delay| delay.abs() > allowed).collect();
         (4 * misses.len() > delays.len()).then(|| median(misses))
+    }
+
+    /// The power of the wavelet in `direct[station, time]` at each frequency, up to a factor.
+    pub fn wavelet_power(&self, direct: ArrayView2<'_, f32>) -> Vec<f64> {
+        let mut power = Vec::new();
+        // The record's end cuts a late wave, which would spread its band.
+        let energies = direct.map_axis(Axis(1), |trace| trace.dot(&trace));
+        let strongest = (0..energies.len()).max_by(|&a, &b| energies[a].total_cmp(&energies[b]));
+        self.survey.sampling.add_power(direct.select(Axis(0), strongest.as_slice()).view(), &mut power);
+        // A direct wave holds ω in 3D, and its root in 2D.
+        let unlifted =
+            |(index, power): (usize, f64)| power / (index.max(1) as f64).powi(self.survey.dimensions as i32 - 1);
+        power.into_iter().enumerate().map(unlifted).collect()
+    }
+
+    /// Half the dominant wavelength of `direct[station, time]`, the wave of the first focal point.
+    pub fn half_wavelength(&self, point: Position, direct: ArrayView2<'_, f32>) -> f64 {
+        self.mean_velocity(point) / (2.0 * self.band_of(direct))
     }
 
     /// The dominant frequency of a sample of all the traces.

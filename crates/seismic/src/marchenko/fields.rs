@@ -1,11 +1,15 @@
 //! Operators on several fields at once, and drawing the wavefields of a finished solve.
 
 use ndarray::{Array3, ArrayView3, Axis};
+use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 use redatum_ops::{Evaluator, Operator, Plan, Port, Space};
 
 use super::Wavefield;
+
+/// The floats that one thread copies.
+const COPIED_AT_A_TIME: usize = 1 << 18;
 
 /// Operators on one input, one above the other.
 pub(super) fn stack(operators: impl IntoIterator<Item = Operator>) -> Operator {
@@ -55,14 +59,19 @@ pub(super) fn draw(
         (*field, Array3::zeros((points, *traces, plan.output().floats() / traces)))
     };
     let mut wavefields: Vec<_> = plans.iter().map(empty).collect();
-    let mut state = Vec::new();
+    let mut state = Buffer::default();
     for (column, solution) in solutions.into_iter().enumerate() {
         let wave = direct.index_axis(Axis(0), column).to_slice().expect("standard order");
-        state.clear();
-        [wave, &single_scattering[column], &solution].iter().for_each(|part| state.extend_from_slice(part));
+        let parts = [wave, &single_scattering[column], &solution];
+        let state = state.scratch(parts.iter().map(|part| part.len()).sum())?;
+        let mut rest = &mut *state;
+        for part in parts {
+            let pieces = rest.split_off_mut(..part.len()).expect("sized above").par_chunks_mut(COPIED_AT_A_TIME);
+            pieces.zip(part.par_chunks(COPIED_AT_A_TIME)).for_each(|(to, from)| to.copy_from_slice(from));
+        }
         for ((_, traces), (_, _, plan)) in wavefields.iter_mut().zip(&plans) {
             let output = traces.index_axis_mut(Axis(0), column).into_slice().expect("standard order");
-            evaluator.run(plan, &mut [(&state, output)], |(input, output)| Port { column, input, output })?;
+            evaluator.run(plan, &mut [(&*state, output)], |(input, output)| Port { column, input, output })?;
         }
     }
     Ok(wavefields)

@@ -42,6 +42,7 @@ impl Marchenko {
         let longest = velocity * survey.sampling.duration();
         let ray = |((&station, &area), &taper): ((&Position, &f64), &f64)| {
             let length = distance(station, point);
+            let taper = taper * self.rim_weight(point, station);
             let spreading = if survey.dimensions == Dimensions::Two { length.sqrt() } else { length };
             (taper > 0.0 && length < longest).then_some(Ray { station, length, amplitude: taper / spreading, area })
         };

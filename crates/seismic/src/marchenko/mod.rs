@@ -3,6 +3,7 @@
 //! `equations` has the plain scheme, whose two unknowns share one Krylov space. `representation` and `inversion` have
 //! those for a sea surface, for two kernels and for missing sources.
 
+mod aperture;
 mod checks;
 mod diagnosis;
 mod equations;
@@ -26,13 +27,16 @@ pub(crate) mod surface;
 mod tuning;
 mod window;
 
+use std::sync::Arc;
+
 use ndarray::{Array2, Array3, ArrayView1, ArrayView2, ArrayView3, Axis};
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_kernel::Buffer;
 use redatum_ops::solve::{Observer, Report};
-use redatum_ops::{Evaluator, KernelId, KernelSpec};
+use redatum_ops::{Evaluator, KernelId, KernelSpec, vector};
 
+pub use aperture::Group;
 pub use checks::Arrivals;
 pub use diagnosis::{Diagnosis, TrueAmplitude};
 pub use first_arrival::pick_traveltimes;
@@ -65,7 +69,7 @@ pub struct Batch {
 pub struct Marchenko {
     survey: Survey,
     settings: Settings,
-    footprint: Footprint,
+    footprint: Arc<Footprint>,
     /// The usual distance between stations in the finest and the coarsest direction.
     spacing: [f64; 2],
     edge_taper: Vec<f64>,
@@ -81,7 +85,7 @@ impl Marchenko {
     /// If a setting is out of range, or the sources do not stand where the scheme needs them.
     pub fn new(survey: Survey, settings: Settings) -> Result<Self> {
         settings.check(&survey.sampling)?;
-        let footprint = Footprint::new(&survey.receivers, survey.dimensions)?;
+        let footprint = Arc::new(Footprint::new(&survey.receivers, survey.dimensions)?);
         let spacing = footprint.spacing(&survey.receivers);
         let sources = Sources::new(&survey, settings.scheme, (spacing[0] / 4.0).max(0.01))?;
         let taper = if settings.is_tuned { Footprint::sine_taper } else { Footprint::edge_taper };
@@ -223,11 +227,11 @@ impl Marchenko {
 
     /// Fades `direct[point, receiver, time]` at the survey's edge.
     fn fade(&self, direct: &mut Array3<f32>) {
-        for (mut traces, &weight) in
-            direct.axis_iter_mut(Axis(1)).zip(&self.edge_taper).filter(|(_, weight)| **weight < 1.0)
-        {
-            traces *= weight as f32;
-        }
+        direct.outer_iter_mut().into_par_iter().for_each(|mut wave| {
+            for (trace, &weight) in wave.outer_iter_mut().zip(&self.edge_taper).filter(|(_, weight)| **weight < 1.0) {
+                vector::scale(trace.into_slice().expect("standard order"), f64::from(weight as f32));
+            }
+        });
     }
 
     /// Solves for the focusing functions in any scheme, and draws no wavefield.

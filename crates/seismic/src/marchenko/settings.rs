@@ -65,6 +65,8 @@ pub struct Settings {
     pub window_taper: usize,
     /// Metres over which the direct wave fades at the survey's edge.
     pub edge_taper: f64,
+    /// A point sees only the stations within this many metres of it on the map.
+    pub aperture: Option<f64>,
     /// Whether the window begins an offset before −traveltime and has linear edges, and the edge taper is a sine.
     pub is_tuned: bool,
     /// The solver and its stop.
@@ -91,6 +93,7 @@ impl Settings {
             window_offset: Self::WINDOW_OFFSET,
             window_taper: Self::WINDOW_TAPER,
             edge_taper: 0.0,
+            aperture: None,
             is_tuned: false,
             solver: SolverSettings::default(),
             save: Wavefield::ALL[..4].to_vec(),

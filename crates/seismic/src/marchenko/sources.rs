@@ -34,6 +34,15 @@ pub(super) struct Sources {
 }
 
 impl Sources {
+    /// Those with these indices, of sources that stand at every receiver.
+    pub fn at(&self, indices: &[usize]) -> Self {
+        Self {
+            receivers: None,
+            spacing: self.spacing,
+            weights: indices.iter().map(|&index| self.weights[index]).collect(),
+        }
+    }
+
     /// A source stands at a receiver if it is within `tolerance` metres of it.
     pub fn new(survey: &Survey, scheme: Scheme, tolerance: f64) -> Result<Self> {
         let receivers = match scheme {

@@ -67,7 +67,7 @@ impl Marchenko {
         let event_samples = length as f64 / bandwidth;
 
         // The record begins two traveltimes before the focus, and its end cuts the last events.
-        let earliest = traveltimes.iter().copied().fold(f64::INFINITY, f64::min);
+        let earliest = traveltimes.iter().copied().filter(|time| time.is_finite()).fold(f64::INFINITY, f64::min);
         let start = length - (2.0 * earliest / sampling.dt) as usize % length;
         let samples = sampling.nt.saturating_sub(event_samples as usize);
         let mut analytic = |spectrum: &[Complex64]| {

@@ -48,7 +48,7 @@ impl KernelStore {
             return Ok(None);
         }
         let shape = self.survey.shape();
-        let blocks = KernelBlocks::new(&self.store, shape)?;
+        let blocks = KernelBlocks::new(&self.store)?;
         let block = blocks.sources(0).len();
         let array = self.store.array(BORROWED)?;
         let stated: usize = self.store.attribute("sources_per_block")?;

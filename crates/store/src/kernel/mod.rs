@@ -2,7 +2,11 @@
 
 mod blocks;
 mod borrowed;
+mod encoding;
+mod projected;
+mod strips;
 mod tiles;
+mod values;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -16,8 +20,11 @@ use redatum_ops::{KernelId, KernelSpec};
 use redatum_seismic::geometry::{Dimensions, check_positions};
 use redatum_seismic::{Sampling, Survey};
 
-pub use blocks::{Block, KernelBlocks, compression_settings};
-use tiles::{Index, Tiles};
+pub use blocks::{Block, KernelBlocks, Layout};
+pub use encoding::{Encoding, Through};
+pub use projected::{CoreBlock, Losses};
+use strips::Index;
+use values::Values;
 
 use crate::zarr::Chunked;
 use crate::{Attributes, Kind, Progress, Silent, Store};
@@ -31,11 +38,8 @@ pub struct KernelStore {
     survey: Survey,
     fingerprint: String,
     values: Values,
-}
-
-enum Values {
-    Dense(Box<Chunked>),
-    Tiled(Box<Tiles>, Index),
+    /// It is empty for a dense kernel.
+    index: Index,
 }
 
 impl KernelStore {
@@ -46,11 +50,10 @@ impl KernelStore {
     pub fn open(path: &Path) -> Result<Self> {
         let store = Store::open(path)?.expect(Kind::Kernel)?;
         let survey = read_survey(&store)?;
-        let values = match Tiles::open(&store, survey.shape())? {
-            Some(tiles) => store.in_parallel(|| tiles.index()).map(|index| Values::Tiled(tiles.into(), index))?,
-            None => Values::Dense(dense_values(&store, survey.shape())?.into()),
-        };
-        Ok(Self { path: path.into(), fingerprint: store.attribute("fingerprint")?, store, survey, values })
+        let values = Values::open(&store, &survey)?;
+        let index =
+            values.tiled().map(|(_, strips)| store.in_parallel(|| strips.index())).transpose()?.unwrap_or_default();
+        Ok(Self { path: path.into(), fingerprint: store.attribute("fingerprint")?, store, survey, values, index })
     }
 
     /// As if it had no more than these lowest frequencies.
@@ -89,9 +92,36 @@ impl KernelStore {
         &self.fingerprint
     }
 
-    /// If it is compressed: the largest relative error of a slice.
+    /// If it is compressed: its relative error through the wavelet that it was made for, or else that of its worst slice.
     pub fn error(&self) -> Option<f64> {
-        matches!(self.values, Values::Tiled(..)).then(|| self.store.attribute("error").unwrap_or(f64::NAN))
+        self.values.tiled().map(|_| self.store.attribute("error").unwrap_or(f64::NAN))
+    }
+
+    /// What it has lost at each frequency, if it is of format 2.
+    ///
+    /// # Errors
+    /// If the record of that is damaged.
+    pub fn losses(&self) -> Result<Option<Losses>> {
+        self.projected().map(|projected| projected.losses(&self.store)).transpose()
+    }
+
+    /// What stands for the wavelet that it was made for, if any.
+    pub fn through(&self) -> Option<&str> {
+        self.store.settings().get("through")?.as_str()
+    }
+
+    /// Whether half of its tiles serve for all.
+    pub fn is_reciprocal(&self) -> bool {
+        self.projected().is_some_and(|projected| projected.is_reciprocal)
+    }
+
+    /// Whether it is of format 2, which can be loaded patch by patch.
+    pub fn is_projected(&self) -> bool {
+        self.projected().is_some()
+    }
+
+    fn projected(&self) -> Option<&projected::Projected> {
+        if let Values::Projected(projected) = &self.values { Some(projected) } else { None }
     }
 
     /// The times and the values of the wavelet that was estimated for it and removed, if there is one.
@@ -105,7 +135,7 @@ impl KernelStore {
 
     /// Of its stored numbers.
     pub fn precision(&self) -> Precision {
-        if let Values::Tiled(tiles, _) = &self.values { tiles.tiling.precision() } else { Precision::F32 }
+        self.values.tiled().map_or(Precision::F32, |(tiling, _)| tiling.precision())
     }
 
     /// Whether it was made with these settings, and has lost no chunk.
@@ -121,13 +151,44 @@ impl KernelStore {
     /// The memory that each frequency takes.
     pub fn slice_bytes(&self) -> Vec<u64> {
         let shape = self.survey.shape();
-        let bytes = |frequency| match &self.values {
-            Values::Dense(_) => Shape { frequencies: 1, ..shape }.bytes_in_memory(),
-            Values::Tiled(tiles, index) => {
-                tiles.tiling.bytes_in_memory(index.tiles.row(frequency).as_slice().expect("standard order"))
+        let frequencies = 0..shape.frequencies;
+        match &self.values {
+            Values::Dense(_) => vec![Shape { frequencies: 1, ..shape }.bytes_in_memory(); shape.frequencies],
+            Values::Tiled(tiles) => {
+                let tiles_of = |frequency| self.index.tiles.row(frequency).to_slice().expect("standard order");
+                frequencies.map(|frequency| tiles.tiling.bytes_in_memory(tiles_of(frequency))).collect()
             }
-        };
-        (0..shape.frequencies).map(bytes).collect()
+            Values::Projected(projected) => {
+                let everything = projected.everything();
+                let of_bases = projected.bytes_of_bases().div_ceil(shape.frequencies as u64);
+                frequencies
+                    .map(|frequency| of_bases + projected.bytes_of(&self.index, frequency, &everything))
+                    .collect()
+            }
+        }
+    }
+
+    /// The memory that [`KernelStore::load_patch`] takes, if the kernel has patches.
+    pub fn patch_bytes(&self, stations: &[usize]) -> Option<u64> {
+        let projected = self.projected()?;
+        let selection = projected.selection([stations; 2]);
+        let of_slice = |frequency| projected.bytes_of(&self.index, frequency, &selection);
+        Some(projected.bytes_of_bases() + (0..self.survey.sampling.frequencies).map(of_slice).sum::<u64>())
+    }
+
+    /// Reads the kernel between these ascending stations alone, which are sources and receivers alike. Only a kernel of
+    /// format 2 has such patches.
+    ///
+    /// # Errors
+    /// If a chunk is lost, cut or altered, or memory is refused.
+    pub fn load_patch(&self, stations: &[usize]) -> Result<Option<Slices>> {
+        let Some(projected) = self.projected() else { return Ok(None) };
+        projected.read_bases(&self.store)?;
+        let selection = projected.selection([stations; 2]);
+        let read = |frequency| projected.read(&self.store, &self.index, frequency, &selection, |_| true);
+        let frequencies = (0..self.survey.sampling.frequencies).into_par_iter();
+        let slices = self.store.in_parallel(|| frequencies.map(read).collect::<Result<_>>())?;
+        self.ensure_unchanged().map(|()| Some(Slices::projected(slices)))
     }
 
     /// The memory that all take.
@@ -150,6 +211,8 @@ impl KernelStore {
         band: Range<usize>,
         mut rows: ArrayViewMut3<'_, Complex32>,
     ) -> Result<()> {
+        let has_one = |block: &[u32]| block.iter().any(|&source| sources.binary_search(&(source as usize)).is_ok());
+        let wanted: Vec<_> = self.values.tiled().iter().flat_map(|(tiling, _)| tiling.blocks(0)).map(has_one).collect();
         let read = |(mut rows, frequency): (ArrayViewMut2<'_, Complex32>, usize)| match &self.values {
             Values::Dense(values) => {
                 let (block, mut rows) = (values.chunk_shape[1], rows.rows_mut().into_iter());
@@ -160,21 +223,29 @@ impl KernelStore {
                     })
                 })
             }
-            Values::Tiled(tiles, index) => {
-                let is_wanted = |&source: &u32| sources.binary_search(&(source as usize)).is_ok();
-                let has_one =
-                    |row| tiles.tiling.blocks(0).nth(row).is_some_and(|block: &[u32]| block.iter().any(is_wanted));
-                let units =
-                    Array3::from_shape_fn((1, sources.len(), self.survey.sources.len()), |(_, place, source)| {
-                        f32::from(source == sources[place]).into()
-                    });
-                let slices = Slices::tiled(vec![tiles.read(index, frequency, has_one)?]);
-                let transposed = Columns { input: units.view(), output: rows.view_mut().insert_axis(Axis(0)) };
-                slices.multiply(Pass { forward: Columns::none(1), transposed });
+            Values::Tiled(tiles) => {
+                let slice = tiles.read(&self.index, frequency, |row| wanted[row])?;
+                self.pick_rows(&Slices::tiled(vec![slice]), sources, rows);
+                Ok(())
+            }
+            Values::Projected(projected) => {
+                let slice =
+                    projected.read(&self.store, &self.index, frequency, &projected.everything(), |row| wanted[row])?;
+                self.pick_rows(&Slices::projected(vec![slice]), sources, rows);
                 Ok(())
             }
         };
+        self.projected().map_or(Ok(()), |projected| projected.read_bases(&self.store))?;
         self.store.in_parallel(|| rows.outer_iter_mut().into_par_iter().zip(band).try_for_each(read))
+    }
+
+    /// Writes `rows[source, receiver]` of one slice, as its products with a unit at each of these sources.
+    fn pick_rows(&self, slice: &Slices, sources: &[usize], rows: ArrayViewMut2<'_, Complex32>) {
+        let unit = |(_, place, source): (usize, usize, usize)| f32::from(source == sources[place]).into();
+        let units = Array3::from_shape_fn((1, sources.len(), self.survey.sources.len()), unit);
+        let mut rows = rows.insert_axis(Axis(0));
+        let transposed = Columns { input: units.view(), output: rows.view_mut() };
+        slice.multiply(Pass { forward: Columns::none(1), transposed });
     }
 
     /// Reads a band of frequencies into RAM on all threads, counting each slice as a unit of progress.
@@ -189,26 +260,42 @@ impl KernelStore {
             Values::Dense(values) => {
                 (0..values.grid()[1]).try_for_each(|unit| values.verify(&[frequency, unit, 0], false).map(drop))
             }
-            Values::Tiled(tiles, _) => tiles.look_for(frequency),
+            Values::Tiled(tiles) => tiles.strips.look_for(frequency),
+            Values::Projected(projected) => projected.strips.look_for(frequency),
         };
         self.store.in_parallel(|| frequencies.clone().into_par_iter().try_for_each(look_for))?;
         let slices = self.store.in_parallel(|| match &self.values {
             Values::Dense(values) => load_dense(values, frequencies, progress),
-            Values::Tiled(tiles, index) => {
-                let read = |frequency| {
-                    progress
-                        .check()
-                        .and_then(|()| tiles.read(index, frequency, |_| true))
-                        .inspect(|_| progress.advance(1))
-                };
-                frequencies.into_par_iter().map(read).collect::<Result<_>>().map(Slices::tiled)
+            Values::Tiled(tiles) => {
+                let read = |frequency| tiles.read(&self.index, frequency, |_| true);
+                read_all(frequencies, read, progress).map(Slices::tiled)
+            }
+            Values::Projected(projected) => {
+                projected.read_bases(&self.store)?;
+                let everything = projected.everything();
+                let read = |frequency| projected.read(&self.store, &self.index, frequency, &everything, |_| true);
+                read_all(frequencies, read, progress).map(Slices::projected)
             }
         })?;
+        self.ensure_unchanged().map(|()| slices)
+    }
+
+    fn ensure_unchanged(&self) -> Result<()> {
         let [then, now] =
             [&self.store, &self.store.reopen()?].map(|store| store.attribute::<String>("fingerprint").ok());
-        ensure!(then == now, "{place} was replaced while it was being loaded; run again");
-        Ok(slices)
+        ensure!(then == now, "{} was replaced while it was being loaded; run again", self.store.place());
+        Ok(())
     }
+}
+
+/// Reads each slice on all threads, and counts it as a unit of progress.
+fn read_all<T: Send>(
+    frequencies: Range<usize>,
+    read: impl Fn(usize) -> Result<T> + Sync,
+    progress: &dyn Progress,
+) -> Result<Vec<T>> {
+    let read = |frequency| progress.check().and_then(|()| read(frequency)).inspect(|_| progress.advance(1));
+    frequencies.into_par_iter().map(read).collect()
 }
 
 fn load_dense(values: &Chunked, frequencies: Range<usize>, progress: &dyn Progress) -> Result<Slices> {
@@ -225,10 +312,6 @@ fn load_dense(values: &Chunked, frequencies: Range<usize>, progress: &dyn Progre
         progress.check()
     })?;
     Ok(slices)
-}
-
-fn dense_values(store: &Store, Shape { frequencies, sources, receivers }: Shape) -> Result<Chunked> {
-    store.array(KERNEL)?.expect(&[frequencies, sources, receivers], |chunk| chunk[0] == 1 && chunk[2] == receivers)
 }
 
 fn read_survey(store: &Store) -> Result<Survey> {

@@ -11,7 +11,7 @@ use zarrs::array::{Array, ArrayBytes, ArrayCreateError, ArrayError, CodecOptions
 use zarrs::storage::{StorageError, StoreKey};
 
 use super::attempt::Attempt;
-use super::blueprint::{ArraySpec, Element};
+use super::blueprint::{ArraySpec, Element, ZSTD_LEVEL};
 use super::layout::damaged;
 use super::shard::{CHECKSUM, Sharding};
 use super::storage::{Storage, storage_error};
@@ -23,6 +23,8 @@ pub(crate) struct Chunked {
     place: String,
     /// The name of the element type, if the codecs are the ones that we write.
     plain_type: Option<String>,
+    /// Whether Zstandard comes between the bytes and their checksum, so that chunks differ in size.
+    is_compressed: bool,
     /// In a worker, the attempt that all writes go through.
     attempt: Option<Arc<Attempt>>,
     pub sharding: Option<Sharding>,
@@ -45,7 +47,8 @@ impl Chunked {
         let plain_type = metadata["data_type"].as_str().filter(|_| plain).map(String::from);
         let chunk_shape: Vec<_> = chunk_shape.iter().map(|length| length.get() as usize).collect();
         let sharding = Sharding::of(&metadata["codecs"], &chunk_shape, array.data_type().fixed_size().unwrap_or(0));
-        Ok(Self { array, place: place.into(), plain_type, attempt, sharding, shape, chunk_shape })
+        let is_compressed = metadata["codecs"][1]["name"] == "zstd";
+        Ok(Self { array, place: place.into(), plain_type, is_compressed, attempt, sharding, shape, chunk_shape })
     }
 
     pub(super) fn create(storage: &Arc<Storage>, place: &str, spec: &ArraySpec) -> Result<Self> {
@@ -140,6 +143,9 @@ impl Chunked {
     pub fn verify(&self, index: &[usize], thorough: bool) -> Result<u64> {
         match self.sharding {
             _ if !thorough => self.check_size(index, self.checked(self.array.storage().size_key(&self.key(index)))?),
+            None if self.is_compressed => {
+                self.retrieve::<ArrayBytes<'static>>(index).and_then(|_| self.verify(index, false))
+            }
             None => self.retrieve::<ArrayBytes<'static>>(index).map(|_| self.chunk_bytes()),
             Some(sharding) => {
                 let shard = self.read_encoded(index)?;
@@ -152,7 +158,9 @@ impl Chunked {
     fn check_size(&self, index: &[usize], size: Option<u64>) -> Result<u64> {
         let problem = match (size, self.sharding) {
             (None, _) => "is lost".into(),
-            (Some(bytes), None) if bytes == self.chunk_bytes() => return Ok(bytes),
+            (Some(bytes), None) if bytes == self.chunk_bytes() || self.is_compressed && bytes > CHECKSUM as u64 => {
+                return Ok(bytes);
+            }
             (Some(bytes), None) => format!("is cut or altered: it has {bytes} bytes, not {}", self.chunk_bytes()),
             (Some(bytes), Some(sharding)) if sharding.parts_in(bytes).is_some() => return Ok(bytes),
             (Some(bytes), Some(_)) => format!("is cut or altered: no shard has {bytes} bytes"),
@@ -166,6 +174,12 @@ impl Chunked {
         let whole = self.chunk_bytes() as usize - CHECKSUM;
         if bytes.len() < whole {
             bytes.to_mut().resize(whole, 0);
+        }
+        if self.is_compressed {
+            let mut encoded =
+                zstd::bulk::compress(&bytes, ZSTD_LEVEL).map_err(|cause| Error::io(&self.place, &cause))?;
+            encoded.extend(crc32c::crc32c(&encoded).to_le_bytes());
+            return self.write_encoded(index, encoded);
         }
         if let Some(attempt) = &self.attempt {
             ensure!(self.plain_type.is_some(), "{}: {} has other codecs than ours", self.place, self.array.path());

@@ -10,8 +10,13 @@ use super::header::Attributes;
 use super::layout::position_names;
 use super::shard::{Sharding, plain_codecs};
 
+/// Higher levels take longer than the solve, and gain little on rounded floats.
+pub(super) const ZSTD_LEVEL: i32 = 1;
+
 /// The parts of a store.
 pub(crate) struct Blueprint {
+    /// The earliest format that has all of it, so that earlier releases read what they can.
+    pub format_version: u32,
     pub attributes: Attributes,
     /// The dimension that is cut into units.
     pub along: &'static str,
@@ -85,6 +90,13 @@ impl ArraySpec {
     pub fn in_shards(mut self, inner: &[usize]) -> Self {
         self.metadata["codecs"] = Sharding::codecs(inner);
         self
+    }
+
+    /// Compresses each chunk with Zstandard, which is expected to leave this `share` of its size.
+    pub fn compressed_to(mut self, share: f64) -> Self {
+        let zstd = json!({"name": "zstd", "configuration": {"level": ZSTD_LEVEL, "checksum": false}});
+        self.metadata["codecs"].as_array_mut().expect("a list of codecs").insert(1, zstd);
+        Self { bytes: (self.bytes as f64 * share) as u64, ..self }
     }
 
     /// Names the arrays of [`Fixed::positions`] as coordinates, for xarray.

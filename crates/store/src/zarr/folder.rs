@@ -112,13 +112,7 @@ impl Site for Folder {
     }
 
     fn ensure_space(&self, bytes: u64) -> Result<()> {
-        // Mounts of object stores report a size of zero.
-        let disk = fs4::statvfs(&self.path).ok().filter(|disk| disk.total_space() > 0);
-        let Some(free) = disk.map(|disk| disk.available_space()).filter(|&free| free < bytes) else { return Ok(()) };
-        let place = self.path.display();
-        let lack = format!("{place} needs {} of disk space, but only {} is free", size(bytes), size(free));
-        let error = Error::new(ErrorKind::Resources, format!("{lack}. Free some, or write to another disk"));
-        Err(error.with_io_kind(std::io::ErrorKind::StorageFull))
+        ensure_space(&self.path, bytes)
     }
 
     fn write_root(&self, json: &[u8]) -> Result<()> {
@@ -192,4 +186,19 @@ fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
 /// Whether this is a folder that holds nothing but these names.
 fn entries_named(folder: &Path, names: &[&str]) -> bool {
     entries(folder).is_ok_and(|entries| entries.iter().all(|entry| is_among(entry, names)))
+}
+
+/// Refuses to write this many bytes at a `path` whose disk lacks the space. The path need not exist yet.
+///
+/// # Errors
+/// Naming both sizes.
+pub fn ensure_space(path: &Path, bytes: u64) -> Result<()> {
+    let absolute = std::path::absolute(path).ok().filter(|_| !redatum_storage::is_url(path));
+    let disk = absolute.iter().flat_map(|path| path.ancestors()).find_map(|folder| fs4::statvfs(folder).ok());
+    // Mounts of object stores report a size of zero.
+    let free = disk.filter(|disk| disk.total_space() > 0).map(|disk| disk.available_space());
+    let Some(free) = free.filter(|&free| free < bytes) else { return Ok(()) };
+    let lack = format!("{} needs {} of disk space, but only {} is free", path.display(), size(bytes), size(free));
+    let error = Error::new(ErrorKind::Resources, format!("{lack}. Free some, store less, or write to another disk"));
+    Err(error.with_io_kind(std::io::ErrorKind::StorageFull))
 }

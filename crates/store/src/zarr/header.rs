@@ -10,8 +10,8 @@ use zarrs::storage::StoreKey;
 use super::layout::ROOT;
 use super::storage::{Storage, storage_error};
 
-/// The version of the format that is written. Every earlier one must still open.
-pub const FORMAT_VERSION: u32 = 1;
+/// The latest version of the format. Every earlier one must still open.
+pub const FORMAT_VERSION: u32 = 2;
 
 /// Named JSON values.
 pub type Attributes = serde_json::Map<String, Value>;

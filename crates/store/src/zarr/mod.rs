@@ -35,6 +35,7 @@ pub(crate) use array::Chunked;
 pub(crate) use blueprint::Element;
 pub(crate) use blueprint::{ArraySpec, Blueprint, Fixed};
 pub use claim::Destination;
+pub use folder::ensure_space;
 pub use header::{Attributes, FORMAT_VERSION, Kind, attributes};
 pub use health::Health;
 pub(crate) use layout::position_names;

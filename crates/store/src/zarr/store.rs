@@ -171,6 +171,11 @@ impl Store {
         self.in_parallel(|| (0..units).into_par_iter().map(marker).collect())
     }
 
+    /// Whether any unit is recorded as finished.
+    pub(crate) fn has_finished_part(&self) -> bool {
+        self.markers().is_ok_and(|markers| markers.iter().any(Option::is_some))
+    }
+
     /// Whether a unit is recorded as finished.
     pub fn is_done(&self, unit: usize) -> bool {
         self.array(DONE).and_then(|done| done.read::<u64>(&[unit])).is_ok()

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::array::Chunked;
 use super::blueprint::{ArraySpec, Blueprint, Fixed};
 use super::claim::{Destination, claim};
-use super::header::{Attributes, FORMAT_VERSION, Header, Kind, Record};
+use super::header::{Attributes, Header, Kind, Record};
 use super::layout::DONE;
 use super::run::{SharedRun, close_runs};
 use super::site::Site;
@@ -49,8 +49,14 @@ impl Writer {
             fixed: fixed().map(|spec| spec.name.clone()).collect(),
         };
         let others = blueprint.attributes.clone();
-        let header =
-            Header { redatum: kind, format_version: FORMAT_VERSION, complete: false, settings, record, others };
+        let header = Header {
+            redatum: kind,
+            format_version: blueprint.format_version,
+            complete: false,
+            settings,
+            record,
+            others,
+        };
         let place = site.path().display().to_string();
         let store = earlier.unwrap_or(Store { storage, place, header, attempt: None });
         let consolidated = specs.iter().map(|spec| (spec.name.clone(), spec.metadata.clone())).collect();
@@ -118,6 +124,13 @@ impl Writer {
             self.write_root()?;
         }
         self.site.take().expect("not finished").finish()
+    }
+
+    /// Takes every unit out of the record, so that all are written again.
+    pub(crate) fn forget_all(&mut self) -> Result<()> {
+        let done = self.store.array(DONE)?;
+        self.markers.fill(None);
+        (0..self.markers.len()).try_for_each(|unit| done.erase(&[unit]))
     }
 
     /// Changes an attribute of the group.

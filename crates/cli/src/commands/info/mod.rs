@@ -70,7 +70,7 @@ fn of_store(flags: &Flags, progress: &dyn Progress) -> Result<Answer> {
         (_, damaged) => format!("damaged in {damaged} place(s), with {done} of {parts} parts whole"),
     };
     let mut described = store.shapes();
-    for name in ["dt", "nt", "fft_length", "dimensions", "error"] {
+    for name in ["dt", "nt", "fft_length", "dimensions", "error", "too_slow", "reciprocal"] {
         described.extend(store.attribute::<Value>(name).ok().map(|value| (name.into(), value)));
     }
     let mut lines = vec![format!("{}: {}, {state}; {}", store.place(), store.kind(), size(health.bytes))];

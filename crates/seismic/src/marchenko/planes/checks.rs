@@ -109,6 +109,10 @@ impl Marchenko {
                 ));
             }
         }
+        ensure!(
+            self.settings.aperture.is_none(),
+            "a plane wave crosses the whole survey, so `plane_waves` does not go with `aperture`"
+        );
         for (index, slowness) in slownesses.iter().enumerate() {
             ensure!(!slownesses[..index].contains(slowness), "`plane_waves` lists the slowness {slowness} twice");
             ensure!(
