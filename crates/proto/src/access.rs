@@ -17,6 +17,9 @@ use crate::{MAX_MESSAGE_BYTES, PROTOCOL, PROTOCOL_KEY, Token};
 
 /// A connection whose other end does not answer a ping for twice this long is closed.
 pub(crate) const KEEP_ALIVE: Duration = Duration::from_secs(10);
+/// How soon a quiet worker is pinged, and how long it has to answer. A job must find a cut link and go on within 30 s, but
+/// the ping may wait behind megabytes on a slow one.
+const WORKER_PINGS: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(12)];
 /// Bytes that may be on their way, for one call and for one connection.
 pub(crate) const WINDOWS: (u32, u32) = (1 << 20, 32 << 20);
 pub(crate) const FRAME_BYTES: u32 = 256 << 10;
@@ -51,7 +54,7 @@ impl Access {
     /// # Errors
     /// As [`Access::link`].
     pub fn worker(&self, address: &str) -> Result<WorkerClient<Link>> {
-        Ok(WorkerClient::new(self.link(address)?).max_decoding_message_size(MAX_MESSAGE_BYTES))
+        Ok(WorkerClient::new(self.link_with(address, WORKER_PINGS)?).max_decoding_message_size(MAX_MESSAGE_BYTES))
     }
 
     /// A channel to any daemon. It must be made within a tokio runtime.
@@ -59,14 +62,18 @@ impl Access {
     /// # Errors
     /// If the address is malformed, or the token would leave the machine unencrypted without leave.
     pub fn link(&self, address: &str) -> Result<Link> {
+        self.link_with(address, [KEEP_ALIVE, 2 * KEEP_ALIVE])
+    }
+
+    fn link_with(&self, address: &str, [ping_after, answer_within]: [Duration; 2]) -> Result<Link> {
         let host = check_address(address)?;
         let scheme = if self.tls_ca.is_some() { "https" } else { "http" };
         let endpoint =
             Endpoint::from_shared(format!("{scheme}://{address}")).map_err(|cause| bad_input!("{address}: {cause}"))?;
         let mut endpoint = endpoint
             .connect_timeout(KEEP_ALIVE / 2)
-            .http2_keep_alive_interval(KEEP_ALIVE)
-            .keep_alive_timeout(2 * KEEP_ALIVE)
+            .http2_keep_alive_interval(ping_after)
+            .keep_alive_timeout(answer_within)
             .initial_stream_window_size(WINDOWS.0)
             .initial_connection_window_size(WINDOWS.1)
             .max_frame_size(FRAME_BYTES);

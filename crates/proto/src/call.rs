@@ -1,5 +1,6 @@
 //! A call of the operator algebra, and any answer, on the wire.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -28,6 +29,21 @@ pub struct Encoded {
     pub data: Vec<Bytes>,
     /// The kernels that it needs.
     pub kernels: Vec<KernelSpec>,
+}
+
+impl Encoded {
+    /// The same call for some of the columns, of which all its fields have equally many. No array is copied.
+    #[must_use]
+    pub fn columns(&self, columns: Range<usize>) -> Self {
+        let (mut call, mut data) = (self.call.clone(), self.data.clone());
+        // The fields come last, after the weights.
+        for (field, bytes) in call.fields.iter_mut().rev().zip(data.iter_mut().rev()) {
+            let column = bytes.len() / field.columns as usize;
+            *bytes = bytes.slice(columns.start * column..columns.end * column);
+            field.columns = narrow(columns.len());
+        }
+        Self { call, data, kernels: self.kernels.clone() }
+    }
 }
 
 /// Encodes a call whose fields are in standard order.

@@ -1,6 +1,6 @@
 //! A library call: the scheduler names a worker, and the arrays go straight to it.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures::{FutureExt, future, stream};
 use redatum_error::{ErrorKind, Result};
@@ -14,12 +14,23 @@ use tokio::time::{sleep, timeout};
 use crate::Session;
 use crate::session::{RETRY, Watch};
 
-/// Tries at a worker that the scheduler still counts on, but that this client cannot reach.
-const TRIES: usize = 60;
+/// For a worker that the scheduler still counts on, but that this client cannot reach. Then another is asked for.
+const PATIENCE: Duration = Duration::from_secs(10);
+/// For the rest of an answer, once its worker has sent it all.
+const LAST_BYTES: Duration = Duration::from_secs(30);
 
 /// What a call gave, with the message that it came in.
 type Answer = (redatum_job::call::Answer, v1::Answer);
-type Observer<'a> = &'a (dyn Fn(Iteration) + Sync);
+pub(crate) type Observer<'a> = &'a (dyn Fn(Iteration) + Sync);
+
+/// How one submission of a call went.
+enum Ending {
+    Answered(Answer),
+    /// The scheduler or the answer was lost.
+    Lost,
+    /// The leader at this address cannot be reached from here.
+    Unreached(String),
+}
 
 impl Session {
     /// Runs a call in the cluster. If its worker or the scheduler is lost, it starts again, and so do its iterations.
@@ -31,16 +42,17 @@ impl Session {
         call: &Encoded,
         observer: Observer<'_>,
     ) -> Result<Answer> {
-        let job = Job { name: name.into(), kernels, work: Some(job::Work::CallBytes(bytes)) };
+        let mut job = Job { name: name.into(), kernels, work: Some(job::Work::CallBytes(bytes)), avoid: Vec::new() };
         loop {
-            if let Some(answer) = self.follow(self.submit(job.clone()).await?, call, observer).await? {
-                return Ok(answer);
+            match self.follow(self.submit(job.clone()).await?, call, observer).await? {
+                Ending::Answered(answer) => return Ok(answer),
+                Ending::Lost => {}
+                Ending::Unreached(leader) => job.avoid.push(leader),
             }
         }
     }
 
-    /// `None` if the job must be submitted again.
-    async fn follow(&self, mut watch: Watch, call: &Encoded, observer: Observer<'_>) -> Result<Option<Answer>> {
+    async fn follow(&self, mut watch: Watch, call: &Encoded, observer: Observer<'_>) -> Result<Ending> {
         let (mut attempt, mut evaluation) = (0, future::pending().boxed());
         loop {
             let state = tokio::select! {
@@ -49,15 +61,16 @@ impl Session {
                     // Hanging up before the scheduler has heard from the worker would list the job as cancelled.
                     let ended = async { while watch.next().await.is_ok_and(|state| state.is_some_and(|state| !state.has_ended())) {} };
                     let _ = timeout(Duration::from_secs(1), ended).await;
-                    return Result::map(answer, Some);
+                    return answer;
                 }
             };
-            let Some(state) = state else { return Ok(None) };
+            let Some(state) = state else { return Ok(Ending::Lost) };
             if state.has_ended() {
                 // The rest of the answer is on its way, unless the worker has died since.
-                let is_lost = |error: &redatum_error::Error| error.kind() == ErrorKind::Unavailable;
-                let answer = timeout(TRIES as u32 * RETRY, evaluation).await.ok();
-                return answer.filter(|answer| !answer.as_ref().is_err_and(is_lost)).transpose();
+                return match timeout(LAST_BYTES, evaluation).await {
+                    Err(_) | Ok(Ok(Ending::Unreached(_))) => Ok(Ending::Lost),
+                    Ok(ending) => ending,
+                };
             }
             if state.attempt != attempt {
                 attempt = state.attempt;
@@ -70,15 +83,19 @@ impl Session {
         }
     }
 
-    async fn persist(&self, leader: String, attempt: u64, call: &Encoded, observer: Observer<'_>) -> Result<Answer> {
-        for _ in 1..TRIES {
+    /// Tries until the leader answers, or has been out of reach for some time.
+    async fn persist(&self, leader: String, attempt: u64, call: &Encoded, observer: Observer<'_>) -> Result<Ending> {
+        let mut first_failure = None;
+        while first_failure.is_none_or(|time: Instant| time.elapsed() < PATIENCE) {
             match self.evaluate(&leader, attempt, call, observer).await {
-                Err(error) if matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::Io) => sleep(RETRY).await,
-                answer => return answer,
+                Err(error) if matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::Io) => {
+                    first_failure.get_or_insert_with(Instant::now);
+                    sleep(RETRY).await;
+                }
+                answer => return answer.map(Ending::Answered),
             }
         }
-        let answer = self.evaluate(&leader, attempt, call, observer).await;
-        answer.map_err(|error| error.within(format_args!("worker {leader}, which a client must be able to reach")))
+        Ok(Ending::Unreached(leader))
     }
 
     async fn evaluate(&self, leader: &str, attempt: u64, call: &Encoded, observer: Observer<'_>) -> Result<Answer> {

@@ -8,7 +8,7 @@ use redatum_job::call::{Answer, Call};
 use redatum_job::{MethodCall, Reply, StoreJob, Summary, Workers, observe};
 use redatum_ops::KernelSpec;
 use redatum_ops::solve::Iteration;
-use redatum_proto::call::{Encoded, encode, encode_fields, weight_bytes};
+use redatum_proto::call::{Encoded, encode, encode_fields};
 use redatum_proto::v1::{self, Kernel, call};
 use redatum_proto::{Access, describe_kernel};
 use redatum_store::{Batch, Progress, Silent, Writer};
@@ -16,6 +16,7 @@ use serde::Serialize;
 use tokio::runtime::Runtime;
 
 use crate::Session;
+use crate::shares::Request;
 
 /// How often a caller is asked whether it has cancelled.
 const POLL: Duration = Duration::from_millis(100);
@@ -98,12 +99,10 @@ impl Connection {
         observer: &(dyn Fn(Iteration) + Sync),
         progress: &dyn Progress,
     ) -> Result<Answer> {
-        let name = call.action.name();
-        let bytes = call.bytes()?;
+        let (action, independent_columns) = (call.action.clone(), call.independent_columns()?);
         let encoded = encode(call)?;
         let kernels = encoded.kernels.iter().copied().map(find).collect::<Result<_>>()?;
-        let bytes = bytes.saturating_add(weight_bytes(&encoded.call)?);
-        Ok(wait(progress, self.0.call(name, kernels, bytes, &encoded, observer))?.0)
+        wait(progress, self.0.share_out(&Request { action, encoded, kernels, independent_columns }, observer))
     }
 }
 

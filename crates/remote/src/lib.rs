@@ -5,6 +5,7 @@
 mod calls;
 mod connection;
 mod session;
+mod shares;
 mod stores;
 
 pub use connection::{Connection, runtime};

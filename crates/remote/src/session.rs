@@ -1,8 +1,9 @@
 //! The connection to a scheduler.
 
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
-use redatum_error::{Error, ErrorKind, Result};
+use redatum_error::{Error, ErrorKind, Result, warn};
 use redatum_proto::v1::job_state::Phase;
 use redatum_proto::v1::scheduler_client::SchedulerClient;
 use redatum_proto::v1::{CancelRequest, ClusterStatus, Empty, Job, JobState, Kernel, ReleaseRequest, job};
@@ -63,8 +64,12 @@ impl Session {
     /// # Errors
     /// If they cannot read it, or the job is cancelled.
     pub async fn load(&self, kernel: Kernel) -> Result<()> {
-        let job =
-            Job { name: format!("load {}", kernel.path), kernels: vec![kernel], work: Some(job::Work::Load(Empty {})) };
+        let job = Job {
+            name: format!("load {}", kernel.path),
+            kernels: vec![kernel],
+            work: Some(job::Work::Load(Empty {})),
+            avoid: Vec::new(),
+        };
         loop {
             let mut watch = self.submit(job.clone()).await?;
             while let Some(state) = watch.next().await? {
@@ -83,7 +88,7 @@ impl Session {
                 Err(error) if error.kind() == ErrorKind::Unavailable && start.elapsed() < PATIENCE => {
                     sleep(RETRY).await
                 }
-                submitted => return submitted.map(|states| Watch { states, lacking: 0 }),
+                submitted => return submitted.map(|states| Watch { states, lacking: 0, warned: HashSet::new() }),
             }
         }
     }
@@ -107,6 +112,7 @@ impl Session {
 pub(crate) struct Watch {
     states: Streaming<JobState>,
     lacking: u64,
+    warned: HashSet<String>,
 }
 
 impl Watch {
@@ -117,8 +123,16 @@ impl Watch {
             sleep(RETRY).await;
             return Ok(None);
         };
-        if state.phase() == Phase::Waiting && state.bytes_lacking != self.lacking {
-            tracing::warn!("job {} is {}. It goes on when a worker joins", state.id, state.describe());
+        for warning in state.warnings.iter().filter(|&warning| self.warned.insert(warning.clone())) {
+            warn!("{warning}");
+        }
+        if state.phase() == Phase::Waiting && state.bytes_lacking != self.lacking && state.warnings.is_empty() {
+            tracing::warn!(
+                "job {} is {}. It goes on when a worker joins. Workers do not stream, since each pass of every leader \
+                 would wait for the storage: compress the kernel, or run without a scheduler, which streams",
+                state.id,
+                state.describe()
+            );
         }
         self.lacking = state.bytes_lacking;
         state.failure.clone().map_or(Ok(Some(state)), |failure| Err(Error::from(failure)))

@@ -46,8 +46,12 @@ impl Session {
                 least: *job.batch.start() as u32,
                 most: *job.batch.end() as u32,
             };
-            let submitted =
-                Job { name: name.clone(), kernels: kernels.clone(), work: Some(job::Work::Batches(batches)) };
+            let submitted = Job {
+                name: name.clone(),
+                kernels: kernels.clone(),
+                work: Some(job::Work::Batches(batches)),
+                avoid: Vec::new(),
+            };
             let (mut watch, earlier) = (self.submit(submitted).await?, summary.clone());
             while let Some(state) = watch.next().await? {
                 progress.advance(state.done.saturating_sub(done).into());

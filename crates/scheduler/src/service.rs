@@ -104,6 +104,9 @@ impl Shell {
                 if (before.phase, before.bytes_lacking) != (state.phase, state.bytes_lacking) {
                     tracing::info!(job = state.id, name = ?state.name, state = ?state.describe(), "a job has changed");
                 }
+                for warning in state.warnings.iter().filter(|warning| !before.warnings.contains(warning)) {
+                    tracing::warn!(job = state.id, ?warning, "a worker has a fault");
+                }
                 if state.has_ended() {
                     self.jobs.remove(&state.id);
                 }

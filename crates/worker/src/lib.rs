@@ -13,7 +13,7 @@ mod task;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use redatum_error::Result;
+use redatum_error::{Error, ErrorKind, Result};
 use redatum_job::Memory;
 use redatum_proto::v1::WorkerOrders;
 use redatum_proto::v1::worker_server::WorkerServer;
@@ -67,6 +67,17 @@ pub async fn run(listener: Listener, settings: Settings, shutdown: impl Future<O
         served = listener.serve(Routes::new(service), token) => served,
         attended = membership::attend(&worker, shutdown) => attended,
     }
+}
+
+/// For a failure to open what the client has opened. That is this machine's fault, and another worker may do better.
+fn as_own_fault(error: Error) -> Error {
+    Error::new(ErrorKind::Unavailable, error.to_string())
+}
+
+/// The same for a failure in the middle of the work, if the storage refused it. A full disk is full for all.
+fn own_if_refused(error: Error) -> Error {
+    let is_refusal = error.kind() == ErrorKind::Denied || error.kind() == ErrorKind::Input && error.io_kind().is_some();
+    if is_refusal { as_own_fault(error) } else { error }
 }
 
 /// A panic in one task must not take the other threads with it.

@@ -8,12 +8,12 @@ use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, future, stream};
 use num_complex::Complex32;
 use rayon::prelude::*;
-use redatum_error::{ErrorKind, Result};
+use redatum_error::{Error, ErrorKind, Result};
 use redatum_kernel::{Isa, Pass, Shape};
 use redatum_ops::{KernelSpec, Kernels};
 use redatum_proto::arrays::{Inflow, pieces};
 use redatum_proto::v1::worker_client::WorkerClient;
-use redatum_proto::v1::{Holding, MultiplyRequest, WorkerOrders};
+use redatum_proto::v1::{CutOff, Holding, MultiplyRequest, WorkerOrders};
 use redatum_proto::{Link, from_status, unavailable};
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, watch};
@@ -28,7 +28,9 @@ const PER_OWNER: usize = 3;
 /// And to all of them, in bytes.
 const IN_FLIGHT_BYTES: usize = 32 << 20;
 const RETRY: Duration = Duration::from_millis(250);
-/// An owner that the scheduler still counts on, but that fails for this long, fails the attempt.
+/// An owner that fails for this long is reported, so that the scheduler moves its chunks or this worker's task.
+const GRACE: Duration = Duration::from_secs(3);
+/// If the scheduler does neither within this time, the attempt fails.
 const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Connections to other workers.
@@ -50,6 +52,12 @@ struct Piece<'a> {
     done: bool,
 }
 
+/// A product that an owner did not answer.
+struct Failed {
+    owner: String,
+    error: Error,
+}
+
 impl Kernels for Leader<'_> {
     fn multiply(&self, kernel: &KernelSpec, mut pass: Pass<'_>) -> Result<()> {
         let mut orders = self.worker.orders.subscribe();
@@ -61,24 +69,31 @@ impl Kernels for Leader<'_> {
         }
         let mut pieces = cut(pass, kernel.shape, &holding, REQUEST_BYTES);
         self.wait(async {
-            let mut since = Instant::now();
+            let mut failing_since = None;
             loop {
-                let owners = holding.owners.clone();
-                let have_moved = |orders: &WorkerOrders| find(orders, kernel).is_none_or(|holding| holding.owners != owners);
+                let (start, owners) = (Instant::now(), holding.owners.clone());
+                let have_moved =
+                    |orders: &WorkerOrders| find(orders, kernel).is_none_or(|holding| holding.owners != owners);
                 // A frozen owner never answers, so only the news that it has been replaced ends that wait.
                 let failure = tokio::select! {
                     exchanged = self.exchange(kernel, &holding, &mut pieces) => match exchanged {
-                        Err(error) if error.kind() == ErrorKind::Unavailable && since.elapsed() < PATIENCE => Some(error),
-                        exchanged => return exchanged,
+                        Ok(()) => {
+                            self.lease.note_cut(self.worker, None);
+                            return Ok(());
+                        }
+                        Err(failure) => Some(failure),
                     },
                     () = async { drop(orders.wait_for(have_moved).await) } => None,
                 };
-                if failure.is_some() {
+                if let Some(failure) = &failure {
+                    self.bear(failure, failing_since.get_or_insert(start).elapsed(), start.elapsed())?;
                     tokio::time::sleep(RETRY).await;
                 }
-                let moved = failure.is_none() || have_moved(&orders.borrow());
+                if failure.is_none() || have_moved(&orders.borrow()) {
+                    failing_since = None;
+                    self.lease.note_cut(self.worker, None);
+                }
                 holding = routes(&mut orders, kernel).await?;
-                since = if moved { Instant::now() } else { since };
             }
         })
     }
@@ -90,6 +105,25 @@ impl Leader<'_> {
         self.runtime.block_on(self.lease.unless_revoked(work))
     }
 
+    /// Reports an owner that has failed for some time, and gives up if that does not help. The last try may have been a
+    /// long pass that went well until its end.
+    fn bear(&self, Failed { owner, error }: &Failed, failing: Duration, last_try: Duration) -> Result<()> {
+        // A peer that refuses the certificate or the token is as far out of reach as one behind a firewall.
+        let is_out_of_reach = matches!(
+            error.kind(),
+            ErrorKind::Unavailable | ErrorKind::Io | ErrorKind::Denied | ErrorKind::Incompatible
+        );
+        if !is_out_of_reach || failing.saturating_sub(last_try) > PATIENCE {
+            return Err(error.clone().within(format_args!("a product from {owner}")));
+        }
+        // One broken connection is no proof, but a second failure is.
+        let is_repeated = failing > last_try + RETRY / 2;
+        if failing > GRACE && is_repeated && *owner != self.worker.settings.advertised {
+            self.lease.note_cut(self.worker, Some(CutOff { peer: owner.clone(), cause: error.to_string() }));
+        }
+        Ok(())
+    }
+
     /// With the whole kernel at hand, nothing is copied.
     fn multiply_here(&self, kernel: &KernelSpec, holding: &Holding, pass: Pass<'_>) -> Result<()> {
         cut(pass, kernel.shape, holding, usize::MAX).into_par_iter().try_for_each(|Piece { chunk, pass, .. }| {
@@ -99,7 +133,7 @@ impl Leader<'_> {
         })
     }
 
-    async fn exchange(&self, kernel: &KernelSpec, holding: &Holding, pieces: &mut [Piece<'_>]) -> Result<()> {
+    async fn exchange(&self, kernel: &KernelSpec, holding: &Holding, pieces: &mut [Piece<'_>]) -> Result<(), Failed> {
         let (mut by_owner, in_flight) = (BTreeMap::<_, Vec<_>>::new(), &Semaphore::new(IN_FLIGHT_BYTES));
         for piece in pieces.iter_mut().filter(|piece| !piece.done) {
             by_owner.entry(&holding.owners[piece.chunk as usize]).or_default().push(piece);
@@ -112,9 +146,7 @@ impl Leader<'_> {
                 let owner = owner.clone();
                 async move {
                     let _room = in_flight.acquire_many(piece.extent.bytes().min(IN_FLIGHT_BYTES) as u32).await;
-                    self.ask(&owner, kernel, piece)
-                        .await
-                        .map_err(|error| error.within(format_args!("a product from {owner}")))
+                    self.ask(&owner, kernel, piece).await.map_err(|error| Failed { owner: owner.clone(), error })
                 }
             })
         };

@@ -13,7 +13,7 @@ use redatum_store::Silent;
 use redatum_store::kernel::KernelStore;
 use tokio::sync::Notify;
 
-use crate::lock;
+use crate::{as_own_fault, lock, own_if_refused};
 
 pub(crate) struct Shelf {
     kernels: Mutex<BTreeMap<u64, Held>>,
@@ -91,13 +91,7 @@ impl Shelf {
         if let Some(store) = store {
             return Ok(store);
         }
-        let store = Arc::new(KernelStore::open(Path::new(&ordered.path))?.narrowed(ordered.frequencies as usize));
-        let found = redatum_proto::describe_kernel(&store)?;
-        ensure!(
-            found.spec() == ordered.spec(),
-            "{} is not the kernel that the job was made for; it may have been replaced",
-            ordered.path
-        );
+        let store = Arc::new(open(&ordered).map_err(as_own_fault)?);
         lock(&self.kernels).entry(kernel.id).and_modify(|held| held.store = Some(store.clone()));
         Ok(store)
     }
@@ -120,7 +114,7 @@ impl Shelf {
                 .map(|&chunk| Ok((chunk, Arc::new(store.load(order.frequencies_of(chunk), &Silent)?))))
                 .collect()
         };
-        let loaded = self.store(&kernel).and_then(load);
+        let loaded = self.store(&kernel).and_then(load).map_err(own_if_refused);
         let mut kernels = lock(&self.kernels);
         let Some(held) = kernels.get_mut(&kernel.id).filter(|held| held.order.generation == order.generation) else {
             return;
@@ -134,6 +128,16 @@ impl Shelf {
             self.news.notify_one();
         }
     }
+}
+
+fn open(kernel: &Kernel) -> Result<KernelStore> {
+    let store = KernelStore::open(Path::new(&kernel.path))?.narrowed(kernel.frequencies as usize);
+    ensure!(
+        redatum_proto::describe_kernel(&store)?.spec() == kernel.spec(),
+        "{} is not the kernel that the job was made for; it may have been replaced",
+        kernel.path
+    );
+    Ok(store)
 }
 
 pub(crate) fn not_in_job(kernel: u64) -> redatum_error::Error {

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use redatum_error::{Error, ErrorKind, Result};
 use redatum_ops::solve::Iteration;
 use redatum_proto::unavailable;
-use redatum_proto::v1::{Task, TaskReport};
+use redatum_proto::v1::{CutOff, Task, TaskReport};
 use redatum_store::SharedRun;
 use tokio::runtime::Handle;
 use tokio::sync::watch;
@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::methods::Work;
 use crate::peers::Leader;
-use crate::{Worker, lock};
+use crate::{Worker, as_own_fault, lock, own_if_refused};
 
 /// Residuals that a report carries.
 const CURVE: usize = 200;
@@ -42,6 +42,13 @@ impl Lease {
         residuals.push(iteration.residual as f32);
         residuals.drain(..residuals.len().saturating_sub(CURVE));
         self.check()
+    }
+
+    /// Tells the scheduler of a peer that the task cannot reach, or with `None` that it no longer waits for one.
+    pub fn note_cut(&self, worker: &Worker, cut_off: Option<CutOff>) {
+        if std::mem::replace(&mut lock(&self.report).cut_off, cut_off.clone()).is_none() && cut_off.is_some() {
+            worker.news.notify_one();
+        }
     }
 
     /// Notes what the task took, for its last report.
@@ -120,15 +127,19 @@ pub(crate) fn lead<T>(worker: &Worker, lease: &Lease, work: impl FnOnce(&Leader<
 fn run_batch(leader: &Leader<'_>, recipe: &mut Option<(SharedRun, Work)>) -> Result<()> {
     let task = &leader.lease.task;
     let run = SharedRun { store: task.store.clone().into(), name: task.run.clone() };
-    let store = run.attempt(task.attempt, &task.supersedes)?;
+    let store = run.attempt(task.attempt, &task.supersedes).map_err(own_unless_full)?;
     let work = match recipe {
         Some((known, work)) if *known == run => work,
         _ => {
-            let work = Work::open(leader.worker, &run.recipe()?)?;
+            let work = run.recipe().and_then(|recipe| Work::open(leader.worker, &recipe)).map_err(own_unless_full)?;
             &recipe.insert((run, work)).1
         }
     };
     // An earlier attempt may have committed some, and died before it could say so.
     let units: Vec<_> = task.units.iter().map(|&unit| unit as usize).filter(|&unit| !store.is_done(unit)).collect();
-    if units.is_empty() { Ok(()) } else { work.commit(leader, &store, &units) }
+    if units.is_empty() { Ok(()) } else { work.commit(leader, &store, &units).map_err(own_if_refused) }
+}
+
+fn own_unless_full(error: Error) -> Error {
+    if error.kind() == ErrorKind::Resources { error } else { as_own_fault(error) }
 }

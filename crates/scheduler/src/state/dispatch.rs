@@ -6,7 +6,7 @@ use redatum_error::{Error, ErrorKind, size};
 use redatum_proto::v1::WorkerOrders;
 use redatum_proto::v1::job_state::Phase;
 
-use super::job::Kind;
+use super::job::{Kind, Losses};
 use super::worker::Task;
 use super::{JobId, Output, State, WorkerId};
 
@@ -25,7 +25,7 @@ impl State {
         }
     }
 
-    /// Places, dispatches and sets each job's phase. Returns whether a job ended instead.
+    /// Places, dispatches and sets each job's phase. Returns whether a job ended or a worker came back instead.
     fn settle(&mut self) -> bool {
         if let Some((job, failure)) = self.jobs.keys().find_map(|&job| Some((job, self.verdict(job)?))) {
             self.end_job(job, failure);
@@ -33,13 +33,18 @@ impl State {
         }
         let (queue, mut lacking): (Vec<_>, _) = (self.jobs.keys().copied().collect(), BTreeMap::new());
         let first = queue.iter().find(|&&job| self.provide_for(job).map_err(|lack| lacking.insert(job, lack)).is_ok());
-        if first.is_none() && (!queue.is_empty() || self.in_use.1 != self.membership) {
+        let is_any_placed = first.is_some();
+        if lacking.iter().any(|(&job, &lacks)| self.retry_unfit(job, lacks)) {
+            return true;
+        }
+        if !is_any_placed && (!queue.is_empty() || self.in_use.1 != self.membership) {
             self.stand_down();
         }
         for id in self.workers.keys().copied().collect::<Vec<_>>() {
             let worker = &self.workers[&id];
             if worker.task.as_ref().is_some_and(|task| {
-                !self.jobs[&task.job].needs_only(&self.in_use.0) || task.order.bytes > self.room(id)
+                let job = &self.jobs[&task.job];
+                !job.needs_only(&self.in_use.0) || task.order.bytes > self.room(id) || self.is_left_out(id, job)
             }) {
                 self.revoke(id, None);
             }
@@ -55,9 +60,15 @@ impl State {
                 self.end_job(id, None);
                 return true;
             } else if can_run {
+                if let Some(failure) = self.lack_of_leaders(&self.jobs[&id]) {
+                    self.end_job(id, Some(failure));
+                    return true;
+                }
                 self.hand_out(id, &unready);
             }
+            let warnings = self.warnings_for(&self.jobs[&id]);
             let job = self.jobs.get_mut(&id).expect("none has ended");
+            job.state.warnings = warnings;
             let is_loading = can_run && !job.kernels.is_empty() && !unready.is_empty();
             job.state.bytes_lacking = lacking.get(&id).copied().unwrap_or(0);
             job.state.set_phase(match () {
@@ -67,7 +78,7 @@ impl State {
                 () => Phase::Queued,
             });
             if can_run && !is_loading {
-                job.deaths_while_loading = 0;
+                job.losses_while_loading = Losses::default();
             }
         }
         false
@@ -112,7 +123,8 @@ impl State {
         if self.jobs[&job_id].pending.is_empty() {
             return;
         }
-        let free: Vec<_> = self.workers.iter().filter(|(_, worker)| worker.task.is_none()).map(|(&id, _)| id).collect();
+        let free = self.workers.iter().filter(|(_, worker)| worker.task.is_none()).map(|(&id, _)| id);
+        let free: Vec<_> = free.filter(|&id| self.may_lead(id, &self.jobs[&job_id])).collect();
         let mut idle = free.len();
         for id in free {
             let (room, job) = (self.room(id), self.jobs.get_mut(&job_id).expect("it has not ended"));

@@ -7,11 +7,30 @@ use redatum_error::{Error, Result, bad_input, ensure};
 use redatum_proto::v1::job::Work;
 use redatum_proto::v1::{self, Batches, JobState, TaskReport};
 
-use super::{JobId, KernelId};
+use super::{JobId, KernelId, WorkerId};
 
 const MAX_KERNELS: usize = 16;
 const LONGEST_NAME: usize = 200;
 const MAX_BATCH: u32 = 1 << 16;
+/// A batch may lose this many times as many workers to silence as it has tries, in case it freezes their machines.
+const SILENCES_FOR_A_TRY: u32 = 20;
+
+/// What ended an attempt through no choice of the scheduler.
+pub(super) enum Setback {
+    /// It may have been the batch's own fault.
+    Failure(Error),
+    /// Its machine fell silent, as one does that is evicted with no notice.
+    Silence(Error),
+}
+
+/// The workers that died while they loaded a job's kernels, since those were last whole.
+#[derive(Default)]
+pub(super) struct Losses {
+    /// All that had joined by the time of a death count as one.
+    pub bursts: usize,
+    /// The membership at the start of the last burst.
+    pub counted_at: u64,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -31,8 +50,9 @@ pub(super) struct Job {
     pub tasks: usize,
     /// The memory that it lacks, and the membership that this was found for.
     pub lack: (u64, u64),
-    /// Workers that died while they loaded its kernels, since those were last whole.
-    pub deaths_while_loading: u32,
+    pub losses_while_loading: Losses,
+    /// The workers whose last batch of it was committed. Only their failures tell against a batch.
+    pub proven: BTreeSet<WorkerId>,
     pub state: JobState,
     /// What its client was last told.
     pub told: JobState,
@@ -47,6 +67,7 @@ struct Setbacks {
     attempts: Vec<u64>,
     /// How many of them may have been the unit's own fault.
     failures: u32,
+    silences: u32,
 }
 
 impl Job {
@@ -88,7 +109,8 @@ impl Job {
             pending: units.into(),
             tasks: 0,
             lack: (0, 0),
-            deaths_while_loading: 0,
+            losses_while_loading: Losses::default(),
+            proven: BTreeSet::new(),
             setbacks: BTreeMap::new(),
             began: None,
         })
@@ -149,17 +171,18 @@ impl Job {
         });
     }
 
-    /// Puts a task's units back at the front, and counts a try if it ended in a `fault`.
+    /// Puts a task's units back at the front, and counts any `setback` against them.
     ///
     /// # Errors
     /// Once a unit has had all its tries.
-    pub fn hand_back(&mut self, task: &v1::Task, fault: Option<Error>, max_tries: u32) -> Result<()> {
-        let mut tries = 0;
+    pub fn hand_back(&mut self, task: &v1::Task, setback: Option<Setback>, max_tries: u32) -> Result<()> {
+        let (mut failures, mut silences) = (0, 0);
         for &unit in task.units.iter().rev() {
             let setbacks = self.setbacks.entry(unit).or_default();
             setbacks.attempts.push(task.attempt);
-            setbacks.failures += u32::from(fault.is_some());
-            tries = tries.max(setbacks.failures);
+            setbacks.failures += u32::from(matches!(setback, Some(Setback::Failure(_))));
+            setbacks.silences += u32::from(matches!(setback, Some(Setback::Silence(_))));
+            (failures, silences) = (failures.max(setbacks.failures), silences.max(setbacks.silences));
             self.pending.push_front(unit);
         }
         self.tasks -= 1;
@@ -169,11 +192,11 @@ impl Job {
         } else {
             format!("the batch that starts at part {}", task.units[0])
         };
-        match fault.filter(|_| tries >= max_tries) {
-            Some(fault) => {
-                Err(fault.within(format_args!("{what} was tried {tries} times, and given up. The last time")))
-            }
-            None => Ok(()),
-        }
+        let (cause, tries) = match setback {
+            Some(Setback::Failure(cause)) if failures >= max_tries => (cause, failures),
+            Some(Setback::Silence(cause)) if silences / SILENCES_FOR_A_TRY >= max_tries => (cause, silences),
+            _ => return Ok(()),
+        };
+        Err(cause.within(format_args!("{what} was tried {tries} times, and given up. The last time")))
     }
 }

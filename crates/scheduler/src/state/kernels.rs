@@ -1,10 +1,11 @@
 //! Kernels on the workers: placing those in use, and keeping the others until their room is needed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use redatum_error::Error;
+use redatum_error::{Error, ErrorKind};
 use redatum_proto::v1::{Holding, Kernel};
 
+use super::faults::Fault;
 use super::job::Job;
 use super::placement::{Candidate, Group, place};
 use super::worker::Chunks;
@@ -41,15 +42,16 @@ impl State {
         let settled = ids == self.in_use.0
             && self.in_use.1 == self.membership
             && ids.iter().all(|id| self.kernels[id].copies >= copies);
-        if settled && self.workers.keys().any(|&worker| self.room(worker) >= least) {
+        if settled && self.workers.keys().any(|&worker| !self.is_left_out(worker, job) && self.room(worker) >= least) {
             return Ok(());
         }
         if job.lack.1 == self.membership {
             return Err(job.lack.0);
         }
         // Room for full batches comes before more copies, and gives way only to the first.
-        let placed =
-            self.lay_out(job, job.batch_bytes(job.batches.most), copies).or_else(|_| self.lay_out(job, least, 1));
+        let unfit = self.unfit_for(&ids);
+        let placed = self.lay_out(job, job.batch_bytes(job.batches.most), copies, &unfit);
+        let placed = placed.or_else(|_| self.lay_out(job, least, 1, &unfit));
         let (id, kernels) = (job.state.id, job.kernels.clone());
         let placed =
             placed.inspect_err(|&lack| self.jobs.get_mut(&id).expect("found above").lack = (lack, self.membership))?;
@@ -57,8 +59,13 @@ impl State {
         for (kernel, groups) in kernels.into_iter().zip(placed) {
             self.install(kernel, groups, copies);
         }
-        self.in_use = (ids, self.membership);
+        (self.in_use, self.left_out) = ((ids, self.membership), unfit);
         Ok(())
+    }
+
+    /// Whether a job would fit if no worker were unfit.
+    pub(super) fn fits_all_workers(&self, job: &Job) -> bool {
+        self.lay_out(job, job.batch_bytes(job.batches.least), 1, &BTreeSet::new()).is_ok()
     }
 
     /// No kernel is in use; all stay where they are.
@@ -93,10 +100,19 @@ impl State {
         }
     }
 
-    /// Fails the jobs of a kernel that cannot be loaded, unless that is old news.
-    pub(super) fn fail_kernel(&mut self, kernel: KernelId, generation: u64, error: &Error) -> bool {
+    /// Has workers try again at what they could not load.
+    pub(super) fn load_anew(&mut self, kernel: KernelId) {
+        let generation = self.next_number();
+        self.kernels.entry(kernel).and_modify(|resident| resident.generation = generation);
+    }
+
+    /// Takes a worker's failure to load, unless that is old news. A damaged kernel fails its jobs, since all would find it so.
+    pub(super) fn fail_kernel(&mut self, worker: WorkerId, kernel: KernelId, generation: u64, error: Error) -> bool {
         if self.kernels.get(&kernel).is_none_or(|resident| resident.generation != generation) {
             return false;
+        }
+        if error.kind() != ErrorKind::Input {
+            return self.strike(Fault::Load(worker, kernel), error);
         }
         let users = self.jobs.iter().filter(|(_, job)| job.kernel_ids().contains(&kernel));
         users.map(|(&id, _)| id).collect::<Vec<_>>().into_iter().for_each(|job| self.end_job(job, Some(error.clone())));
@@ -119,16 +135,23 @@ impl State {
         asked.max((job.units_left() / UNITS_PER_COPY) as usize)
     }
 
-    /// The groups of each of the job's kernels, leaving `reserve` bytes on every worker.
-    fn lay_out(&self, job: &Job, reserve: u64, copies: usize) -> Result<Vec<Vec<Group>>, u64> {
+    /// The groups of each of the job's kernels, leaving `reserve` bytes on every worker but the `unfit`.
+    fn lay_out(
+        &self,
+        job: &Job,
+        reserve: u64,
+        copies: usize,
+        unfit: &BTreeSet<WorkerId>,
+    ) -> Result<Vec<Vec<Group>>, u64> {
+        let workers = || self.workers.iter().filter(|(id, _)| !unfit.contains(id));
         let mut room: BTreeMap<_, _> =
-            self.workers.iter().map(|(&id, worker)| (id, worker.memory.saturating_sub(reserve))).collect();
-        let largest = self.workers.values().map(|worker| worker.memory).max();
+            workers().map(|(&id, worker)| (id, worker.memory.saturating_sub(reserve))).collect();
+        let largest = workers().map(|(_, worker)| worker.memory).max();
         let mut lack = largest.map_or(reserve.max(1), |largest| reserve.saturating_sub(largest));
         let mut placed = Vec::new();
         for kernel in &job.kernels {
             let sizes = kernel.chunk_bytes();
-            let candidates = self.workers.iter().map(|(&id, worker)| {
+            let candidates = workers().map(|(&id, worker)| {
                 let (loaded, held) = (of(&worker.loaded, kernel), of(&worker.held, kernel));
                 (id, Candidate { threads: worker.threads, room: room[&id], loaded, held })
             });

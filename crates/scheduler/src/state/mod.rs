@@ -4,18 +4,20 @@
 //! run beside it. After each event the state is brought back to that rule, so no event needs a recovery of its own.
 
 mod dispatch;
+mod faults;
 mod job;
 mod kernels;
 mod placement;
 mod worker;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use redatum_error::{Error, ErrorKind, Result, bad_input, ensure};
 use redatum_proto::v1::job_state::Phase;
 use redatum_proto::v1::{self, ClusterStatus, JobState, WorkerOrders, WorkerReport};
 
+use faults::{Fault, Strikes};
 use job::Job;
 use kernels::Resident;
 use worker::Worker;
@@ -38,7 +40,7 @@ type KernelId = u64;
 pub struct Settings {
     /// A worker that is silent for this long is lost.
     pub heartbeat_timeout: Duration,
-    /// How often a batch is tried before its job fails.
+    /// How often a batch is tried before its job fails, and a worker that fails before it is given up.
     pub max_tries: u32,
 }
 
@@ -79,11 +81,14 @@ pub struct State {
     settings: Settings,
     now: Duration,
     workers: BTreeMap<WorkerId, Worker>,
-    /// Counts joins and departures, so that what was worked out for other workers is not used.
+    /// Counts joins, departures and faults, so that what was worked out for other workers is not used.
     membership: u64,
     kernels: BTreeMap<KernelId, Resident>,
     /// The kernels that are placed whole, and the membership that they were placed for.
     in_use: (Vec<KernelId>, u64),
+    /// The workers that this placement goes without.
+    left_out: BTreeSet<WorkerId>,
+    faults: BTreeMap<Fault, Strikes>,
     jobs: BTreeMap<JobId, Job>,
     ended: VecDeque<JobState>,
     /// The source of attempts and generations.
@@ -103,6 +108,8 @@ impl State {
             membership: 1,
             kernels: BTreeMap::new(),
             in_use: (Vec::new(), 0),
+            left_out: BTreeSet::new(),
+            faults: BTreeMap::new(),
             jobs: BTreeMap::new(),
             ended: VecDeque::new(),
             counter: 0,
@@ -162,13 +169,14 @@ impl State {
         }
     }
 
-    fn submit(&mut self, id: JobId, job: v1::Job) -> Result<()> {
+    fn submit(&mut self, id: JobId, mut job: v1::Job) -> Result<()> {
         if self.jobs.len() >= MAX_JOBS {
             return Err(Error::new(
                 ErrorKind::Resources,
                 format!("the scheduler already has {MAX_JOBS} jobs; try later"),
             ));
         }
+        let avoided: BTreeSet<_> = std::mem::take(&mut job.avoid).into_iter().collect();
         let job = Job::new(id, job)?;
         let known = self
             .kernels
@@ -180,6 +188,12 @@ impl State {
             return Err(bad_input!("a kernel of the job has the id of {}, but another shape", known.path));
         }
         self.jobs.insert(id, job);
+        self.forget_old_faults();
+        let unreached = self.workers.iter().filter(|(_, worker)| avoided.contains(&worker.address));
+        for (worker, address) in Vec::from_iter(unreached.map(|(&worker, state)| (worker, state.address.clone()))) {
+            let cause = format!("worker {address} cannot be reached from the library's client. Check the firewall");
+            self.bar_from_leading(worker, id, Error::new(ErrorKind::Unavailable, cause));
+        }
         Ok(())
     }
 
@@ -189,6 +203,7 @@ impl State {
         {
             worker.take_task();
         }
+        self.forget_faults_of_job(id);
         state.set_phase(match failure.as_ref().map(Error::kind) {
             None => Phase::Finished,
             Some(ErrorKind::Cancelled) => Phase::Cancelled,

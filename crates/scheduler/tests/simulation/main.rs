@@ -1,7 +1,10 @@
 //! The state machine under seeded random events, and in chosen situations. There is no socket and no clock.
 
+mod bad_nodes;
 mod situations;
 mod world;
+
+use std::time::Duration;
 
 use fastrand::Rng;
 use redatum_proto::v1::job_state::Phase;
@@ -34,8 +37,14 @@ fn run(seed: u64, workers: usize, events: usize) {
             (27..30, Some(worker)) => world.freeze_and_wake(worker),
             (30..33, Some(worker)) => world.end_task(worker, Some(redatum_proto::unavailable("a peer is gone"))),
             (33..35, _) if workers < 100 => world.restart_scheduler(),
-            (35..65, Some(worker)) => world.load(worker, rng.usize(1..30)),
-            (_, Some(worker)) => world.end_task(worker, None),
+            (35..37, Some(worker)) => {
+                let other = Flaw::CutFrom(rng.choice(world.workers.keys().copied().collect::<Vec<_>>()).unwrap());
+                let flaws = [Flaw::SeesNoKernel, Flaw::SeesNoOutput, Flaw::Firewalled, Flaw::Walled, other];
+                world.workers.get_mut(&worker).unwrap().flaw = rng.choice(flaws);
+            }
+            (37..39, _) => world.wait(Duration::from_secs(rng.u64(..9))),
+            (39..65, Some(worker)) => world.load(worker, rng.usize(1..30)),
+            (_, Some(worker)) => world.work(worker),
         }
     }
     world.join(200 * SLICE, 1);

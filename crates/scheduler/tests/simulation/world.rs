@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Duration;
 
 use redatum_error::Error;
+use redatum_proto::unavailable;
 use redatum_proto::v1::job_state::Phase;
 use redatum_proto::v1::*;
 use redatum_scheduler::state::{Event, Output, Settings, State};
@@ -40,6 +41,20 @@ pub fn bytes_of(holding: &Holding) -> u64 {
 pub struct Worker {
     pub report: WorkerReport,
     pub orders: WorkerOrders,
+    pub flaw: Option<Flaw>,
+}
+
+/// What is wrong with a worker's machine.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Flaw {
+    SeesNoKernel,
+    SeesNoOutput,
+    /// No other worker can call it.
+    Firewalled,
+    /// It can call no other worker.
+    Walled,
+    /// It and this other worker cannot call each other.
+    CutFrom(u64),
 }
 
 pub struct Client {
@@ -53,7 +68,7 @@ pub struct Client {
 pub struct World {
     state: State,
     settings: Settings,
-    now: Duration,
+    pub now: Duration,
     ids: u64,
     pub workers: BTreeMap<u64, Worker>,
     pub jobs: BTreeMap<u64, Client>,
@@ -62,6 +77,10 @@ pub struct World {
 
 fn id_of(holding: &Holding) -> u64 {
     holding.kernel.as_ref().unwrap().id
+}
+
+fn worker_at(address: &str) -> u64 {
+    address["worker-".len()..address.len() - 2].parse().unwrap()
 }
 
 impl World {
@@ -128,7 +147,7 @@ impl World {
                 );
             }
         }
-        for Worker { report, orders } in ordered.iter().map(|id| &self.workers[id]) {
+        for Worker { report, orders, .. } in ordered.iter().map(|id| &self.workers[id]) {
             let slices = orders.holdings.iter().map(bytes_of).sum::<u64>();
             assert!(
                 slices + orders.task.as_ref().map_or(0, |task| task.bytes) <= report.memory,
@@ -140,7 +159,7 @@ impl World {
                         || holding.owners.len() == holding.kernel.as_ref().unwrap().chunks() as usize
                 );
                 for (chunk, owner) in (0..).zip(&holding.owners) {
-                    let owner = &self.workers[&owner["worker-".len()..owner.len() - 2].parse().unwrap()];
+                    let owner = &self.workers[&worker_at(owner)];
                     let holds = |held: &Holding| id_of(held) == id_of(holding) && held.chunks.contains(&chunk);
                     assert!(owner.orders.holdings.iter().any(holds), "a leader is sent to a live owner");
                 }
@@ -189,7 +208,7 @@ impl World {
 
     pub fn submit(&mut self, kernels: Vec<Kernel>, total: u32, (least, most): (u32, u32)) -> u64 {
         let batches = Batches { store: "store".into(), total, bytes_per_unit: UNIT, least, most, ..Batches::default() };
-        self.resubmit(Job { name: String::new(), kernels, work: Some(job::Work::Batches(batches)) }, BTreeSet::new())
+        self.resubmit(Job { kernels, work: Some(job::Work::Batches(batches)), ..Job::default() }, BTreeSet::new())
     }
 
     fn resubmit(&mut self, mut job: Job, committed: BTreeSet<u32>) -> u64 {
@@ -246,6 +265,12 @@ impl World {
 
     pub fn load(&mut self, id: u64, most: usize) {
         let (worker, before) = (self.workers.get_mut(&id).unwrap(), self.chunks_loaded);
+        if worker.flaw == Some(Flaw::SeesNoKernel) {
+            for (held, order) in worker.report.holdings.iter_mut().zip(&worker.orders.holdings) {
+                held.failure = (!order.chunks.is_empty()).then(|| unavailable("no such kernel").into());
+            }
+            return self.report(id, None);
+        }
         for (held, order) in worker.report.holdings.iter_mut().zip(&worker.orders.holdings) {
             let missing: Vec<_> = order.chunks.iter().filter(|chunk| !held.chunks.contains(chunk)).take(most).collect();
             self.chunks_loaded += missing.len();
@@ -273,6 +298,34 @@ impl World {
         self.report(id, Some(report));
     }
 
+    /// Does the worker's task as well as its flaw and those of its peers allow.
+    pub fn work(&mut self, id: u64) {
+        let Worker { orders, flaw, .. } = &self.workers[&id];
+        let Some(task) = &orders.task else { return };
+        let is_cut_off = |address: &&String| {
+            let peer = worker_at(address);
+            let theirs = self.workers[&peer].flaw;
+            peer != id
+                && ([Some(Flaw::Walled), Some(Flaw::CutFrom(peer))].contains(flaw)
+                    || [Some(Flaw::Firewalled), Some(Flaw::CutFrom(id))].contains(&theirs))
+        };
+        if matches!(flaw, Some(Flaw::SeesNoKernel | Flaw::SeesNoOutput)) {
+            self.end_task(id, Some(unavailable("no such store")));
+        } else if let Some(peer) = orders.holdings.iter().flat_map(|holding| &holding.owners).find(is_cut_off) {
+            let cut_off = Some(CutOff { peer: peer.clone(), cause: "timed out".into() });
+            self.report(id, Some(TaskReport { attempt: task.attempt, cut_off, ..TaskReport::default() }));
+        } else {
+            self.end_task(id, None);
+        }
+    }
+
+    /// Lets time pass, in which every worker is heard.
+    pub fn wait(&mut self, time: Duration) {
+        self.now += time;
+        self.workers.keys().copied().collect::<Vec<_>>().into_iter().for_each(|id| self.report(id, None));
+        self.handle(Event::Tick);
+    }
+
     pub fn load_all(&mut self) {
         self.workers.keys().copied().collect::<Vec<_>>().into_iter().for_each(|id| self.load(id, usize::MAX));
     }
@@ -284,9 +337,14 @@ impl World {
                 return;
             }
             self.load_all();
-            self.workers.keys().copied().collect::<Vec<_>>().into_iter().for_each(|id| self.end_task(id, None));
+            self.workers.keys().copied().collect::<Vec<_>>().into_iter().for_each(|id| self.work(id));
+            if self.workers.values().all(|worker| worker.orders.task.is_none()) {
+                self.wait(Duration::from_secs(1));
+            }
         }
-        panic!("jobs are stuck: {:?}", self.state.status());
+        let jobs = self.jobs.values().map(|client| &client.state).filter(|state| !state.has_ended());
+        let flaws = self.workers.iter().map(|(id, worker)| (id, worker.report.memory / SLICE, worker.flaw));
+        panic!("jobs are stuck: {:?} on {:?}", Vec::from_iter(jobs), Vec::from_iter(flaws));
     }
 
     /// The number of chunks of a kernel on each worker.

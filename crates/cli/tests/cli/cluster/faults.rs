@@ -12,6 +12,18 @@ fn a_worker_is_killed_while_the_kernel_loads() {
 }
 
 #[test]
+fn a_pool_that_is_killed_together_while_it_loads_is_one_loss() {
+    let mut cluster = Cluster::start("--max-tries 1", &[PART; 6]);
+    cluster.workers.iter().for_each(|worker| worker.signal("STOP"));
+    let client = cluster.submit(&format!("{JOB} --out greens"));
+    cluster.until("loading", |status| status["jobs"][0]["phase"] == "loading");
+    cluster.workers.clear();
+    cluster.until("the losses", |status| status["workers_lost"] == 6);
+    (0..2).for_each(|_| cluster.add_worker(PART));
+    cluster.assert_right(client);
+}
+
+#[test]
 fn a_worker_is_killed_among_its_products() {
     let mut cluster = Cluster::start("", &[PART; 3]);
     let client = cluster.job_under_way();

@@ -148,7 +148,7 @@ async fn bad_graphs_and_jobs_get_typed_errors() {
         (vec![foreign; 17], load),
     ];
     for (kernels, work) in jobs {
-        assert_eq!(kind(scheduler.submit(Job { name: String::new(), kernels, work }).await), Some(Input));
+        assert_eq!(kind(scheduler.submit(Job { kernels, work, ..Job::default() }).await), Some(Input));
     }
     cluster.assert_right(cluster.submit(&format!("{JOB} --out greens")));
     assert_eq!((shares(&cluster.status()), &cluster.status()["workers_lost"]), (vec![40], &0.into()));

@@ -44,7 +44,10 @@ fn workers_prepare_the_kernel_that_one_process_does() {
     cluster.workspace.ok(&format!("{prepare} --out here"));
     cluster.workspace.ok(&format!("{prepare} --out there --scheduler {}", cluster.address));
     assert!(cluster.workspace.files("here") == cluster.workspace.files("there"));
-    assert!(cluster.status()["batches_committed"].as_u64() > Some(2));
+    // Both workers had a batch, and some batch had several blocks.
+    let status = cluster.status();
+    let batches = status["batches_committed"].as_u64();
+    assert!(batches >= Some(2) && status["jobs"][0]["done"].as_u64() > batches, "{status}");
 }
 
 #[test]

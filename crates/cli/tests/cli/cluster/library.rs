@@ -86,6 +86,33 @@ fn a_cluster_answers_as_this_process_does() {
 }
 
 #[test]
+fn each_worker_leads_some_columns_of_a_solve_unless_they_are_coupled() {
+    let cluster = Cluster::start("", &[4 * WHOLE; 2]);
+    let solves = || cluster.status()["jobs"].as_array().unwrap().iter().filter(|job| job["name"] == "solve").count();
+    let settings = SolverSettings::new(Solver::Cgls).iterations(3);
+    let mut data = [noise(17, 196, 128)];
+    let engines = cluster.engines();
+    for (settings, solves_so_far) in [(settings, 2), (settings.coupled(), 3)] {
+        let [remote, local] = engines.each_ref().map(|(engine, kernel)| {
+            let mut seen = Vec::new();
+            let solution = engine.solve_watching(&kernel.convolution(), &data, settings, |step| seen.push(step));
+            (solution.unwrap(), seen)
+        });
+        assert_eq!(solves(), solves_so_far);
+        assert_same(&remote.0.fields, &local.0.fields);
+        assert_eq!((remote.0.reports.len(), remote.1.len()), (17, 3));
+        for (found, wanted) in remote.1.iter().zip(&local.1) {
+            assert_eq!((found.number, found.active_columns), (wanted.number, wanted.active_columns));
+            assert!((found.residual / wanted.residual - 1.0).abs() < 1e-4);
+        }
+    }
+    let (engine, kernel) = &engines[0];
+    data[0].floats_mut().unwrap()[15 * 196 * 128] = f32::NAN;
+    let refusal = engine.solve(&kernel.convolution(), &data, settings).unwrap_err().to_string();
+    assert!(refusal.contains("column 15, trace 0"), "{refusal}");
+}
+
+#[test]
 fn a_kernel_stays_on_the_workers_until_its_last_handle_is_gone() {
     let cluster = Cluster::start("", &[WHOLE]);
     let engine = Engine::connect(cluster.for_library()).unwrap();

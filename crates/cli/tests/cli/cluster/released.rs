@@ -19,7 +19,8 @@ impl Cluster {
     /// Sends one call by the bare protocol, and returns the answer with the floats of all its fields.
     async fn send(&self, kernel: v1::Kernel, action: Action, field: Field) -> (v1::Answer, Vec<f32>) {
         let access = access(&self.token());
-        let job = v1::Job { name: String::new(), kernels: vec![kernel], work: Some(v1::job::Work::CallBytes(1 << 25)) };
+        let job =
+            v1::Job { kernels: vec![kernel], work: Some(v1::job::Work::CallBytes(1 << 25)), ..v1::Job::default() };
         let mut states = access.scheduler(&self.address).unwrap().submit(job).await.unwrap().into_inner();
         let lease = loop {
             if let state @ v1::JobState { attempt: 1.., .. } = states.message().await.unwrap().unwrap() {

@@ -14,7 +14,7 @@ const RUNNING: [&str; 4] = ["out", "overwrite", "memory", "batch"];
 const FOCUSING: [&str; 3] = [
     "--velocity 2050 --wavelet wavelet.csv --wavelet-zero 0.072 --fmax 33 --scale 0.8 --solver lsqr --iterations 5 \
      --tolerance 0.2 --damping 0.1 --window-offset 0.03 --window-taper 2 --edge-taper 90",
-    "--wavelet ricker:15 --velocity-model model.bin --model-shape 9,10,7 --model-spacing 60,55,50 \
+    "--aperture 180 --wavelet ricker:15 --velocity-model model.bin --model-shape 9,10,7 --model-spacing 60,55,50 \
      --model-origin -240,-250,0 --model-axes z,x,y",
     "--direct direct.npy --traveltimes times.zarr --array times --tune",
 ];
@@ -82,7 +82,11 @@ fn every_setting_of_marchenko_and_image_reaches_the_workers() {
         let usual = "--grid 0,0,260 --velocity 2000 --wavelet ricker:15 --iterations 2";
         SCHEMES.map(|scheme| format!("{command} kernel {usual} {scheme}"))
     };
-    let own = ["--points points.csv --save f_plus,g_minus --true-amplitude", FOUR_POINTS, FOUR_POINTS];
+    let own = [
+        "--points points.csv --save f_plus,g_minus --true-amplitude --save-spacing 50 --save-until 0.4 --save-error 0.00001",
+        FOUR_POINTS,
+        FOUR_POINTS,
+    ];
     let lines = own.iter().zip(FOCUSING).map(|(own, shared)| format!("marchenko kernel {own} {shared}"));
     let planes = format!("kernel {FOUR_POINTS} --velocity 2000 --wavelet ricker:15 --plane-waves 0,0.00005:-0.00002");
     let lines = lines.chain(schemes("marchenko")).chain([format!("marchenko {planes} --plane-wave-origin 15,10")]);
@@ -109,7 +113,8 @@ fn every_setting_of_mdd_reaches_the_workers() {
         format!("{OWN} --per-frequency --precision f16 --compress 0.01"),
         format!("{} --reciprocal --axes time,station,point", OWN.replace(".npy", "-turned.npy")),
         "mdd four --stabilise --single-scattering".into(),
-        "mdd four --tune".into(),
+        "mdd four --tune --save-until 0.4 --save-error 0.00001".into(),
+        "mdd four --compress 0.001 --through ricker:15 --slowest 2000 --max-offset 200".into(),
         "mdd four --double-focusing --adaptive".into(),
     ];
     // These say how SEG-Y is read. The client resolves them into places in the files, which are what workers get.
