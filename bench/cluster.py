@@ -1,4 +1,7 @@
-"""Workers on loopback beside one process, pylops-mpi and Dask, in one run. Needs 16 GB of memory and 5 GB of disk."""
+"""Workers on loopback beside one process, pylops-mpi and Dask, in one run. Needs 16 GB of memory and 5 GB of disk.
+
+`cluster widest` runs only the library solve of 20 columns.
+"""
 
 import json
 import os
@@ -105,8 +108,11 @@ def main() -> None:
             (folder / "model.toml").write_text(model.replace("keep_every = 8", f"keep_every = {step}"))
             redatum("synth", folder / "model.toml", "--out", folder / kernel)
         heading()
-        marchenko(folder)
         cases = [("small", 1, 0), ("small", 20, 0), ("kernel", 1, ITERATIONS), ("kernel", 20, ITERATIONS)]
+        if sys.argv[1:] == ["widest"]:
+            cases = cases[-1:]
+        else:
+            marchenko(folder)
         rows = []
         for kernel, columns, iterations in cases:
             answers = mdc(folder / kernel, columns, iterations)

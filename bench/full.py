@@ -1,29 +1,74 @@
-"""The paper's full survey, compressed. Needs 21 GB of memory and 20 GB of disk. The kernel stays in target/full."""
+"""The paper's whole job, in target/full: `full [build] [marchenko] [mdd]`. Needs 16 GB of memory and 30 GB of disk."""
 
-from measure import ROOT, heading, redatum, report
-from one_machine import solve
-from smaller import SMALL
+import shutil
+import sys
+from pathlib import Path
+
+from measure import ROOT, heading, python, redatum, report
+from smaller import SMALLEST
+
+FOLDER = ROOT / "target/full"
+MODEL, KERNEL, GREENS, LOCAL = (FOLDER / name for name in ("model.toml", "kernel", "greens", "local"))
+DISK = 30e9
+PLACES = {"in the middle": (0, 0), "100 m from the focal grid's edge": (600, 0)}
+
+
+def gigabytes(*stores: Path) -> float:
+    return sum(file.stat().st_size for store in stores for file in store.rglob("*") if file.is_file()) / 1e9
+
+
+def report_time(work: str, measured: str, seconds: float, most: float) -> None:
+    """The targets are for a BLAS of 150 GFLOP/s."""
+    machine = python("peer.py")
+    measured += f"; BLAS {machine['gflops']:.0f} GFLOP/s; memory reads at {machine['gb_per_second']:.0f} GB/s"
+    report(f"Minutes {work}", measured, seconds / 60, most=most)
+
+
+def report_errors(store: Path, *fields: str) -> None:
+    for words, place in PLACES.items():
+        for field, error in zip(fields, python("exact.py", MODEL, store, *place)["errors"], strict=True):
+            report(f"Error of {field} against the exact one", words, error)
+
+
+def build() -> None:
+    made = redatum("synth", MODEL, *SMALLEST, "--out", KERNEL, "--overwrite")
+    report_time("to build the kernel", f"peak {made['peak_bytes'] / 1e9:.1f} GB", made["wall_seconds"], 10)
+    losses = f"error {made['error']:.4f}; too slow {made['too_slow']:.4f}"
+    report("Its GB on disk", losses, gigabytes(KERNEL), most=5)
+
+
+def marchenko() -> None:
+    physics = ("--grid=-700:700:20,-400:400:20,650", "--velocity", 2400, "--wavelet", "ricker:20", "--tune")
+    saving = ("--save", "g_minus,g_plus", "--save-spacing", 30, "--save-error", 0.005)
+    run = redatum("marchenko", KERNEL, *physics, *saving, "--out", GREENS, "--overwrite")
+    measured = (
+        f"{run['kernel_passes']} passes; peak {run['peak_bytes'] / 1e9:.1f} GB; {gigabytes(GREENS):.1f} GB stored"
+    )
+    report_time(f"for {run['points']} focal points", measured, run["wall_seconds"], 25)
+    report_errors(GREENS, "g-", "g+")
+
+
+def mdd() -> None:
+    kernels = FOLDER / "greens.kernels"
+    shutil.rmtree(kernels, ignore_errors=True)
+    run = redatum("mdd", GREENS, "--tune", *SMALLEST, "--save-error", 0.01, "--out", LOCAL, "--overwrite")
+    measured = f"{run['solve_seconds'] / 60:.1f} of them solving; {run['kernel_passes']} passes"
+    measured += f"; peak {run['peak_bytes'] / 1e9:.1f} GB; G+ takes {gigabytes(kernels):.2f} GB"
+    report_time(f"for {run['virtual_sources']} virtual sources", measured, run["wall_seconds"], 45)
+    report_errors(LOCAL, "r")
+    report("GB on disk", "the kernel, the fields, G+ and r", gigabytes(KERNEL, GREENS, kernels, LOCAL), most=50)
+    redatum("plot", LOCAL, "--field", "zero_offset", "--tmax", 0.8, "--out", FOLDER / "zero_offset.png")
 
 
 def main() -> None:
-    folder = ROOT / "target/full"
-    folder.mkdir(exist_ok=True)
-    (folder / "model.toml").write_text((ROOT / "bench/sub8.toml").read_text().replace("every = 8", "every = 1"))
+    steps = {step.__name__: step for step in (build, marchenko, mdd)}
+    FOLDER.mkdir(exist_ok=True)
+    if shutil.disk_usage(FOLDER).free + 1e9 * gigabytes(FOLDER) < DISK:
+        sys.exit(f"{FOLDER} needs {DISK / 1e9:.0f} GB of disk")
+    MODEL.write_text((ROOT / "bench/sub8.toml").read_text().replace("every = 8", "every = 1"))
     heading()
-    if not (folder / "kernel").exists():
-        made = redatum("synth", folder / "model.toml", "--out", folder / "kernel", *SMALL)
-        report("Minutes to build", f"{made['bytes'] / 1e9:.1f} GB", made["seconds"] / 60, most=30)
-    timed = redatum("bench", folder / "kernel", "--columns", "1,20", "--repeats", 3)
-    narrow, wide = (timed["products"][index] for index in (0, 2))
-    for product in timed["products"][:2]:
-        speed = f"{product['gb_per_second']:.1f} GB/s; memory reads at {timed['read_gb_per_second']:.1f}"
-        report(f"Product, 1 column, {product['direction']}", speed, product["of_reading"], least=0.7)
-    for points, product, limit in ((1, narrow, 20), (20, wide, 150)):
-        run = solve(folder, points, "--iterations", 6, "--save", "g_minus,g_plus")
-        measured = f"{run['kernel_passes']} passes in batches of {run['batch']}; {run['peak_bytes'] / 2**30:.1f} GiB"
-        measured += f"; loading {run['load_seconds']:.0f} s; a product {product['seconds']:.2f} s"
-        measured += f" at {product['gflops']:.0f} GFLOP/s"
-        report(f"Seconds for {points} point(s)", measured, run["solve_seconds"], most=limit)
+    for step in sys.argv[1:] or steps:
+        steps[step]()
 
 
 if __name__ == "__main__":

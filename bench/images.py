@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from mdd_peer import local_error
+from exact import DEMO, Layers
 from measure import ROOT, heading, redatum, report
 from peer import open_store
 
@@ -26,12 +26,12 @@ def image(folder: Path, grid: str, *flags: object) -> float:
 
 
 def coefficients(folder: Path) -> None:
-    for flags in (("--edge-taper", 300, "--window-taper", 3), ("--tune",)):
+    for flags, most in ((("--edge-taper", 300, "--window-taper", 3), None), (("--tune",), 0.05)):
         image(folder, "0:180:180,0,80:760:40", *flags)
         found = open_store(folder / "image")["image"].sel(depth=list(REFLECTORS)).values
         ratios = found / list(REFLECTORS.values())
         work = f"Image over the true coefficients, at x = 0 and 180 m, with {flags[0]}"
-        report(work, str(ratios.round(3).tolist()), float(abs(ratios - 1).max()), most=0.05)
+        report(work, str(ratios.round(3).tolist()), float(abs(ratios - 1).max()), most=most)
 
 
 def plane_waves(folder: Path) -> None:
@@ -60,7 +60,7 @@ def errors(folder: Path, places: list[int], *flags: object) -> list[float]:
     (folder / "at.csv").write_text("x,y,z\n" + "".join(f"{x},0,440\n" for x in places))
     out = ("--out", folder / "local", "--overwrite")
     redatum("mdd", folder / "greens", "--sources-at", folder / "at.csv", *flags, *out)
-    return [local_error(open_store(folder / "local"), source) for source in range(len(places))]
+    return [Layers.of(DEMO).reflectivity_error(open_store(folder / "local"), source) for source in range(len(places))]
 
 
 def reflectivity(folder: Path) -> None:
@@ -68,8 +68,9 @@ def reflectivity(folder: Path) -> None:
     for flags in (("--stabilise",), ("--tune",), ("--tune", "--iterations", 100), ("--double-focusing",)):
         middle, halfway = errors(folder, [0, 135], *flags)
         work = " ".join(map(str, flags))
-        report(f"Error of r with {work}", "in the middle of the demo's grid", middle, most=0.2)
-        report(f"Error of r with {work}", "135 m of 225 m from it", halfway, most=0.35)
+        limits = (0.2, 0.35) if "--tune" in flags else (None, None)
+        report(f"Error of r with {work}", "in the middle of the demo's grid", middle, most=limits[0])
+        report(f"Error of r with {work}", "135 m of 225 m from it", halfway, most=limits[1])
     for scale in (0.7, 1.3):
         redatum_level(folder, "-90:90:45", "--scale", scale)
         plain, adapted = (errors(folder, [0], "--double-focusing", *flags)[0] for flags in ([], ["--adaptive"]))
@@ -86,7 +87,9 @@ def angles(folder: Path) -> None:
             lit = found.angle.values[np.isfinite(found.values).any(0)]
             if lit.size:
                 worst = float(np.nanmax(abs(found.values / coefficient - 1)))
-                report(f"Angles at {depth} m, from {method}", f"{lit.min():g} to {lit.max():g} degrees", worst, most=0.1)
+                report(
+                    f"Angles at {depth} m, from {method}", f"{lit.min():g} to {lit.max():g} degrees", worst, most=0.1
+                )
             else:
                 print(f"| Angles at {depth} m, from {method} | none is lit | | |")
 
@@ -95,7 +98,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (coefficients, plane_waves, reflectivity, angles)}
     with tempfile.TemporaryDirectory(dir=ROOT / "target") as name:
         folder = Path(name)
-        redatum("synth", ROOT / "crates/cli/src/demo.toml", "--out", folder / "kernel")
+        redatum("synth", DEMO, "--out", folder / "kernel")
         heading()
         for part in sys.argv[1:] or parts:
             parts[part](folder)

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pylops
 import scipy.fft
-import xarray
+from exact import DEMO, Layers
 from peer import ITERATIONS, THREADS, best_seconds, open_store
 from pylops.optimization.basic import cgls
 
-AREA, FIRST, VELOCITY, PEAK = 900.0, 220, 2400.0, 20.0
+AREA, FIRST = 900.0, 220
 
 
 def solve(folder: Path) -> dict[str, float]:
@@ -39,25 +39,8 @@ def solve(folder: Path) -> dict[str, float]:
     return {"MDD": whole, "MDC with cgls": parts, "difference": difference}
 
 
-def local_error(local: xarray.Dataset, source: int) -> float:
-    """At true amplitude, through the wavelet, within 120 m of a virtual source."""
-    offset = np.hypot(*(local[f"point_{axis}"].values - local[f"virtual_source_{axis}"].values[source] for axis in "xy"))
-    found, dt = local["reflectivity"][source].values[offset <= 120], local.attrs["dt"]
-    nt, frequency = found.shape[1], np.fft.rfftfreq(2 * found.shape[1], dt)
-    # Two interfaces, 200 and 320 m below the datum, and the multiples between them.
-    contrast, wavenumber = 600 / 2600, 2 * np.pi * frequency / VELOCITY
-    events = [(400, contrast), *((640 + 240 * n, -(1 - contrast**2) * contrast ** (2 * n + 1)) for n in range(5))]
-    exact = np.zeros((len(found), len(frequency)), complex)
-    for path, amplitude in events:
-        r = np.hypot(path, offset[offset <= 120])[:, None]
-        exact += amplitude * path / (2 * np.pi * r**2) * (1 / r + 1j * wavenumber) * np.exp(-1j * wavenumber * r)
-    wavelet = frequency**2 * np.exp(-((frequency / PEAK) ** 2)) * (frequency <= local.attrs["settings"]["fmax"])
-    ours, truth = (np.fft.irfft(part * wavelet)[:, :nt] for part in (np.fft.rfft(found, 2 * nt) * dt, exact))
-    return float(np.linalg.norm(ours - truth) / np.linalg.norm(truth))
-
-
 def judge(folder: Path) -> dict[str, float]:
-    return {"error": local_error(open_store(folder / "local"), 0)}
+    return {"error": Layers.of(DEMO).reflectivity_error(open_store(folder / "local"), 0)}
 
 
 if __name__ == "__main__":

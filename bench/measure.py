@@ -42,7 +42,8 @@ def python(script: str, *words: object) -> Answer:
 
 def report(work: str, measured: str, value: float, least: float | None = None, most: float | None = None) -> None:
     met = (least is None or value >= least) and (most is None or value <= most)
-    target = f"at least {least:g}" if least is not None else f"at most {most:g}"
+    limits = (("at least", least), ("at most", most))
+    target = ", ".join(f"{words} {limit:g}" for words, limit in limits if limit is not None)
     print(f"| {work} | {measured} | {value:.3g} | {target}{'' if met else ': MISSED'} |", flush=True)
 
 

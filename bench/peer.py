@@ -31,6 +31,15 @@ def best_seconds(work: Callable[[], object], repeats: int) -> float:
     return min(once() for _ in range(repeats))
 
 
+def machine() -> dict[str, float]:
+    """What OpenBLAS reaches in arithmetic, and in reading memory."""
+    square, tall = np.ones((2000, 2000), np.complex64), np.ones((1 << 16, 1 << 12), np.float32)
+    return {
+        "gflops": 8 * len(square) ** 3 / best_seconds(lambda: square @ square, 5) / 1e9,
+        "gb_per_second": tall.nbytes / best_seconds(lambda: tall @ tall[0], 5) / 1e9,
+    }
+
+
 def products(kernel: np.ndarray, columns: int) -> dict[str, float]:
     """Seconds of OpenBLAS for each direction, with the columns on whichever side of the kernel is faster."""
     tall = np.ones((len(kernel), kernel.shape[2], columns), np.complex64)
@@ -92,7 +101,7 @@ def marchenko(kernel: np.ndarray, length: int, greens: xarray.Dataset, repeats: 
     return {"seconds": seconds, "residual": float(found["residual"]), "difference": float(difference)}
 
 
-def main(kernel_path: Path, greens_path: Path | None) -> dict[str, float]:
+def main(kernel_path: Path, greens_path: Path | None = None) -> dict[str, float]:
     store = open_store(kernel_path)
     kernel = store["kernel"].values
     if greens_path is None:
@@ -104,4 +113,5 @@ def main(kernel_path: Path, greens_path: Path | None) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(main(Path(sys.argv[1]), Path(sys.argv[2]) if len(sys.argv) > 2 else None)))
+    paths = [Path(word) for word in sys.argv[1:]]
+    print(json.dumps(main(*paths) if paths else machine()))

@@ -9,6 +9,7 @@ from measure import ROOT, Answer, heading, python, redatum, report
 from one_machine import CGLS, solve
 
 SMALL = ("--precision", "f16", "--compress", 0.01)
+SMALLEST = (*SMALL, "--through", "ricker:20", "--slowest", 2400)
 
 
 def forward(kernel: Path) -> Answer:
