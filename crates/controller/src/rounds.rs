@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use futures::future::LocalBoxFuture;
 use k8s_openapi::api::core::v1::Pod;
 use kube::ResourceExt;
 use redatum_error::{Error, Result};
@@ -40,7 +41,12 @@ pub struct Settings {
 ///
 /// # Errors
 /// If the first round cannot read the namespace, or later ones cannot for five minutes.
-pub async fn run(settings: Settings) -> Result<()> {
+pub fn run(settings: Settings) -> LocalBoxFuture<'static, Result<()>> {
+    // Behind a box, Kubernetes' many types are compiled once and here, where they are not optimised.
+    Box::pin(keep_running(settings))
+}
+
+async fn keep_running(settings: Settings) -> Result<()> {
     let namespace = Namespace::open(settings.kubeconfig.as_deref()).await?;
     round(&namespace, &settings).await?;
     if let Some(address) = &settings.probe {
