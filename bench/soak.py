@@ -1,4 +1,4 @@
-"""Kills workers and the scheduler of one job at random, and compares its answer with a fault-free one: `soak [KILLS]`."""
+"""Kills workers and the scheduler of a job at random, and compares its answer with a fault-free one: `soak [KILLS]`."""
 
 import os
 import random
@@ -55,7 +55,12 @@ def main() -> None:
             differences.append(python("samples.py", "compare", folder / "greens", folder / "wanted")["difference"])
             shutil.rmtree(folder / "greens")
         heading()
-        report("Difference from the fault-free g-", f"{kills} kills in {len(differences)} job(s)", max(differences), most=1e-4)
+        report(
+            "Difference from the fault-free g-",
+            f"{kills} kills in {len(differences)} job(s)",
+            max(differences),
+            most=1e-4,
+        )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Workers that live but cannot see a disk or each other. Each host is a network namespace on a bridge of the test's own."""
+"""Workers that live but cannot see a disk or each other. Each host is a network namespace on our own bridge."""
 
 import json
 import os

@@ -33,7 +33,9 @@ def kubelet(tmp_path_factory):
     with ExitStack() as stack:
         kubelet = Kubelet(ControlPlane(tmp_path_factory.mktemp("kubernetes"), stack), stack)
         kubelet.add_node("system", {}, [])
-        kubelet.add_node("spot", {"kubernetes.azure.com/priority": "spot"}, [{"key": SPOT, "value": "spot", "effect": "NoSchedule"}])
+        kubelet.add_node(
+            "spot", {"kubernetes.azure.com/priority": "spot"}, [{"key": SPOT, "value": "spot", "effect": "NoSchedule"}]
+        )
         yield kubelet
 
 

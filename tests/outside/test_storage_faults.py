@@ -31,7 +31,11 @@ class Proxy(BaseHTTPRequestHandler):
             inner.request(self.command, self.path, self.body, dict(self.headers))
             reply = inner.getresponse()
             hop_by_hop = ("transfer-encoding", "connection", "keep-alive")
-            return reply.status, [pair for pair in reply.getheaders() if pair[0].lower() not in hop_by_hop], reply.read()
+            return (
+                reply.status,
+                [pair for pair in reply.getheaders() if pair[0].lower() not in hop_by_hop],
+                reply.read(),
+            )
 
     def answer(self, status, headers, body):
         self.send_response_only(status)

@@ -10,6 +10,7 @@ from redatum._kernel import Kernel
 from redatum._values import Source, Text
 
 __all__ = [
+    "angles",
     "bench",
     "cancel",
     "compress",
@@ -22,6 +23,7 @@ __all__ = [
     "mdd",
     "plot",
     "prepare",
+    "primaries",
     "separate",
     "srme",
     "status",
@@ -38,6 +40,9 @@ def synth(
     memory: Text | None = None,
     precision: Literal["f32", "f16"] = "f32",
     compress: float | None = None,
+    through: Source | None = None,
+    slowest: float | None = None,
+    max_offset: float | None = None,
     scheduler: str | Cluster | None = None,
     token_file: StrPath | None = None,
     tls_ca: StrPath | None = None,
@@ -64,6 +69,14 @@ def synth(
         Of the kernel's stored numbers. Sums are always in f32
     compress : float | None
         Keep the kernel's tiles at low rank, within this relative error of each frequency slice, such as 0.01
+    through : Source | None
+        Let the tolerance bound the error of the whole kernel through this wavelet, and not that of each slice
+        (ricker:HZ|FILE)
+    slowest : float | None
+        With a tolerance: drop what travels along the stations slower than this, such as most noise. Give the velocity
+        at the stations
+    max_offset : float | None
+        Keep no trace with a longer offset
     scheduler : str | Cluster | None
         Run on this cluster, or at this "HOST:PORT". Workers must see every path as we do
     token_file : StrPath | None
@@ -128,6 +141,9 @@ def prepare(
     moveout_velocity: Source | None = None,
     precision: Literal["f32", "f16"] = "f32",
     compress: float | None = None,
+    through: Source | None = None,
+    slowest: float | None = None,
+    max_offset: float | None = None,
     scheduler: str | Cluster | None = None,
     token_file: StrPath | None = None,
     tls_ca: StrPath | None = None,
@@ -228,6 +244,14 @@ def prepare(
         Of the kernel's stored numbers. Sums are always in f32
     compress : float | None
         Keep the kernel's tiles at low rank, within this relative error of each frequency slice, such as 0.01
+    through : Source | None
+        Let the tolerance bound the error of the whole kernel through this wavelet, and not that of each slice
+        (ricker:HZ|FILE)
+    slowest : float | None
+        With a tolerance: drop what travels along the stations slower than this, such as most noise. Give the velocity
+        at the stations
+    max_offset : float | None
+        Keep no trace with a longer offset
     scheduler : str | Cluster | None
         Run on this cluster, or at this "HOST:PORT". Workers must see every path as we do
     token_file : StrPath | None
@@ -257,6 +281,9 @@ def compress(
     out: StrPath | None = None,
     overwrite: bool = False,
     memory: Text | None = None,
+    through: Source | None = None,
+    slowest: float | None = None,
+    max_offset: float | None = None,
     scheduler: str | Cluster | None = None,
     token_file: StrPath | None = None,
     tls_ca: StrPath | None = None,
@@ -281,6 +308,14 @@ def compress(
         Replace the store, once the new one is complete
     memory : Text | None
         The most memory to use, such as 4GiB [default: what is free]
+    through : Source | None
+        Let the tolerance bound the error of the whole kernel through this wavelet, and not that of each slice
+        (ricker:HZ|FILE)
+    slowest : float | None
+        With a tolerance: drop what travels along the stations slower than this, such as most noise. Give the velocity
+        at the stations
+    max_offset : float | None
+        Keep no trace with a longer offset
     scheduler : str | Cluster | None
         Run on this cluster, or at this "HOST:PORT". Workers must see every path as we do
     token_file : StrPath | None
@@ -456,6 +491,90 @@ def srme(
         In memory, or with `out` in that store.
     """
 
+def primaries(
+    kernel: Source,
+    *,
+    out: StrPath | None = None,
+    overwrite: bool = False,
+    memory: Text | None = None,
+    batch: int | None = None,
+    wavelet: Source,
+    wavelet_zero: float | None = None,
+    sources_at: Source | None = None,
+    fmax: float | None = None,
+    compensate: bool = False,
+    scale: Text = 1,
+    save: Sequence[Literal["primaries", "multiples", "data"]] | str = ("primaries",),
+    window_offset: float | None = None,
+    edge_taper: float | None = None,
+    iterations: int | None = None,
+    tolerance: float | None = None,
+    scheduler: str | Cluster | None = None,
+    token_file: StrPath | None = None,
+    tls_ca: StrPath | None = None,
+    tls_name: str | None = None,
+    plaintext: bool = False,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Remove the internal multiples from shot gathers, with no model.
+
+    Parameters
+    ----------
+    kernel : Source
+        A reflection response with no wavelet and no sea surface, and a source at every receiver
+    out : StrPath | None
+        The store to write. Running the same command again resumes it
+    overwrite : bool
+        Replace the store, once the new one is complete
+    memory : Text | None
+        The most memory to use, such as 4GiB [default: what is free]
+    batch : int | None
+        Points or sources in one pass over the kernel [default: from the memory at hand]
+    wavelet : Source
+        The wavelet that the result is to have: a table, an array, SEG-Y or SU (ricker:HZ|FILE)
+    wavelet_zero : float | None
+        The time in the wavelet's file that is t = 0 [default: by its own time axis, or else its largest sample]
+    sources_at : Source | None
+        The gathers to solve: a table of some of the sources [default: all]
+    fmax : float | None
+        Load and use the kernel only up to this frequency [default: all of it]
+    compensate : bool
+        Undo the transmission losses too, so that each primary has the size of its reflection coefficient
+    scale : Text
+        A factor on the kernel. `auto` finds the one at which the multiples cancel (X|auto)
+    save : Sequence[Literal["primaries", "multiples", "data"]] | str
+        The gathers to store. The first two sum to the data
+    window_offset : float | None
+        Seconds by which a window stays clear of each event. Thinner layers keep their multiples [default: the wavelet's
+        reach]
+    edge_taper : float | None
+        Fade the bounces over M metres at the survey's edge [default: a twentieth of its width]
+    iterations : int | None
+        In each window. Alone: run exactly N. With `tolerance`: at most N [default: at most 8]
+    tolerance : float | None
+        The share of its first residual at which a window stops [default: 0.1]
+    scheduler : str | Cluster | None
+        Run on this cluster, or at this "HOST:PORT". Workers must see every path as we do
+    token_file : StrPath | None
+        The file with the cluster's token [default: as redatum.Cluster has it]
+    tls_ca : StrPath | None
+        Use TLS, trusting the certificates in this PEM file
+    tls_name : str | None
+        The name to expect in every certificate
+    plaintext : bool
+        Allow traffic off loopback without TLS
+    threads : int | None
+        Threads to use [default: every core]
+    progress : bool | None
+        Whether to show progress bars [default: on a terminal or in a notebook]
+
+    Returns
+    -------
+    xr.Dataset
+        In memory, or with `out` read lazily. Its attributes hold the run's report.
+    """
+
 def marchenko(
     kernel: Source,
     *,
@@ -467,6 +586,8 @@ def marchenko(
     grid: Text | None = None,
     save: Sequence[Literal["g_minus", "g_plus", "g0_minus", "direct", "f_minus", "f_plus"]] | str = ("g_minus", "g_plus", "g0_minus", "direct"),
     true_amplitude: bool = False,
+    plane_waves: Text | None = None,
+    plane_wave_origin: Sequence[float] | float | str | None = None,
     velocity: float | None = None,
     down: Source | None = None,
     fmax: float | None = None,
@@ -487,9 +608,14 @@ def marchenko(
     iterations: int | None = None,
     tolerance: float | None = None,
     damping: float = 0.0,
-    window_offset: float = 0.045,
-    window_taper: int = 10,
-    edge_taper: float = 0.0,
+    tune: bool = False,
+    window_offset: float | None = None,
+    window_taper: int | None = None,
+    edge_taper: float | None = None,
+    aperture: float | None = None,
+    save_spacing: float | None = None,
+    save_until: float | None = None,
+    save_error: float | None = None,
     scheduler: str | Cluster | None = None,
     token_file: StrPath | None = None,
     tls_ca: StrPath | None = None,
@@ -520,6 +646,11 @@ def marchenko(
         The wavefields to store
     true_amplitude : bool
         Divide out the overburden's transmission. Your own `direct` is taken as the true first arrival
+    plane_waves : Text | None
+        Plane waves with these slownesses in s/m, along x or as PX:PY. Each field is then the sum of the points' fields,
+        times their areas and advanced by P x (P,P...)
+    plane_wave_origin : Sequence[float] | float | str | None
+        The place that x and y are counted from in P x. 2D omits y [default: 0,0] (X,Y)
     velocity : float | None
         Traveltimes in a constant velocity
     down : Source | None
@@ -564,12 +695,23 @@ def marchenko(
         The relative residual at which a point stops [default: 0.01, or 0.03 with `down`]
     damping : float
         For cgls and lsqr: adds this factor squared, times the unknown's squared norm, to the misfit
-    window_offset : float
-        Seconds by which the window ends before the traveltime
-    window_taper : int
-        The half-width of the window's edge, in samples
-    edge_taper : float
-        Fade the direct wave over M metres at the survey's edge
+    tune : bool
+        Choose the window and the edge taper from the wavelet and the survey, and correct an image for its aperture.
+        Recommended
+    window_offset : float | None
+        Seconds by which the window ends before the traveltime [default: 0.045, or tuned]
+    window_taper : int | None
+        The half-width of the window's edge, in samples [default: 10, or tuned]
+    edge_taper : float | None
+        Fade the direct wave over M metres at the survey's edge [default: 0, or tuned]
+    aperture : float | None
+        Use only the stations within M metres of each point, on the map. The fields are zero at all others
+    save_spacing : float | None
+        Store the fields only at stations about M metres apart [default: at all]
+    save_until : float | None
+        Store only the samples up to this time [default: the whole record]
+    save_error : float | None
+        Round each gather to within this relative error, such as 0.003, and compress it [default: exact]
     scheduler : str | Cluster | None
         Run on this cluster, or at this "HOST:PORT". Workers must see every path as we do
     token_file : StrPath | None
@@ -600,6 +742,7 @@ def mdd(
     batch: int | None = None,
     iterations: int | None = None,
     tolerance: float | None = None,
+    tune: bool = False,
     stabilise: bool = False,
     damping: float | None = None,
     source_taper: float | None = None,
@@ -607,6 +750,8 @@ def mdd(
     adjoint: bool = False,
     per_frequency: bool = False,
     reciprocal: bool = False,
+    double_focusing: bool = False,
+    adaptive: bool = False,
     psf: bool = False,
     sources_at: Source | None = None,
     single_scattering: bool = False,
@@ -631,6 +776,11 @@ def mdd(
     elevation_scalar: int | None = None,
     precision: Literal["f32", "f16"] = "f32",
     compress: float | None = None,
+    through: Source | None = None,
+    slowest: float | None = None,
+    max_offset: float | None = None,
+    save_until: float | None = None,
+    save_error: float | None = None,
     scheduler: str | Cluster | None = None,
     token_file: StrPath | None = None,
     tls_ca: StrPath | None = None,
@@ -657,12 +807,16 @@ def mdd(
         Alone: run exactly N. With `tolerance`: at most N [default: at most 30]
     tolerance : float | None
         The relative residual at which a virtual source stops [default: 0.01, or where it stalls]
+    tune : bool
+        Choose the tapers and the damping from the fields, for each virtual source. Recommended
     stabilise : bool
-        Damp, and taper far stations, so that more iterations do no harm. Recommended
+        Damp, and taper stations far from the middle of the points, so that more iterations do no harm
     damping : float | None
-        The damping, relative to the gain of G+ [default: 0; 0.1 with `stabilise` or `per_frequency`]
+        The damping, relative to the gain of G+ [default: 0; 0.1 with `stabilise` or `per_frequency`; with `tune`, 0.3
+        of the gain at each frequency]
     source_taper : float | None
-        Fade g- to zero at stations M metres from the middle of the points [default: none; 1.4 depths with `stabilise`]
+        Fade g- to zero at stations M metres from the middle of the points [default: none; 1.4 depths with `stabilise`].
+        With `tune`: from each virtual source [default: 3.5 depths]
     causal : bool
         Hold the reflectivity to zero before t = 0 [default: only between two kernels]
     adjoint : bool
@@ -671,6 +825,10 @@ def mdd(
         Solve damped least squares directly at each frequency
     reciprocal : bool
         Solve for all focal points at once, with r(a, b) = r(b, a)
+    double_focusing : bool
+        Convolve g- with f+, and do not solve. marchenko must `save` f_plus too
+    adaptive : bool
+        With `double_focusing`: match the predicted multiples to the data, whose scale may then be wrong
     psf : bool
         Store the point-spread function too
     sources_at : Source | None
@@ -723,6 +881,74 @@ def mdd(
         Of the kernel's stored numbers. Sums are always in f32
     compress : float | None
         Keep the kernel's tiles at low rank, within this relative error of each frequency slice, such as 0.01
+    through : Source | None
+        Let the tolerance bound the error of the whole kernel through this wavelet, and not that of each slice
+        (ricker:HZ|FILE)
+    slowest : float | None
+        With a tolerance: drop what travels along the stations slower than this, such as most noise. Give the velocity
+        at the stations
+    max_offset : float | None
+        Keep no trace with a longer offset
+    save_until : float | None
+        Store only the samples up to this time [default: the whole record]
+    save_error : float | None
+        Round each gather to within this relative error, such as 0.003, and compress it [default: exact]
+    scheduler : str | Cluster | None
+        Run on this cluster, or at this "HOST:PORT". Workers must see every path as we do
+    token_file : StrPath | None
+        The file with the cluster's token [default: as redatum.Cluster has it]
+    tls_ca : StrPath | None
+        Use TLS, trusting the certificates in this PEM file
+    tls_name : str | None
+        The name to expect in every certificate
+    plaintext : bool
+        Allow traffic off loopback without TLS
+    threads : int | None
+        Threads to use [default: every core]
+    progress : bool | None
+        Whether to show progress bars [default: on a terminal or in a notebook]
+
+    Returns
+    -------
+    xr.Dataset
+        In memory, or with `out` read lazily. Its attributes hold the run's report.
+    """
+
+def angles(
+    local: Source,
+    *,
+    out: StrPath | None = None,
+    overwrite: bool = False,
+    memory: Text | None = None,
+    batch: int | None = None,
+    velocity: float,
+    azimuth: float | None = None,
+    scheduler: str | Cluster | None = None,
+    token_file: StrPath | None = None,
+    tls_ca: StrPath | None = None,
+    tls_name: str | None = None,
+    plaintext: bool = False,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Turn the local reflectivity into gathers of reflection coefficients, by angle and depth.
+
+    Parameters
+    ----------
+    local : Source
+        The store that `mdd` wrote
+    out : StrPath | None
+        The store to write. Running the same command again resumes it
+    overwrite : bool
+        Replace the store, once the new one is complete
+    memory : Text | None
+        The most memory to use, such as 4GiB [default: what is free]
+    batch : int | None
+        Points or sources in one pass over the kernel [default: from the memory at hand]
+    velocity : float
+        The velocity below the focal points
+    azimuth : float | None
+        In 3D, the direction of positive angles, clockwise from y [default: 90, along x]
     scheduler : str | Cluster | None
         Run on this cluster, or at this "HOST:PORT". Workers must see every path as we do
     token_file : StrPath | None
@@ -754,6 +980,7 @@ def image(
     grid: Text,
     condition: Literal["correlation", "mdd"] = "correlation",
     single_scattering: bool = False,
+    plane_waves: Text | None = None,
     velocity: float | None = None,
     down: Source | None = None,
     fmax: float | None = None,
@@ -774,9 +1001,11 @@ def image(
     iterations: int | None = None,
     tolerance: float | None = None,
     damping: float = 0.0,
-    window_offset: float = 0.045,
-    window_taper: int = 10,
-    edge_taper: float = 0.0,
+    tune: bool = False,
+    window_offset: float | None = None,
+    window_taper: int | None = None,
+    edge_taper: float | None = None,
+    aperture: float | None = None,
     scheduler: str | Cluster | None = None,
     token_file: StrPath | None = None,
     tls_ca: StrPath | None = None,
@@ -805,6 +1034,9 @@ def image(
         How the fields at a point become one number
     single_scattering : bool
         Image the fields of single scattering, multiples and all
+    plane_waves : Text | None
+        Image with plane waves of these slownesses in s/m, along x or as PX:PY: one solve for each at a depth, in place
+        of one for each point (P,P...)
     velocity : float | None
         Traveltimes in a constant velocity
     down : Source | None
@@ -849,12 +1081,17 @@ def image(
         The relative residual at which a point stops [default: 0.01, or 0.03 with `down`]
     damping : float
         For cgls and lsqr: adds this factor squared, times the unknown's squared norm, to the misfit
-    window_offset : float
-        Seconds by which the window ends before the traveltime
-    window_taper : int
-        The half-width of the window's edge, in samples
-    edge_taper : float
-        Fade the direct wave over M metres at the survey's edge
+    tune : bool
+        Choose the window and the edge taper from the wavelet and the survey, and correct an image for its aperture.
+        Recommended
+    window_offset : float | None
+        Seconds by which the window ends before the traveltime [default: 0.045, or tuned]
+    window_taper : int | None
+        The half-width of the window's edge, in samples [default: 10, or tuned]
+    edge_taper : float | None
+        Fade the direct wave over M metres at the survey's edge [default: 0, or tuned]
+    aperture : float | None
+        Use only the stations within M metres of each point, on the map. The fields are zero at all others
     scheduler : str | Cluster | None
         Run on this cluster, or at this "HOST:PORT". Workers must see every path as we do
     token_file : StrPath | None
