@@ -16,7 +16,7 @@ kernel = redatum.synth(model)
 
 # Each step warns of the wrong scale, which is meant here.
 warnings.simplefilter("ignore", redatum.RedatumWarning)
-fields = ["g_minus", "g_plus", "g0_minus", "direct", "f_plus"]
+fields = "g_minus,g_plus,g0_minus,direct,f_plus"
 greens = redatum.marchenko(
     kernel, grid="-400:400:20,440", velocity=2400, wavelet="ricker:20", scale=0.7, save=fields, tune=True
 )

@@ -20,4 +20,4 @@ for axis, name in zip(axes, ["data", "primaries", "multiples"], strict=True):
     gather = result[name][0]
     gather.plot(ax=axis, x="station_x", y="time", yincrease=False, vmax=clip, cmap="RdBu_r", add_colorbar=False)
     axis.set_title(name.capitalize())
-figure.savefig("primaries.png", dpi=80)
+figure.savefig("multiple_elimination.png", dpi=80)
