@@ -2,9 +2,9 @@
 
 use ndarray::{Array1, Array3, Axis};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::{Columns, Pass, Shape, Slices};
+use redatum_ops::parallel::InParallel;
 use redatum_ops::vector::normalise;
 use redatum_seismic::Survey;
 use redatum_seismic::geometry::{Footprint, median};
@@ -93,7 +93,7 @@ fn largest_singular_value(rows: &mut Array3<Complex32>, sources: &[usize], surve
     // Rows of unit length keep the iteration far from overflow at any scale.
     let length = normalise(bytemuck::cast_slice_mut(rows.as_slice_mut().expect("standard order")));
     let mut slices = Slices::zeros(Shape { frequencies: 1, sources: sources.len(), receivers: weights.len() })?;
-    slices.par_iter_mut().for_each(|mut slice| slice.set_rows(0, rows.index_axis(Axis(0), 0)));
+    slices.iter_mut().par_for_each(|mut slice| slice.set_rows(0, rows.index_axis(Axis(0), 0)));
 
     let mut random = fastrand::Rng::with_seed(1);
     let mut at_sources =

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use ndarray::{Array3, ArrayViewMut3, Axis};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_kernel::Shape;
+use redatum_ops::parallel::InParallel;
 use redatum_seismic::Survey;
 use redatum_seismic::separation::{Sample, Sensors, Separation, Stated, Way, ensure_alike};
 use redatum_storage::absolute;
@@ -186,8 +186,10 @@ impl Rows for Separated {
         for (mut rows, first) in rows.axis_chunks_iter_mut(Axis(0), size).zip(band.step_by(size)) {
             let mut vertical = Array3::zeros(rows.raw_dim());
             self.recorded.vertical.read_rows(sources, first..first + rows.dim().0, vertical.view_mut())?;
-            let slices = rows.outer_iter_mut().into_par_iter().zip(vertical.outer_iter()).enumerate();
-            slices.for_each(|(index, (rows, vertical))| self.separation.apply(self.way, first + index, rows, vertical));
+            let slices = rows.outer_iter_mut().zip(vertical.outer_iter()).enumerate();
+            slices.par_for_each(|(index, (rows, vertical))| {
+                self.separation.apply(self.way, first + index, rows, vertical)
+            });
         }
         self.digest(sources)
     }

@@ -6,9 +6,9 @@ use std::sync::OnceLock;
 
 use ndarray::{Array2, ArrayViewMut2, ArrayViewMut3, Axis};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::{Result, warn};
 use redatum_ops::RealFft;
+use redatum_ops::parallel::InParallel;
 use redatum_seismic::layered::{Model, Reflection};
 use redatum_seismic::{Sampling, Survey};
 use redatum_store::{Attributes, attributes};
@@ -147,7 +147,7 @@ impl Rows for Synthesis {
     fn fill(&self, sources: &[usize], mut rows: ArrayViewMut3<'_, Complex32>) -> Result<u64> {
         let reflection = Reflection::new(&self.model, &self.survey)?;
         let noise = (self.model.survey.noise > 0.0).then(|| self.noise_level(&reflection)).transpose()?;
-        rows.axis_iter_mut(Axis(1)).into_par_iter().zip(sources).try_for_each(|(mut row, &source)| {
+        rows.axis_iter_mut(Axis(1)).zip(sources).par_try_for_each(|(mut row, &source)| {
             reflection
                 .row(source, row.view_mut())
                 .map(|()| noise.into_iter().for_each(|level| self.add_noise(level, source, row.view_mut())))
@@ -168,8 +168,8 @@ impl Rows for Synthesis {
         let reflection = Reflection::new(&self.model, &self.survey)?;
         let (places, weights): (Vec<_>, Vec<_>) =
             receivers.iter().map(|&at| (self.survey.receivers[at], self.survey.weights[at])).unzip();
-        let each = rows.axis_iter_mut(Axis(1)).into_par_iter().zip(sources);
-        each.try_for_each(|(row, &source)| reflection.row_at(source, &places, &weights, row))?;
+        let each = rows.axis_iter_mut(Axis(1)).zip(sources);
+        each.par_try_for_each(|(row, &source)| reflection.row_at(source, &places, &weights, row))?;
         sources.chunks(RUN).map(|run| self.digest(run)).collect()
     }
 

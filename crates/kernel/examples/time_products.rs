@@ -4,7 +4,6 @@ use std::time::Instant;
 
 use ndarray::{Array2, Array3};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::{Columns, Isa, Pass, Shape, Slices};
 
@@ -16,7 +15,7 @@ const ROUNDS: usize = 4;
 fn main() -> Result<()> {
     let mut slices = Slices::zeros(SHAPE)?;
     let rows = Array2::from_elem((SHAPE.sources, SHAPE.receivers), Complex32::ONE);
-    slices.par_iter_mut().for_each(|mut slice| slice.set_rows(0, rows.view()));
+    slices.iter_mut().for_each(|mut slice| slice.set_rows(0, rows.view()));
     let input = Array3::from_elem((SHAPE.frequencies, COLUMNS, SHAPE.receivers), Complex32::ONE);
     let mut output = input.clone();
 

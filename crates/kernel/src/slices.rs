@@ -66,7 +66,7 @@ impl fmt::Debug for Slices {
 }
 
 impl Slices {
-    /// Dense slices of zeros, to be filled through [`Slices::par_iter_mut`].
+    /// Dense slices of zeros, to be filled through [`Slices::iter_mut`].
     ///
     /// # Errors
     /// If a dimension is zero, or the operating system refuses the memory.
@@ -103,9 +103,9 @@ impl Slices {
     ///
     /// # Panics
     /// If they are tiled.
-    pub fn par_iter_mut(&mut self) -> impl IndexedParallelIterator<Item = SliceMut<'_>> {
+    pub fn iter_mut(&mut self) -> impl ExactSizeIterator<Item = SliceMut<'_>> {
         let (shape, Form::Dense(values)) = (self.shape, &mut self.form) else { panic!("tiles have no rows") };
-        values.par_chunks_mut(shape.floats_per_slice()).map(move |values| SliceMut { shape, values })
+        values.chunks_mut(shape.floats_per_slice()).map(move |values| SliceMut { shape, values })
     }
 
     /// Reads every byte once on all threads, and returns the sum: the yardstick for a product with few columns.

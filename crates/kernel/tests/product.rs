@@ -4,7 +4,6 @@ use ndarray::{Array3, Axis};
 use num_complex::{Complex32, Complex64};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use rayon::prelude::*;
 use redatum_kernel::{Columns, Isa, Pass, Shape, Slices};
 
 fn random(shape: (usize, usize, usize), rng: &mut fastrand::Rng) -> Array3<Complex32> {
@@ -14,7 +13,7 @@ fn random(shape: (usize, usize, usize), rng: &mut fastrand::Rng) -> Array3<Compl
 fn slices_of(kernel: &Array3<Complex32>, rows_at_a_time: usize, isa: Isa) -> Slices {
     let (frequencies, sources, receivers) = kernel.dim();
     let mut slices = Slices::zeros(Shape { frequencies, sources, receivers }).unwrap();
-    slices.par_iter_mut().zip(kernel.outer_iter()).for_each(|(mut slice, matrix)| {
+    slices.iter_mut().zip(kernel.outer_iter()).for_each(|(mut slice, matrix)| {
         for (block, rows) in matrix.axis_chunks_iter(Axis(0), rows_at_a_time).enumerate() {
             slice.set_rows_with(isa, block * rows_at_a_time, rows);
         }

@@ -10,9 +10,9 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use clap::{ArgGroup, Args};
 use ndarray::{Array3, Axis as ArrayAxis};
-use rayon::prelude::*;
 use redatum_error::{Result, ensure, ensure_positive, warn};
 use redatum_job::{Answer, Finished, Inputs, Method, Solving};
+use redatum_ops::parallel::InParallel;
 use redatum_seismic::geometry::{Grid, Position, thin};
 use redatum_seismic::marchenko::Wavefield;
 use redatum_seismic::marchenko::planes::{Purpose, Slowness};
@@ -212,7 +212,7 @@ fn stations_to_save(focusing: &Focusing, spacing: f64, inputs: &Inputs<'_>) -> R
 /// Of `traces[unit, station, time]`.
 fn at_stations(traces: &Array3<f32>, stations: &[usize]) -> Array3<f32> {
     let mut kept = Array3::zeros((traces.dim().0, stations.len(), traces.dim().2));
-    kept.outer_iter_mut().into_par_iter().zip(traces.outer_iter()).for_each(|(mut kept, all)| {
+    kept.outer_iter_mut().zip(traces.outer_iter()).par_for_each(|(mut kept, all)| {
         kept.outer_iter_mut().zip(stations).for_each(|(mut trace, &station)| trace.assign(&all.row(station)));
     });
     kept

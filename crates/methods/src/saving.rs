@@ -2,9 +2,9 @@
 
 use clap::Args;
 use ndarray::{Array3, ArrayView2, ArrayViewMut2, Axis};
-use rayon::prelude::*;
 use redatum_error::{Result, ensure, give_warning};
 use redatum_job::{Answer, Finished};
+use redatum_ops::parallel::InParallel;
 use redatum_ops::vector::dot;
 use redatum_seismic::Sampling;
 use redatum_seismic::units::{check_share, rounded};
@@ -86,18 +86,15 @@ impl Saving {
                 let first = if samples > solved.nt { dropped } else { 0 };
                 let kept =
                     field.slice_axis(Axis(2), (first..samples - dropped).into()).as_standard_layout().into_owned();
-                let gathers = field.outer_iter().into_par_iter().zip(kept.outer_iter());
+                let gathers = field.outer_iter().zip(kept.outer_iter());
                 note(
                     &mut cut_off,
-                    gathers.map(|(all, kept)| relative(energy(all) - energy(kept), energy(all))).collect(),
+                    gathers.par_map(|(all, kept)| relative(energy(all) - energy(kept), energy(all))).collect(),
                 );
                 *field = kept;
             }
             if let Some(error) = self.save_error {
-                note(
-                    &mut rounding,
-                    field.outer_iter_mut().into_par_iter().map(|gather| round(gather, error)).collect(),
-                );
+                note(&mut rounding, field.outer_iter_mut().par_map(|gather| round(gather, error)).collect());
             }
         }
         self.save_until.map(|_| cut_off).into_iter().chain(self.save_error.map(|_| rounding)).collect()

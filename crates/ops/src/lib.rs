@@ -15,6 +15,7 @@ mod gate;
 mod kernels;
 mod layout;
 mod operator;
+pub mod parallel;
 mod patch;
 mod plan;
 mod radon;

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use ndarray::{ArrayViewMut3, Axis};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use rustfft::{Fft, FftDirection, FftPlanner};
 
+use crate::parallel::InParallel;
 use crate::{Domain, Expression, MAX_SAMPLES, Operator, Space};
 
 /// Frequencies that a thread takes at a time: two cache lines of each trace.
@@ -63,7 +63,7 @@ impl SpatialFft {
         let per_line = self.along_lines.len();
         let shape = (lines, per_line, spectra.len() / (lines * per_line));
         let mut grid = ArrayViewMut3::from_shape(shape, spectra).expect("whole traces");
-        grid.axis_chunks_iter_mut(Axis(2), FREQUENCIES_PER_TASK).into_par_iter().for_each(|mut band| {
+        grid.axis_chunks_iter_mut(Axis(2), FREQUENCIES_PER_TASK).par_for_each(|mut band| {
             crate::scratch::lend(self.scratch_len(), |scratch| {
                 let scratch = bytemuck::cast_slice_mut(scratch);
                 transform_axis(&*self.across_lines, &mut band, Axis(0), scratch);

@@ -4,9 +4,9 @@ use std::f32::consts::FRAC_PI_2;
 
 use ndarray::{Array2, Array3};
 use num_complex::{Complex32, Complex64};
-use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_kernel::Buffer;
+use redatum_ops::parallel::InParallel;
 use redatum_ops::solve::{Observer, Report, SolverSettings, System, ensure_stable};
 use redatum_ops::{Evaluator, KernelSpec, Layout, Operator, Plan, RealFft, Space, fast_length};
 
@@ -204,7 +204,7 @@ pub(crate) fn copy(gathers: &Gathers) -> Result<Gathers> {
         copy.copy_from_slice(gather);
         Ok(copy)
     };
-    gathers.par_iter().map(one).collect()
+    gathers.iter().par_map(one).collect()
 }
 
 /// A time axis with the same frequencies and record, and no more samples than the band needs. Data is seldom kept up to
@@ -241,7 +241,7 @@ pub(crate) fn to_rows(gathers: &Gathers, filter: Option<&[Complex64]>, sampling:
     let filter: Option<Vec<_>> =
         filter.map(|filter| filter.iter().map(|value| narrow(value / fft.length() as f64)).collect());
     let mut rows = Array3::zeros((gathers.len(), sampling.frequencies, 2 * receivers));
-    rows.outer_iter_mut().into_par_iter().zip(gathers).for_each(|(mut row, gather)| {
+    rows.outer_iter_mut().zip(gathers).par_for_each(|(mut row, gather)| {
         let row: &mut [Complex32] = bytemuck::cast_slice_mut(row.as_slice_mut().expect("standard order"));
         let (mut whole, mut scratch) = (vec![0.0; fft.length()], vec![0.0; fft.scratch_len()]);
         let mut filtered = Vec::with_capacity(sampling.frequencies);

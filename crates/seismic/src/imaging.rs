@@ -4,6 +4,7 @@ use ndarray::{Array3, ArrayView2, ArrayView3, Axis};
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_kernel::{Shape, Slices};
+use redatum_ops::parallel::InParallel;
 use redatum_ops::solve::Observer;
 use redatum_ops::{Evaluator, LocalKernels, vector};
 
@@ -95,9 +96,9 @@ impl Level {
                 pairs.all(|(row, gather)| transform.apply(gather, |point| (0.0, survey.weights[point]), row));
             ensure!(is_finite, "the down-going field overflows single precision; check the scale of the data");
             slices
-                .par_iter_mut()
+                .iter_mut()
                 .zip(rows.outer_iter())
-                .for_each(|(mut slice, rows)| slice.set_rows(block * STATIONS, rows));
+                .par_for_each(|(mut slice, rows)| slice.set_rows(block * STATIONS, rows));
         }
         Ok(slices)
     }

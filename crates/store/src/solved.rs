@@ -3,6 +3,7 @@
 use ndarray::{Array3, ArrayView2, Axis};
 use rayon::prelude::*;
 use redatum_error::Result;
+use redatum_ops::parallel::InParallel;
 use redatum_ops::solve::Report;
 
 use crate::zarr::Chunked;
@@ -77,7 +78,7 @@ impl<'a> Solved<'a> {
         {
             let array = self.store.array(output.name)?;
             let write = |(&unit, traces)| write_unit(&array, outline, output, unit, traces);
-            self.store.in_parallel(|| units.par_iter().zip(values.outer_iter()).try_for_each(write))?;
+            self.store.in_parallel(|| units.iter().zip(values.outer_iter()).par_try_for_each(write))?;
         }
         let write_report = |(&unit, report): (&usize, &Report)| {
             // One that stopped early keeps its last residual to the end of the row.
@@ -87,8 +88,8 @@ impl<'a> Solved<'a> {
             self.iterations.write(&[unit], &[report.residuals.len() as u32])
         };
         self.store.in_parallel(|| {
-            units.par_iter().zip(&batch.reports).try_for_each(write_report)?;
-            units.par_iter().try_for_each(|&unit| self.store.commit(unit, 1))
+            units.iter().zip(&batch.reports).par_try_for_each(write_report)?;
+            units.iter().par_try_for_each(|&unit| self.store.commit(unit, 1))
         })
     }
 }

@@ -180,7 +180,7 @@ mod tests {
         let mut slices = Slices::zeros(shape).unwrap();
         let rows =
             ndarray::Array2::from_shape_fn((3, 5), |(source, receiver)| Complex32::new(source as f32, receiver as f32));
-        slices.par_iter_mut().for_each(|mut slice| slice.set_rows(0, rows.view()));
+        slices.iter_mut().for_each(|mut slice| slice.set_rows(0, rows.view()));
         let slices = Arc::new(slices);
         let request = |columns: [usize; 2]| {
             let (extent, (reply, output)) = (Extent { shape, columns }, oneshot::channel());

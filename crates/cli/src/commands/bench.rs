@@ -5,11 +5,11 @@ use std::time::Instant;
 use clap::Args;
 use ndarray::{Array2, ArrayView3, ArrayViewMut3};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::{Result, size};
 use redatum_job::Memory;
 use redatum_job::build::SMALLER_KERNEL;
 use redatum_kernel::{Buffer, Columns, Isa, Pass, Shape, Slices};
+use redatum_ops::parallel::InParallel;
 use redatum_seismic::geometry::median;
 use redatum_store::Progress;
 use redatum_store::kernel::KernelStore;
@@ -116,7 +116,7 @@ fn made_up(progress: &dyn Progress) -> Result<Slices> {
     let rows = Array2::from_shape_fn((STAND_IN.sources, STAND_IN.receivers), |(source, receiver)| {
         pattern(7 * source + receiver)
     });
-    slices.par_iter_mut().for_each(|mut slice| {
+    slices.iter_mut().par_for_each(|mut slice| {
         slice.set_rows(0, rows.view());
         progress.advance(1);
     });

@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayViewMut3};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::{Result, ensure, warn};
 use redatum_kernel::{Shape, Slices};
+use redatum_ops::parallel::InParallel;
 use redatum_seismic::Survey;
 use redatum_store::kernel::{Encoding, KernelBlocks, Layout};
 use redatum_store::{Attributes, Destination, Progress, Writer};
@@ -259,7 +259,7 @@ pub fn into_memory(rows: &dyn Rows, memory: Memory, progress: &dyn Progress) -> 
         let sources = Vec::from_iter(first..shape.sources.min(first + block));
         filler.fill(&sources)?;
         let values = filler.filled(sources.len());
-        slices.par_iter_mut().zip(values.outer_iter()).for_each(|(mut slice, values)| slice.set_rows(first, values));
+        slices.iter_mut().zip(values.outer_iter()).par_for_each(|(mut slice, values)| slice.set_rows(first, values));
         progress.advance(values.dim().1 as u64);
         progress.check()?;
     }

@@ -1,7 +1,7 @@
 //! Warnings of input that can be read, but probably not as it was meant.
 
-use rayon::prelude::*;
 use redatum_error::{Result, warn};
+use redatum_ops::parallel::InParallel;
 use redatum_segy::{Doubt, SegyFile, Subject};
 use redatum_seismic::geometry::Position;
 use redatum_storage::concurrently;
@@ -19,7 +19,7 @@ const FARTHEST_Z: f64 = 13_000.0;
 
 /// Doubts every file, and gives one warning for each subject.
 pub(super) fn warn_of_files(files: &SeismicFiles, uses_coordinates: bool) -> Result<()> {
-    let found: Vec<_> = concurrently(|| files.files().par_iter().map(SegyFile::doubts).collect());
+    let found: Vec<_> = concurrently(|| files.files().iter().par_map(SegyFile::doubts).collect());
     let mut summary: Vec<(Doubt, usize)> = Vec::new();
     for doubt in found.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten() {
         match summary.iter_mut().find(|(first, _)| first.subject == doubt.subject) {

@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
 use redatum_error::{Error, Result, bad_input, ensure};
+use redatum_ops::parallel::InParallel;
 use redatum_segy::{Container, Overrides, SegyFile, Trace, foreign_format};
 use redatum_storage::{Blob, Entry, children, concurrently, entry, is_url};
 use redatum_store::{Progress, SavedArray};
@@ -39,7 +39,7 @@ impl Files {
                 .map_err(|error| is_archive.then(|| refusal_by_format(first)).flatten().unwrap_or(error))?;
             return Ok(Self::Array(array, first.clone()));
         }
-        let listed: Vec<_> = concurrently(|| paths.par_iter().map(|path| seismic_files_at(path)).collect());
+        let listed: Vec<_> = concurrently(|| paths.iter().par_map(|path| seismic_files_at(path)).collect());
         SeismicFiles::open(&listed.into_iter().collect::<Result<Vec<_>>>()?.concat(), overrides).map(Self::Seismic)
     }
 }
@@ -78,7 +78,7 @@ pub struct SeismicFiles {
 
 impl SeismicFiles {
     pub(super) fn open(paths: &[PathBuf], overrides: &Overrides) -> Result<Self> {
-        let files: Vec<_> = concurrently(|| paths.par_iter().map(|path| SegyFile::open(path, overrides)).collect());
+        let files: Vec<_> = concurrently(|| paths.iter().par_map(|path| SegyFile::open(path, overrides)).collect());
         let (files, mut firsts) = (files.into_iter().collect::<Result<Vec<_>>>()?, vec![0]);
         files.iter().for_each(|file| firsts.push(firsts[firsts.len() - 1] + file.layout().traces));
         let (total, most) = (firsts[files.len()], u64::from(u32::MAX) - 1);
@@ -169,7 +169,7 @@ impl SeismicFiles {
         };
         progress.begin(task, self.traces(), 0);
         for wave in pieces.chunks(16 * rayon::current_num_threads()) {
-            let fold_all = || wave.par_iter().map(fold).collect::<Vec<Result<T>>>();
+            let fold_all = || wave.iter().par_map(fold).collect::<Vec<Result<T>>>();
             let found = if is_url(wave[0].0.blob().path()) { concurrently(fold_all) } else { fold_all() };
             found.into_iter().try_for_each(|found| take(found?))?;
         }

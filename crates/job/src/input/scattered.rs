@@ -1,8 +1,8 @@
 //! The live traces of a survey one by one, each with its own source and receiver, for those that share no stations.
 
 use ndarray::Array3;
-use rayon::prelude::*;
 use redatum_error::{Result, ensure};
+use redatum_ops::parallel::InParallel;
 use redatum_seismic::geometry::{Position, check_positions};
 use redatum_seismic::regularisation::{Acquisition, AcquisitionBuilder, Pair};
 use redatum_store::{Gathers, Progress};
@@ -100,7 +100,7 @@ impl<'a> Scattered<'a> {
         let mut acquisition = AcquisitionBuilder::default();
         progress.begin("finding live traces", sources.len() as u64, 0);
         for wave in Vec::from_iter(0..sources.len()).chunks(singles.gathers_at_once()) {
-            for (&source, live) in wave.iter().zip(wave.par_iter().map(live_receivers).collect::<Vec<_>>()) {
+            for (&source, live) in wave.iter().zip(wave.iter().par_map(live_receivers).collect::<Vec<_>>()) {
                 for receiver in live? {
                     let pair = Pair { source: sources[source], receiver: receivers[receiver] };
                     acquisition.add((source * receivers.len() + receiver) as u32, pair);
@@ -152,7 +152,7 @@ impl Gathers for Singles<'_> {
         let runs = singles.chunk_by(|a, b| a / width == b / width);
         let mut runs: Vec<_> = runs.map(|run| (run, Vec::from_iter(rows.by_ref().take(run.len())))).collect();
         for wave in runs.chunks_mut(self.gathers_at_once()) {
-            wave.par_iter_mut().try_for_each(|(run, rows)| {
+            wave.iter_mut().par_try_for_each(|(run, rows)| {
                 let places: Vec<_> = run.iter().map(|single| single % width).collect();
                 let traces = self.0.read_traces(run[0] / width, &places)?;
                 rows.iter_mut().zip(traces.rows()).for_each(|(row, trace)| row.assign(&trace));

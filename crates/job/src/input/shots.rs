@@ -3,9 +3,9 @@
 use std::f64::consts::PI;
 
 use ndarray::Array3;
-use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_ops::MAX_SAMPLES;
+use redatum_ops::parallel::InParallel;
 use redatum_segy::Trace;
 use redatum_store::{Gathers, digest};
 use serde::{Deserialize, Serialize};
@@ -113,7 +113,7 @@ impl Gathers for Shots {
             by_file.into_iter().try_for_each(|rows| self.read_into(rows))?;
         } else {
             let pieces: Vec<_> = by_file.flat_map(|rows| rows.chunks_mut(PIECE.div_ceil(4 * nt))).collect();
-            pieces.into_par_iter().try_for_each(|rows| self.read_into(rows))?;
+            pieces.into_iter().par_try_for_each(|rows| self.read_into(rows))?;
         }
         Ok(array)
     }

@@ -8,8 +8,8 @@ use std::ops::{Deref, Range};
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, ArrayViewMut3, Axis};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure, ensure_positive};
+use redatum_ops::parallel::InParallel;
 use redatum_seismic::geometry::{Dimensions, Position, distance};
 use redatum_seismic::regularisation::Regularisation;
 use redatum_seismic::{Conditioning, Sampling, Survey, Transform, ensure_finite};
@@ -292,10 +292,10 @@ impl<'a> Preparation<'a> {
             let visit = |((gather, item), &source): ((ArrayView2<'_, f32>, &mut T), &usize)| {
                 work(source, gather, item).map(|()| digest(gather.as_slice().expect("standard order")))
             };
-            Ok(self.gathers.read(sources)?.outer_iter().into_par_iter().zip(items).zip(sources).map(visit).collect())
+            Ok(self.gathers.read(sources)?.outer_iter().zip(items).zip(sources).par_map(visit).collect())
         };
         // Every result is gathered before any is looked at, so that the error is always that of the first bad trace.
-        let runs: Vec<_> = items.par_chunks_mut(run).zip(sources.par_chunks(run)).map(visit_run).collect();
+        let runs: Vec<_> = items.chunks_mut(run).zip(sources.chunks(run)).par_map(visit_run).collect();
         runs.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect()
     }
 

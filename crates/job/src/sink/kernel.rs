@@ -4,9 +4,9 @@ use std::collections::hash_map::{Entry, HashMap};
 
 use ndarray::{ArrayView3, ArrayViewMut3, Axis, s};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_kernel::{Buffer, Compression, Shape, Slices, TILE};
+use redatum_ops::parallel::InParallel;
 use redatum_ops::solve::{Report, Stop};
 use redatum_seismic::Survey;
 use redatum_store::kernel::{KernelBlocks, Layout};
@@ -76,7 +76,7 @@ impl KernelSink {
             Self::Store { writer, assembly } => assembly.add(writer.store(), sources, batch),
             Self::Memory { slices, reports, .. } => {
                 let rows = rows_of(&batch, sources.len(), slices.shape())?;
-                slices.par_iter_mut().zip(rows.axis_iter(Axis(1))).for_each(|(mut slice, rows)| {
+                slices.iter_mut().zip(rows.axis_iter(Axis(1))).par_for_each(|(mut slice, rows)| {
                     // With nothing to resume, the sources of a batch follow each other.
                     slice.set_rows(sources[0], rows.as_standard_layout().view());
                 });

@@ -7,12 +7,12 @@ use std::path::Path;
 
 use ndarray::{Array2, Array3, ArrayViewMut3, Axis};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure, warn};
 use redatum_job::build::Rows;
 use redatum_job::input::Input;
 use redatum_job::prepare::{Preparation, Settings};
 use redatum_job::{Answer, Inputs};
+use redatum_ops::parallel::InParallel;
 use redatum_seismic::double_focusing::{DoubleFocusing, Fields, Match};
 use redatum_seismic::geometry::{Dimensions, Footprint, median};
 use redatum_seismic::marchenko::Wavefield;
@@ -253,7 +253,7 @@ impl Rows for FocusingRows {
             direct.fill(sources, spectra.view_mut()).map(|_| spectra)
         };
         let direct = self.direct.as_ref().map(fill_direct).transpose()?;
-        rows.axis_iter_mut(Axis(1)).into_par_iter().enumerate().for_each(|(place, row)| {
+        rows.axis_iter_mut(Axis(1)).enumerate().par_for_each(|(place, row)| {
             let direct = direct.as_ref().map(|spectra| spectra.index_axis(Axis(1), place));
             self.focusing.finish_row(sources[place], row, direct);
         });

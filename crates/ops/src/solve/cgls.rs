@@ -1,11 +1,11 @@
 //! Conjugate gradients on the damped normal equations.
 
-use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 
 use super::driver::{Guess, Lane, Method, ROUNDING, apply};
 use super::monitor::Explicit;
+use crate::parallel::InParallel;
 use crate::vector::{add_scaled, dot, norm, scale_and_add};
 use crate::{Evaluator, Plan};
 
@@ -57,7 +57,7 @@ impl Method for Cgls<'_> {
     fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<State>]) -> Result<()> {
         let penalty = self.damping * self.damping;
         apply(evaluator, self.adjoint, lanes, |state| (&state.residual, &mut state.gradient))?;
-        lanes.par_iter_mut().for_each(|Lane { state, exhausted, .. }| {
+        lanes.iter_mut().par_for_each(|Lane { state, exhausted, .. }| {
             if penalty > 0.0 {
                 add_scaled(&mut state.gradient, -penalty, &state.solution);
             }
@@ -67,7 +67,7 @@ impl Method for Cgls<'_> {
             state.energy = energy;
         });
         apply(evaluator, self.forward, lanes, |state| (&state.direction, &mut state.product))?;
-        lanes.par_iter_mut().for_each(|Lane { state, residual, .. }| {
+        lanes.iter_mut().par_for_each(|Lane { state, residual, .. }| {
             let mut curvature = dot(&state.product, &state.product);
             if penalty > 0.0 {
                 curvature += penalty * dot(&state.direction, &state.direction);

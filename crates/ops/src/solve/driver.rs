@@ -1,11 +1,11 @@
 //! The one loop around every method: scaling, stopping, progress and cancelling.
 
-use rayon::prelude::*;
 use redatum_error::{Error, ErrorKind, Result};
 use redatum_kernel::Buffer;
 
 use super::monitor::{Measure, Trend};
 use super::{Solver, SolverSettings};
+use crate::parallel::InParallel;
 use crate::{Evaluator, Plan, Port, vector};
 
 /// A new direction that is this much shorter than its kind is only rounding.
@@ -202,7 +202,7 @@ pub(super) fn apply<State: Send>(
 pub(super) fn join(columns: Vec<Buffer<f32>>) -> Result<Buffer<f32>> {
     let length = columns[0].len();
     let mut joined = Buffer::zeros(columns.len() * length)?;
-    joined.par_chunks_mut(length).zip(columns).for_each(|(place, column)| place.copy_from_slice(&column));
+    joined.chunks_mut(length).zip(columns).par_for_each(|(place, column)| place.copy_from_slice(&column));
     Ok(joined)
 }
 
@@ -216,7 +216,7 @@ fn split(joined: Buffer<f32>, columns: usize) -> Result<Vec<Buffer<f32>>> {
         column.copy_from_slice(values);
         Ok(column)
     };
-    joined.par_chunks(joined.len() / columns).map(copy).collect()
+    joined.chunks(joined.len() / columns).par_map(copy).collect()
 }
 
 pub(super) struct Run<'a, 'k, 'o> {
@@ -249,9 +249,9 @@ impl<'a, 'k, 'o> Run<'a, 'k, 'o> {
             let scale = vector::normalise(&mut data);
             Ok(Lane::new(method.start(data)?, index * columns_per_lane, scale, settings.max_iterations()))
         };
-        let mut lanes = data.into_par_iter().enumerate().map(start).collect::<Result<Vec<_>>>()?;
+        let mut lanes = data.into_iter().enumerate().par_map(start).collect::<Result<Vec<_>>>()?;
         // Zero is the answer for data of zeros, whatever the guess.
-        lanes.par_iter_mut().zip(guesses).filter(|(lane, _)| lane.stop.is_none()).for_each(|(lane, mut guess)| {
+        lanes.iter_mut().zip(guesses).filter(|(lane, _)| lane.stop.is_none()).par_for_each(|(lane, mut guess)| {
             vector::scale(&mut guess.solution, 1.0 / lane.scale);
             vector::scale(&mut guess.product, 1.0 / lane.scale);
             method.adopt(lane, guess);
@@ -279,12 +279,12 @@ impl<'a, 'k, 'o> Run<'a, 'k, 'o> {
         lanes.sort_unstable_by_key(|lane| lane.column);
         let finish = |lane: Lane<M::State>| {
             let mut columns = split(method.solution(lane.state)?, columns_per_lane)?;
-            columns.par_iter_mut().for_each(|column| vector::scale(column, lane.scale));
-            let is_finite = columns.par_iter().all(|column| vector::is_finite(column));
+            columns.iter_mut().par_for_each(|column| vector::scale(column, lane.scale));
+            let is_finite = columns.iter().par_map(|column| vector::is_finite(column)).all(|is_finite| is_finite);
             let stop = lane.stop.filter(|_| is_finite).unwrap_or(Stop::Diverged);
             Ok((columns, vec![Report { residuals: lane.history, stop }; columns_per_lane]))
         };
-        let (columns, reports): (Vec<_>, Vec<_>) = lanes.into_par_iter().map(finish).collect::<Result<_>>()?;
+        let (columns, reports): (Vec<_>, Vec<_>) = lanes.into_iter().par_map(finish).collect::<Result<_>>()?;
         Ok((columns.into_iter().flatten().collect(), reports.into_iter().flatten().collect()))
     }
 }

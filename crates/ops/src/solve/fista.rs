@@ -5,11 +5,11 @@
 use std::mem::swap;
 
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 
 use super::driver::{Guess, Lane, Method, ROUNDING, apply};
+use crate::parallel::InParallel;
 use crate::vector::{add_scaled, distance, norm, normalise, scale_and_add};
 use crate::{Domain, Evaluator, Layout, Plan};
 
@@ -74,18 +74,18 @@ impl Method for Fista<'_> {
             self.find_penalties(evaluator, lanes)?;
             self.find_curvatures(evaluator, lanes)?;
         }
-        lanes.par_iter_mut().for_each(|Lane { state, .. }| {
+        lanes.iter_mut().par_for_each(|Lane { state, .. }| {
             state.trial.product.copy_from_slice(&state.data);
             add_scaled(&mut state.trial.product, -1.0, &state.ahead.product);
         });
         apply(evaluator, self.adjoint, lanes, |state| (&state.trial.product, &mut state.trial.unknown))?;
-        lanes.par_iter_mut().for_each(|Lane { state, .. }| {
+        lanes.iter_mut().par_for_each(|Lane { state, .. }| {
             let length = if state.curvature == 0.0 { 0.0 } else { 1.0 / state.curvature };
             scale_and_add(&mut state.trial.unknown, length, &state.ahead.unknown);
             shrink(self.adjoint.output(), &mut state.trial.unknown, (length * state.penalty) as f32);
         });
         apply(evaluator, self.forward, lanes, |state| (&state.trial.unknown, &mut state.trial.product))?;
-        lanes.par_iter_mut().for_each(|Lane { state, residual, exhausted, .. }| {
+        lanes.iter_mut().par_for_each(|Lane { state, residual, exhausted, .. }| {
             *exhausted = state.advance();
             *residual = distance(&state.data, &state.solution.product);
         });
@@ -100,7 +100,7 @@ impl Method for Fista<'_> {
 impl Fista<'_> {
     fn find_penalties(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<State>]) -> Result<()> {
         apply(evaluator, self.adjoint, lanes, |state| (&state.data, &mut state.trial.unknown))?;
-        lanes.par_iter_mut().for_each(|Lane { state, .. }| {
+        lanes.iter_mut().par_for_each(|Lane { state, .. }| {
             state.penalty = self.threshold * f64::from(largest(self.adjoint.output(), &state.trial.unknown));
         });
         Ok(())
@@ -108,12 +108,12 @@ impl Fista<'_> {
 
     /// A power iteration on Aᴴ A for each lane, since each column may have weights of its own.
     fn find_curvatures(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<State>]) -> Result<()> {
-        lanes.par_iter_mut().for_each(|lane| fill_with_noise(self.adjoint.output(), &mut lane.state.trial.unknown));
+        lanes.iter_mut().par_for_each(|lane| fill_with_noise(self.adjoint.output(), &mut lane.state.trial.unknown));
         for _ in 0..POWER_ITERATIONS {
             apply(evaluator, self.forward, lanes, |state| (&state.trial.unknown, &mut state.trial.product))?;
-            lanes.par_iter_mut().for_each(|Lane { state, .. }| state.curvature = normalise(&mut state.trial.product));
+            lanes.iter_mut().par_for_each(|Lane { state, .. }| state.curvature = normalise(&mut state.trial.product));
             apply(evaluator, self.adjoint, lanes, |state| (&state.trial.product, &mut state.trial.unknown))?;
-            lanes.par_iter_mut().for_each(|Lane { state, .. }| {
+            lanes.iter_mut().par_for_each(|Lane { state, .. }| {
                 state.curvature *= MARGIN * normalise(&mut state.trial.unknown);
             });
         }

@@ -2,7 +2,6 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 
@@ -11,6 +10,7 @@ use super::form::{Form, weights_of};
 use super::projection::Projection;
 use super::settings::{DEFAULT_ITERATIONS, SolverSettings};
 use super::{Krylov, Measure, Monitor};
+use crate::parallel::InParallel;
 use crate::vector::{add_scaled, dot, normalise};
 use crate::{Evaluator, Layout, Operator, Plan, Port};
 
@@ -202,7 +202,7 @@ impl Method for Gmres<'_> {
     fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<State>]) -> Result<()> {
         let (length, product) = self.lengths();
         // Most solves stop long before their limit, so a vector is allocated when its step comes.
-        lanes.par_iter_mut().try_for_each(|Lane { state, .. }| {
+        lanes.iter_mut().par_try_for_each(|Lane { state, .. }| {
             if state.steps == KEPT_PRODUCTS {
                 state.products.truncate(1);
             } else if state.steps < KEPT_PRODUCTS {
@@ -219,7 +219,7 @@ impl Method for Gmres<'_> {
             let (next, earlier) = state.basis.split_last_mut().expect("one for this step");
             (if product > 0 { &state.products[..] } else { earlier }.last().expect("one for this step"), next)
         })?;
-        lanes.par_iter_mut().try_for_each(|lane| {
+        lanes.iter_mut().par_try_for_each(|lane| {
             let Lane { state, residual, exhausted, .. } = lane;
             state.steps += 1;
             state.steps_kept = state.steps;

@@ -1,11 +1,11 @@
 //! LSQR (Paige and Saunders, 1982): Golub-Kahan bidiagonalisation, with a QR factorisation that grows beside it.
 
-use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 
 use super::driver::{Guess, Lane, Method, ROUNDING, apply};
 use super::monitor::Explicit;
+use crate::parallel::InParallel;
 use crate::vector::{add_scaled, dot, normalise, scale_and_add};
 use crate::{Evaluator, Plan};
 
@@ -74,7 +74,7 @@ impl Method for Lsqr<'_> {
 
     fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<State>]) -> Result<()> {
         apply(evaluator, self.adjoint, lanes, |state| (&state.u, &mut state.adjoint_product))?;
-        lanes.par_iter_mut().for_each(|Lane { state, exhausted, .. }| {
+        lanes.iter_mut().par_for_each(|Lane { state, exhausted, .. }| {
             scale_and_add(&mut state.v, -state.beta, &state.adjoint_product);
             state.alpha = normalise(&mut state.v);
             let gradient = (state.phi_bar * state.alpha * state.cosine).abs();
@@ -82,7 +82,7 @@ impl Method for Lsqr<'_> {
             scale_and_add(&mut state.direction, -state.sine * state.alpha / state.rho, &state.v);
         });
         apply(evaluator, self.forward, lanes, |state| (&state.v, &mut state.forward_product))?;
-        lanes.par_iter_mut().for_each(|Lane { state, residual, .. }| {
+        lanes.iter_mut().par_for_each(|Lane { state, residual, .. }| {
             scale_and_add(&mut state.u, -state.alpha, &state.forward_product);
             state.beta = normalise(&mut state.u);
             if state.alpha * state.cosine != 0.0 {

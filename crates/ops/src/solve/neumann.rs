@@ -1,10 +1,10 @@
 //! The Neumann series: each term is the residual that the terms before it left.
 
-use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
 
 use super::driver::{Guess, Lane, Method, ROUNDING, apply};
+use crate::parallel::InParallel;
 use crate::vector::{add_scaled, norm};
 use crate::{Evaluator, Plan};
 
@@ -32,7 +32,7 @@ impl Method for Neumann<'_> {
 
     fn step(&self, evaluator: &mut Evaluator<'_>, lanes: &mut [Lane<State>]) -> Result<()> {
         apply(evaluator, self.forward, lanes, |state| (&state.term, &mut state.product))?;
-        lanes.par_iter_mut().for_each(|Lane { state, residual, exhausted, .. }| {
+        lanes.iter_mut().par_for_each(|Lane { state, residual, exhausted, .. }| {
             add_scaled(&mut state.solution, 1.0, &state.term);
             add_scaled(&mut state.term, -1.0, &state.product);
             *residual = norm(&state.term);

@@ -3,12 +3,12 @@
 //! With H = Aᴴ A and c = Aᴴ b, it solves (H + λ²) x = c among the x with x(a, b) = x(b, a). These are the steps of CGLS
 //! under that constraint, and ‖b − A x‖² = ‖b‖² − x·c − x·(c − (H + λ²) x) − λ² ‖x‖² needs no product with A.
 
-use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_kernel::Buffer;
 
 use super::SolverSettings;
 use super::driver::{Guess, Lane, Method, Observer, Report, Run};
+use crate::parallel::InParallel;
 use crate::reciprocity::for_each_pair;
 use crate::vector::{add_scaled, dot, scale_and_add};
 use crate::{Evaluator, Layout, Operator, Plan, Port};
@@ -74,14 +74,14 @@ impl ReciprocalSystem {
 
     /// The columns' shares are summed in order, so that the threads cannot change the result.
     fn dot(&self, a: &[f32], b: &[f32]) -> f64 {
-        let columns = a.par_chunks(self.floats()).zip(b.par_chunks(self.floats()));
-        columns.map(|(a, b)| dot(a, b)).collect::<Vec<_>>().iter().sum()
+        let columns = a.chunks(self.floats()).zip(b.chunks(self.floats()));
+        columns.par_map(|(a, b)| dot(a, b)).collect::<Vec<_>>().iter().sum()
     }
 
     /// Does a vector operation on all threads, a column at a time.
     fn update(&self, operation: fn(&mut [f32], f64, &[f32]), y: &mut [f32], factor: f64, x: &[f32]) {
-        let columns = y.par_chunks_mut(self.floats()).zip(x.par_chunks(self.floats()));
-        columns.for_each(|(y, x)| operation(y, factor, x));
+        let columns = y.chunks_mut(self.floats()).zip(x.chunks(self.floats()));
+        columns.par_for_each(|(y, x)| operation(y, factor, x));
     }
 }
 

@@ -3,7 +3,6 @@ use ndarray::Array3;
 use num_complex::Complex32;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use rayon::prelude::*;
 use redatum_kernel::{Shape, Slices};
 use redatum_ops::solve::{Solution, SolverSettings};
 use redatum_ops::{Evaluator, Field, KernelSpec, Layout, LocalKernels, Operator, Plan, Space};
@@ -22,7 +21,7 @@ pub fn random(columns: usize, space: Space, rng: &mut Rng) -> Field {
 pub fn load(kernels: &LocalKernels, values: &Array3<Complex32>, fft_length: usize) -> KernelSpec {
     let (frequencies, sources, receivers) = values.dim();
     let mut slices = Slices::zeros(Shape { frequencies, sources, receivers }).unwrap();
-    slices.par_iter_mut().zip(values.outer_iter()).for_each(|(mut slice, rows)| slice.set_rows(0, rows));
+    slices.iter_mut().zip(values.outer_iter()).for_each(|(mut slice, rows)| slice.set_rows(0, rows));
     kernels.insert(slices, fft_length)
 }
 

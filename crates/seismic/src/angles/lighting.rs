@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 
 use ndarray::{Array2, ArrayView2, Axis};
 use num_complex::Complex32;
-use rayon::prelude::*;
+use redatum_ops::parallel::InParallel;
 
 use super::{Angles, GRID_TAPER, widest_sine};
 use crate::geometry::{Dimensions, Position, distance};
@@ -43,7 +43,7 @@ impl Angles {
     /// `[angle, depth]`: the stack of a unit reflector at each depth, or zero where nothing is lit.
     pub(super) fn stack_of_unit_reflectors(&self, source: Position, delays: ArrayView2<'_, f64>) -> Array2<Complex32> {
         let mut stacks = Array2::zeros((self.degrees.len(), self.depths.len()));
-        stacks.axis_iter_mut(Axis(1)).into_par_iter().enumerate().for_each(|(depth, mut stacks)| {
+        stacks.axis_iter_mut(Axis(1)).enumerate().par_for_each(|(depth, mut stacks)| {
             let mut lit = (0..self.degrees.len()).filter(|&angle| self.has_ray(source, angle, depth)).peekable();
             let echoes = if lit.peek().is_some() { self.echoes(source, self.depths[depth]) } else { return };
             for angle in lit {

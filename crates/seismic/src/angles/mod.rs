@@ -13,10 +13,10 @@ mod lighting;
 
 use std::f64::consts::{SQRT_2, TAU};
 
-use ndarray::parallel::prelude::*;
 use ndarray::{Array2, Array3, ArrayView1, ArrayView2, Axis, s};
 use num_complex::{Complex32, Complex64};
 use redatum_error::{Result, ensure, ensure_positive};
+use redatum_ops::parallel::InParallel;
 use redatum_ops::{Evaluator, Operator, Space, fast_length};
 
 pub use illumination::{Illumination, Origin};
@@ -190,7 +190,7 @@ impl Angles {
             return Ok(Gather { coefficients, illumination });
         }
         let plane_waves = self.slant_stack(evaluator, reflectivity, delays.view())?;
-        coefficients.outer_iter_mut().into_par_iter().enumerate().for_each(|(angle, mut trace)| {
+        coefficients.outer_iter_mut().enumerate().par_for_each(|(angle, mut trace)| {
             for (depth, &response) in unit.row(angle).iter().enumerate().filter(|(_, response)| response.norm() > 0.0) {
                 let stack = self.analytic_signal(plane_waves.row(angle), self.intercept(source, angle, depth));
                 trace[depth] = (stack / Complex64::new(response.re.into(), response.im.into())).re as f32;

@@ -12,10 +12,10 @@ mod spectra;
 
 use std::f64::consts::PI;
 
-use ndarray::parallel::prelude::*;
 use ndarray::{Array2, Axis};
 use num_complex::{Complex32, Complex64};
 use redatum_error::{Result, ensure_positive};
+use redatum_ops::parallel::InParallel;
 use redatum_ops::{RealFft, fast_length};
 
 pub use local::{LocalScore, LocalTruth};
@@ -114,7 +114,7 @@ impl Model {
 
         const GROUP: usize = 32;
         let mut traces = Array2::zeros((receivers.len(), nt));
-        traces.axis_chunks_iter_mut(Axis(0), GROUP).into_par_iter().enumerate().for_each(|(group, mut traces)| {
+        traces.axis_chunks_iter_mut(Axis(0), GROUP).enumerate().par_for_each(|(group, mut traces)| {
             let mut spectra = Array2::zeros((shaping.len(), traces.nrows()));
             summation.write(images, &receivers[group * GROUP..][..traces.nrows()], spectra.view_mut());
             let (mut whole, mut scratch) = (vec![0.0; fft.length()], vec![0.0; fft.scratch_len()]);

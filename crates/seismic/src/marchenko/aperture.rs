@@ -6,6 +6,7 @@
 use ndarray::{Array2, Array3, Axis};
 use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure, ensure_positive};
+use redatum_ops::parallel::InParallel;
 
 use super::{Batch, Marchenko, Overburden, Scheme, Settings, Wavefield};
 use crate::Survey;
@@ -133,8 +134,8 @@ impl Marchenko {
 
     /// Fades `direct[point, station, time]` at the rim of each point's aperture, and shuts its window beyond that.
     pub fn keep_to_aperture(&self, points: &[Position], traveltimes: &mut Array2<f64>, direct: &mut Array3<f32>) {
-        let columns = traveltimes.outer_iter_mut().into_par_iter().zip(direct.outer_iter_mut()).zip(points);
-        columns.for_each(|((mut times, mut traces), &point)| {
+        let columns = traveltimes.outer_iter_mut().zip(direct.outer_iter_mut()).zip(points);
+        columns.par_for_each(|((mut times, mut traces), &point)| {
             for ((time, mut trace), &station) in
                 times.iter_mut().zip(traces.outer_iter_mut()).zip(&self.survey.receivers)
             {
@@ -159,7 +160,7 @@ impl Marchenko {
         let mut endings = Vec::new();
         for (group, batch) in solved {
             for ((_, all), (_, own)) in wavefields.iter_mut().zip(&batch.wavefields) {
-                all.outer_iter_mut().into_par_iter().enumerate().for_each(|(member, mut gather)| {
+                all.outer_iter_mut().enumerate().par_for_each(|(member, mut gather)| {
                     let Ok(column) = group.members.binary_search(&member) else { return };
                     for (trace, &station) in own.index_axis(Axis(0), column).outer_iter().zip(&group.stations) {
                         if self.rim_weight(points[member], stations[station]) > 0.0 {

@@ -1,9 +1,9 @@
 //! Operators on several fields at once, and drawing the wavefields of a finished solve.
 
 use ndarray::{Array3, ArrayView3, Axis};
-use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
+use redatum_ops::parallel::InParallel;
 use redatum_ops::{Evaluator, Operator, Plan, Port, Space};
 
 use super::Wavefield;
@@ -66,8 +66,8 @@ pub(super) fn draw(
         let state = state.scratch(parts.iter().map(|part| part.len()).sum())?;
         let mut rest = &mut *state;
         for part in parts {
-            let pieces = rest.split_off_mut(..part.len()).expect("sized above").par_chunks_mut(COPIED_AT_A_TIME);
-            pieces.zip(part.par_chunks(COPIED_AT_A_TIME)).for_each(|(to, from)| to.copy_from_slice(from));
+            let pieces = rest.split_off_mut(..part.len()).expect("sized above").chunks_mut(COPIED_AT_A_TIME);
+            pieces.zip(part.chunks(COPIED_AT_A_TIME)).par_for_each(|(to, from)| to.copy_from_slice(from));
         }
         for ((_, traces), (_, _, plan)) in wavefields.iter_mut().zip(&plans) {
             let output = traces.index_axis_mut(Axis(0), column).into_slice().expect("standard order");

@@ -8,7 +8,7 @@
 use std::f64::consts::{FRAC_PI_4, TAU};
 
 use ndarray::{ArrayView2, Axis};
-use rayon::prelude::*;
+use redatum_ops::parallel::InParallel;
 
 use super::Marchenko;
 use crate::geometry::{Dimensions, Position, distance, median};
@@ -58,7 +58,7 @@ impl Marchenko {
             };
             rays.iter().map(of_receiver).sum::<f64>() / source.amplitude
         };
-        let shares: Vec<_> = by_energy(&rays).par_iter().map(|(ray, share)| share * returned(ray)).collect();
+        let shares: Vec<_> = by_energy(&rays).iter().par_map(|(ray, share)| share * returned(ray)).collect();
         shares.iter().sum()
     }
 }

@@ -33,6 +33,7 @@ use ndarray::{Array2, Array3, ArrayView1, ArrayView2, ArrayView3, Axis};
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_kernel::Buffer;
+use redatum_ops::parallel::InParallel;
 use redatum_ops::solve::{Observer, Report};
 use redatum_ops::{Evaluator, KernelId, KernelSpec, vector};
 
@@ -201,7 +202,7 @@ impl Marchenko {
                     surface_multiples: examined[column].then(look).flatten(),
                 })
             };
-            gains.into_par_iter().enumerate().map(of_point).collect::<Result<Vec<_>>>()
+            gains.into_iter().enumerate().par_map(of_point).collect::<Result<Vec<_>>>()
         };
         let mut batch;
         if self.settings.scheme == Scheme::Plain {
@@ -227,7 +228,7 @@ impl Marchenko {
 
     /// Fades `direct[point, receiver, time]` at the survey's edge.
     fn fade(&self, direct: &mut Array3<f32>) {
-        direct.outer_iter_mut().into_par_iter().for_each(|mut wave| {
+        direct.outer_iter_mut().par_for_each(|mut wave| {
             for (trace, &weight) in wave.outer_iter_mut().zip(&self.edge_taper).filter(|(_, weight)| **weight < 1.0) {
                 vector::scale(trace.into_slice().expect("standard order"), f64::from(weight as f32));
             }
@@ -271,8 +272,8 @@ impl Marchenko {
 
     /// For each point of `direct[point, receiver, time]`, whether the receivers are too far apart for it.
     fn aliased(&self, traveltimes: ArrayView2<'_, f64>, direct: ArrayView3<'_, f32>) -> Vec<bool> {
-        let waves = direct.outer_iter().into_par_iter().enumerate();
-        waves.map(|(column, wave)| self.is_aliased(traveltimes.row(column), wave)).collect()
+        let waves = direct.outer_iter().enumerate();
+        waves.par_map(|(column, wave)| self.is_aliased(traveltimes.row(column), wave)).collect()
     }
 
     /// For each point, the size of the spectra at the start of `reflected` over that of `direct[point, source, time]`.
@@ -281,7 +282,7 @@ impl Marchenko {
         let gain = |(wave, reflected): (ArrayView2<'_, f32>, &Buffer<f32>)| {
             diagnosis::gain(&reflected[..floats], wave.to_slice().expect("standard order"), self.station_weights())
         };
-        direct.outer_iter().into_par_iter().zip(reflected).map(gain).collect()
+        direct.outer_iter().zip(reflected).par_map(gain).collect()
     }
 
     /// Takes the traveltimes and the first arrivals at the sources.

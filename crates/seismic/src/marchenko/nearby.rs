@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use ndarray::{ArrayView1, ArrayView2, ArrayView3};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_ops::RealFft;
+use redatum_ops::parallel::InParallel;
 use redatum_ops::solve::{Measure, Monitor};
 use redatum_ops::vector::dot;
 
@@ -84,7 +84,7 @@ impl Nearby {
             let direct = direct.index_axis(ndarray::Axis(0), column);
             near_stations(traveltimes.row(column), direct).into_iter().map(stretch).collect()
         };
-        let stretches = (0..traveltimes.nrows()).into_par_iter().map(of_point).collect();
+        let stretches = (0..traveltimes.nrows()).par_map(of_point).collect();
         Self::along(marchenko, stretches, single_scattering, is_aliased)
     }
 
@@ -117,7 +117,7 @@ impl Nearby {
             stretches,
             is_aliased: is_aliased[column],
         };
-        nearby.points = stretches.into_par_iter().enumerate().map(point).collect();
+        nearby.points = stretches.into_iter().enumerate().par_map(point).collect();
         nearby
     }
 

@@ -4,8 +4,8 @@
 
 use ndarray::{Array2, Array3, ArrayView1, ArrayView2, ArrayView3, ArrayViewMut1, Axis, CowArray, Ix2, s};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_ops::RealFft;
+use redatum_ops::parallel::InParallel;
 
 use super::nearby::near_stations;
 use super::{Marchenko, Scheme};
@@ -78,8 +78,8 @@ impl Marchenko {
             let wave = direct.index_axis(Axis(0), column);
             let lead = |receiver: usize| traveltimes[[column, receiver]] - picker.pick(wave.row(receiver)).seconds;
             let lead = median(near_stations(traveltimes.row(column), wave).into_iter().map(lead).collect());
-            let traces = waves.outer_iter_mut().into_par_iter();
-            let onsets: Vec<_> = traces.map(|trace| self.keep_first_arrival(&picker, trace)).collect();
+            let traces = waves.outer_iter_mut();
+            let onsets: Vec<_> = traces.par_map(|trace| self.keep_first_arrival(&picker, trace)).collect();
             let strongest = onsets.iter().map(|onset| onset.peak).fold(0.0, f32::max);
             for (source, onset) in onsets.into_iter().enumerate() {
                 let time = (onset.seconds + lead).min(self.survey.sampling.duration());
@@ -98,7 +98,7 @@ impl Marchenko {
         }
         let picker = self.picker();
         let mut arrivals = direct.to_owned();
-        arrivals.outer_iter_mut().into_par_iter().for_each(|trace| {
+        arrivals.outer_iter_mut().par_for_each(|trace| {
             self.keep_first_arrival(&picker, trace);
         });
         arrivals.into()

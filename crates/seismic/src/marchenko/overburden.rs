@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use ndarray::{Array2, Array3, Axis};
-use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
+use redatum_ops::parallel::InParallel;
 
 use crate::DirectWave;
 use crate::eikonal::{FASTEST_ROCK, Medium, RADAR, Ray};
@@ -92,8 +92,8 @@ impl Overburden {
     ) -> (Array2<f64>, Array3<f32>) {
         let mut traveltimes = Array2::zeros((indices.len(), stations.len()));
         let mut waves = Array3::zeros((indices.len(), stations.len(), nt));
-        let results = traveltimes.axis_iter_mut(Axis(0)).into_par_iter().zip(waves.axis_iter_mut(Axis(0)));
-        results.zip(indices).for_each(|((mut times, traces), &index)| {
+        let results = traveltimes.axis_iter_mut(Axis(0)).zip(waves.axis_iter_mut(Axis(0)));
+        results.zip(indices).par_for_each(|((mut times, traces), &index)| {
             let rays = self.rays(stations, index, points[index]);
             times.iter_mut().zip(&rays).for_each(|(time, ray)| *time = ray.traveltime);
             wave.add_rays(&rays, traces);

@@ -6,9 +6,9 @@
 
 use ndarray::{Array3, ArrayView2, ArrayView3, Axis};
 use num_complex::Complex32;
-use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_kernel::Buffer;
+use redatum_ops::parallel::InParallel;
 use redatum_ops::{Operator, Space};
 
 use super::fields::{on_both, parts, stack};
@@ -122,8 +122,7 @@ impl Balance {
             let whitening = whitening(&sent, &arrived, reach).into_iter().map(|factor| finite(factor / size));
             (vec![finite(1.0 / size); sampling.frequencies], Vec::from_iter(whitening))
         };
-        let (normalising, whitening): (Vec<_>, Vec<_>) =
-            direct.outer_iter().into_par_iter().zip(products).map(of_point).unzip();
+        let (normalising, whitening): (Vec<_>, Vec<_>) = direct.outer_iter().zip(products).par_map(of_point).unzip();
         let table = |rows: Vec<Vec<_>>| {
             Array3::from_shape_vec((products.len(), 1, sampling.frequencies), rows.concat()).expect("whole spectra")
         };
@@ -160,7 +159,7 @@ impl Marchenko {
             let (down, up) = products[products.len() / 3..].split_at(products.len() / 3);
             diagnosis::gain(up, down, self.station_weights())
         };
-        products.par_iter().map(share).collect()
+        products.iter().par_map(share).collect()
     }
 
     /// The windows for these `[point, station]` traveltimes.

@@ -16,9 +16,9 @@ mod taper;
 use std::sync::OnceLock;
 
 use ndarray::{Array2, Array3};
-use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_kernel::Buffer;
+use redatum_ops::parallel::InParallel;
 use redatum_ops::solve::{Observer, Report, Stop, System, ensure_stable};
 use redatum_ops::{Evaluator, KernelId, KernelSpec, Layout, Operator, Plan, Space, Support, vector};
 
@@ -224,7 +224,7 @@ impl Mdd {
             traces.rows_mut().into_iter().zip(taper).for_each(|(mut trace, weight)| trace *= weight);
             Ok(traces.as_standard_layout().into_owned().into_raw_vec_and_offset().0)
         };
-        let gathers: Vec<_> = places.into_par_iter().map(tapered).collect::<Result<_>>()?;
+        let gathers: Vec<_> = places.into_iter().par_map(tapered).collect::<Result<_>>()?;
         let recorded = Layout::new([(Space::time(stations, length), Support::new(nt, 0, length))]);
         let operator =
             if self.fits_record_only { self.record(kernel) } else { self.balance(evaluator, kernel)?.up(kernel) };

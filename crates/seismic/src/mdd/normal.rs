@@ -7,6 +7,7 @@ use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_kernel::{Buffer, Shape, Slices};
+use redatum_ops::parallel::InParallel;
 use redatum_ops::solve::{Observer, ReciprocalSystem, Report, Stop};
 use redatum_ops::vector::dot;
 use redatum_ops::{Evaluator, KernelSpec, LocalKernels};
@@ -56,7 +57,7 @@ impl Equations<'_> {
             let columns = apply(evaluator, &(down.adjoint() * &down), &units)?;
             let mut rows = Array3::zeros((frequencies, columns.len(), points));
             // H is Hermitian.
-            rows.axis_iter_mut(Axis(1)).into_par_iter().zip(&columns).for_each(|(mut row, column)| {
+            rows.axis_iter_mut(Axis(1)).zip(&columns).par_for_each(|(mut row, column)| {
                 row.zip_mut_with(&spectra(column, frequencies).t(), |entry, value| *entry = value.conj());
             });
             take(first, rows);
@@ -91,7 +92,7 @@ impl Equations<'_> {
             let left = energy - dot(&solution, right) - penalty * dot(&solution, &solution);
             Ok((solution, Report::new(vec![relative(left, energy)], Stop::Converged)))
         };
-        right.par_iter().zip(energies).enumerate().map(gather).collect()
+        right.iter().zip(energies).enumerate().par_map(gather).collect()
     }
 
     /// The steps of CGLS among the r with r(a, b) = r(b, a). `right` has a column for each focal point, in their order.
@@ -104,7 +105,7 @@ impl Equations<'_> {
     ) -> Result<(Columns, Vec<Report>)> {
         let mut slices = Slices::zeros(Shape { sources: self.kernel.shape.receivers, ..self.kernel.shape })?;
         self.rows_of_h(evaluator, |first, rows| {
-            slices.par_iter_mut().zip(rows.outer_iter()).for_each(|(mut slice, rows)| slice.set_rows(first, rows));
+            slices.iter_mut().zip(rows.outer_iter()).par_for_each(|(mut slice, rows)| slice.set_rows(first, rows));
         })?;
         let kernels = LocalKernels::default();
         let unknown = self.mdd.unknown(self.kernel);

@@ -5,9 +5,9 @@
 
 use ndarray::Array3;
 use num_complex::{Complex32, Complex64};
-use rayon::prelude::*;
 use redatum_error::{Result, ensure, ensure_positive};
 use redatum_ops::RealFft;
+use redatum_ops::parallel::InParallel;
 
 use crate::feedback::{Gathers, fade_end};
 use crate::transform::narrow;
@@ -109,7 +109,7 @@ impl Shaping {
         let coarse = RealFft::new(working.fft_length);
         let fine = RealFft::new(fft_length);
         let mut restored = Array3::zeros((gathers.len(), weights.len(), nt));
-        restored.outer_iter_mut().into_par_iter().zip(gathers).for_each(|(mut restored, gather)| {
+        restored.outer_iter_mut().zip(gathers).par_for_each(|(mut restored, gather)| {
             let mut whole = vec![0.0; fft_length];
             let mut scratch = vec![0.0; fine.scratch_len().max(coarse.scratch_len())];
             let mut spectrum = Vec::with_capacity(phase.len());

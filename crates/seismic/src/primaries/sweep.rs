@@ -6,9 +6,9 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_kernel::Buffer;
+use redatum_ops::parallel::InParallel;
 use redatum_ops::solve::{Measure, Monitor, Observer, Report, Stop};
 use redatum_ops::vector::add_scaled;
 
@@ -89,7 +89,7 @@ impl<'a> Sweep<'a> {
                 runs.retain(|run| !run.windows.is_empty());
             }
         }
-        self.primaries.par_iter_mut().zip(self.data).for_each(|(changes, data)| add_scaled(changes, 1.0, data));
+        self.primaries.iter_mut().zip(self.data).par_for_each(|(changes, data)| add_scaled(changes, 1.0, data));
         Ok(self)
     }
 
@@ -119,12 +119,12 @@ impl<'a> Sweep<'a> {
         let ends = Vec::from_iter(runs.iter().map(|run| run.windows.start as f64 * self.stride() + shift));
         let windows = windowed.windows(&ends);
         let mut residuals = windowed.cut(&windows, &Vec::from_iter(runs.iter().map(|run| &run.field)))?;
-        residuals.par_iter_mut().zip(&*runs).for_each(|(residual, run)| {
+        residuals.iter_mut().zip(&*runs).par_for_each(|(residual, run)| {
             let traces = residual.chunks_mut(windows.samples).zip(run.filter.chunks(working.nt));
             traces.for_each(|(residual, filter)| add_scaled(residual, -1.0, filter));
         });
         let solved = windowed.solve(&windows, residuals, self.method.solver(), &Unwatched, observer)?;
-        runs.par_iter_mut().zip(&solved.columns).for_each(|(run, column)| {
+        runs.iter_mut().zip(&solved.columns).par_for_each(|(run, column)| {
             let (change, product) = column.split_at(column.len() - run.field.len());
             let traces = run.filter.chunks_mut(working.nt).zip(change.chunks(windows.samples));
             traces.for_each(|(filter, change)| add_scaled(filter, 1.0, change));

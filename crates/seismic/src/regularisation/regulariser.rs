@@ -3,6 +3,7 @@
 use ndarray::{Array2, ArrayViewMut2, Axis, s};
 use rayon::prelude::*;
 use redatum_error::Result;
+use redatum_ops::parallel::InParallel;
 use serde::{Deserialize, Serialize};
 
 use super::donors::Donor;
@@ -87,7 +88,7 @@ impl Regulariser {
         batch: usize,
         mut traces: ArrayViewMut2<'_, f32>,
     ) -> Result<()> {
-        let blends: Vec<_> = wanted.par_iter().map(|&pair| self.donors_of(pair)).collect();
+        let blends: Vec<_> = wanted.iter().par_map(|&pair| self.donors_of(pair)).collect();
         for needed in traces_of(blends.iter().flatten()).chunks(batch) {
             let recorded = Batch::read(needed, read)?;
             let work = traces.axis_iter_mut(Axis(0)).into_par_iter().zip(wanted).zip(&blends);

@@ -9,7 +9,7 @@ use std::f64::consts::TAU;
 use nalgebra::DMatrix;
 use ndarray::{Array2, ArrayView2};
 use num_complex::Complex32;
-use rayon::prelude::*;
+use redatum_ops::parallel::InParallel;
 
 use super::covariance::Covariance;
 use crate::Survey;
@@ -71,7 +71,7 @@ impl Obliquity {
         let wavenumbers: Vec<_> = knots.iter().copied().map(wavenumber).collect();
         let widest = 2.0 * radii.into_iter().fold(0.0, f64::max);
         let covariance = Covariance::new(survey.dimensions, widest * wavenumber(last));
-        let weights = shapes.par_iter().map(|(offsets, _)| design(offsets, &wavenumbers, &covariance)).collect();
+        let weights = shapes.iter().par_map(|(offsets, _)| design(offsets, &wavenumbers, &covariance)).collect();
         Self { stencils, knots, weights }
     }
 
@@ -121,7 +121,7 @@ pub(super) fn neighbourhoods(survey: &Survey, dead: &[usize], count: usize) -> V
         others.sort_unstable();
         [entry(&own)].into_iter().chain(others).map(|(_, offset, other)| (other, offset)).unzip()
     };
-    places.par_iter().enumerate().map(around).collect()
+    places.iter().enumerate().par_map(around).collect()
 }
 
 /// The metres between two offsets.

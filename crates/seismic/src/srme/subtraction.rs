@@ -6,7 +6,7 @@
 use nalgebra::{SMatrix, SVector};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use num_complex::Complex64;
-use rayon::prelude::*;
+use redatum_ops::parallel::InParallel;
 
 use crate::Survey;
 use crate::geometry::hilbert_order;
@@ -64,7 +64,7 @@ impl Matching {
             })
         };
         let filters: Vec<_> =
-            windows.par_iter().map(|&window| self.filter(members(window), &predicted, data)).collect();
+            windows.iter().par_map(|&window| self.filter(members(window), &predicted, data)).collect();
         model.fill(0.0);
         for (window, filter) in windows.into_iter().zip(filters) {
             for (receiver, time, weight) in members(window) {

@@ -16,6 +16,7 @@ use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
 use redatum_kernel::{Columns, Pass, Precision, Shape, Slices};
+use redatum_ops::parallel::InParallel;
 use redatum_ops::{KernelId, KernelSpec};
 use redatum_seismic::geometry::{Dimensions, check_positions};
 use redatum_seismic::{Sampling, Survey};
@@ -236,7 +237,7 @@ impl KernelStore {
             }
         };
         self.projected().map_or(Ok(()), |projected| projected.read_bases(&self.store))?;
-        self.store.in_parallel(|| rows.outer_iter_mut().into_par_iter().zip(band).try_for_each(read))
+        self.store.in_parallel(|| rows.outer_iter_mut().zip(band).par_try_for_each(read))
     }
 
     /// Writes `rows[source, receiver]` of one slice, as its products with a unit at each of these sources.
@@ -263,7 +264,7 @@ impl KernelStore {
             Values::Tiled(tiles) => tiles.strips.look_for(frequency),
             Values::Projected(projected) => projected.strips.look_for(frequency),
         };
-        self.store.in_parallel(|| frequencies.clone().into_par_iter().try_for_each(look_for))?;
+        self.store.in_parallel(|| frequencies.clone().par_try_for_each(look_for))?;
         let slices = self.store.in_parallel(|| match &self.values {
             Values::Dense(values) => load_dense(values, frequencies, progress),
             Values::Tiled(tiles) => {
@@ -301,7 +302,7 @@ fn read_all<T: Send>(
 fn load_dense(values: &Chunked, frequencies: Range<usize>, progress: &dyn Progress) -> Result<Slices> {
     let (sources, receivers, block) = (values.shape[1], values.shape[2], values.chunk_shape[1]);
     let mut slices = Slices::zeros(Shape { frequencies: frequencies.len(), sources, receivers })?;
-    slices.par_iter_mut().zip(frequencies).try_for_each(|(mut slice, frequency)| {
+    slices.iter_mut().zip(frequencies).par_try_for_each(|(mut slice, frequency)| {
         for first in (0..sources).step_by(block) {
             values.borrow(&[frequency, first / block, 0], |values| {
                 let rows = ArrayView2::from_shape((block, receivers), values).expect("the shape of a chunk");

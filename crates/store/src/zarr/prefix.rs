@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use rayon::prelude::*;
 use redatum_error::{Error, ErrorKind, Result, ensure};
+use redatum_ops::parallel::InParallel;
 use redatum_storage::{Lease, Object, concurrently};
 
 use super::header::read_header;
@@ -65,7 +65,7 @@ impl Prefix {
         let copy = |name: &str| self.root.join(name).copy_to(&old.root.join(name));
         let mut names = self.root.list()?;
         names.retain(|name| ![ROOT, LOCK, CLAIMED, MOVING].contains(&name.as_str()));
-        concurrently(|| names.par_iter().try_for_each(|name| copy(name)))?;
+        concurrently(|| names.iter().par_try_for_each(|name| copy(name)))?;
         old.guard.confirm().and_then(|()| copy(ROOT))?;
         self.root.join(MOVING).delete()?;
         self.abandon()

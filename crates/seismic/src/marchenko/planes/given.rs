@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use ndarray::{Array2, Array3, ArrayView1, ArrayView2, Axis, s};
 use num_complex::{Complex32, Complex64};
-use rayon::prelude::*;
 use redatum_error::Result;
+use redatum_ops::parallel::InParallel;
 
 use super::level::Level;
 
@@ -26,7 +26,7 @@ impl Level<'_> {
                 delays.iter().map(|delays| self.delaying(delays[point], self.planes.areas[point])).collect()
             };
             let factors: Vec<_> = points.map(factors).collect();
-            spectra.outer_iter_mut().into_par_iter().zip(waves.axis_iter(Axis(1))).for_each(|(mut sums, traces)| {
+            spectra.outer_iter_mut().zip(waves.axis_iter(Axis(1))).par_for_each(|(mut sums, traces)| {
                 let mut buffers = self.buffers();
                 for (trace, factors) in traces.outer_iter().zip(&factors) {
                     let spectrum = self.spectrum_of(trace, &mut buffers);
@@ -50,8 +50,8 @@ impl Level<'_> {
         for part in self.parts(read) {
             let (points, waves) = part?;
             let mut products = products.slice_mut(s![.., points.clone()]);
-            let of_points = products.axis_iter_mut(Axis(1)).into_par_iter().zip(waves.outer_iter()).zip(points);
-            of_points.for_each(|((mut products, traces), point)| {
+            let of_points = products.axis_iter_mut(Axis(1)).zip(waves.outer_iter()).zip(points);
+            of_points.par_for_each(|((mut products, traces), point)| {
                 let mut buffers = self.buffers();
                 let mut crossed = vec![vec![Complex32::ZERO; self.sampling.frequencies]; fields.len()];
                 for (station, trace) in traces.outer_iter().enumerate() {

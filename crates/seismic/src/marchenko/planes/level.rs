@@ -7,6 +7,7 @@ use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::Result;
 use redatum_ops::RealFft;
+use redatum_ops::parallel::InParallel;
 
 use super::slowness::distinct;
 use super::{PlaneWaves, Slowness, given};
@@ -113,7 +114,7 @@ impl<'a> Level<'a> {
             overburden.rays(stations, index, points[index]).into_iter().map(arrival).collect()
         };
         let mut arrivals = Array2::default((stations.len(), planes.points()));
-        arrivals.axis_chunks_iter_mut(Axis(1), POINTS).into_par_iter().enumerate().for_each(|(part, mut arrivals)| {
+        arrivals.axis_chunks_iter_mut(Axis(1), POINTS).enumerate().par_for_each(|(part, mut arrivals)| {
             for (mut of_point, index) in arrivals.columns_mut().into_iter().zip(first + part * POINTS..) {
                 of_point.assign(&ndarray::aview1(&arrivals_of(index)));
             }
@@ -172,7 +173,7 @@ impl<'a> Level<'a> {
             let times = arrivals.iter().zip(delays).map(|(arrival, delay)| f64::from(arrival.traveltime) + delay);
             times.fold(f64::INFINITY, f64::min)
         };
-        self.arrivals.outer_iter().into_par_iter().map(onset).collect()
+        self.arrivals.outer_iter().par_map(onset).collect()
     }
 
     /// `[station, time]` of plain DFTs `[station, frequency]`.

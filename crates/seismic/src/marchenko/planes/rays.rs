@@ -9,6 +9,7 @@ use ndarray::{Array2, Array3, ArrayView2, Axis};
 use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_ops::RealFft;
+use redatum_ops::parallel::InParallel;
 
 use super::level::{Arrival, Level};
 use crate::DirectWave;
@@ -109,8 +110,8 @@ impl Level<'_> {
         };
         let mut products = Array2::zeros((fields.len(), self.planes.points()));
         for (mut products, field) in products.outer_iter_mut().zip(fields) {
-            let parts = self.arrivals.axis_chunks_iter(Axis(0), STATIONS).into_par_iter().enumerate();
-            for sums in parts.map(|stations| of_stations(stations, field)).collect::<Vec<_>>() {
+            let parts = self.arrivals.axis_chunks_iter(Axis(0), STATIONS).enumerate();
+            for sums in parts.par_map(|stations| of_stations(stations, field)).collect::<Vec<_>>() {
                 products += &ndarray::aview1(&sums);
             }
         }

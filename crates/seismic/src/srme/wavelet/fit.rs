@@ -7,7 +7,7 @@ use std::f64::consts::{FRAC_PI_2, TAU};
 
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
-use rayon::prelude::*;
+use redatum_ops::parallel::InParallel;
 
 use super::Earth;
 use super::frame::{Frame, Spectrum, quantile, smoothed, times};
@@ -199,7 +199,7 @@ impl<'a> Fit<'a> {
             let empty = || DMatrix::zeros(weights.len(), self.basis.len());
             (self.traces.filtered(spectrum), change.map_or_else(empty, |change| self.through_basis(&change)))
         };
-        let linear: Vec<_> = primaries.spectra.par_iter().enumerate().map(linearise).collect();
+        let linear: Vec<_> = primaries.spectra.iter().enumerate().par_map(linearise).collect();
         let start = self.coefficients.clone();
         for _ in 0..STEPS {
             let pen = Pen::new(frame, times(whitening, self.centred()).collect(), self.lateness, &weights);
@@ -208,7 +208,7 @@ impl<'a> Fit<'a> {
             let contribute = |(spikes, (trace, jacobian)): (&mut Spikes, &(DVector<f64>, DMatrix<f64>))| {
                 self.contribution(&pen, spikes, &(trace + jacobian * &moved), jacobian)
             };
-            let parts: Vec<_> = spikes.par_iter_mut().zip(&linear).map(contribute).collect();
+            let parts: Vec<_> = spikes.iter_mut().zip(&linear).par_map(contribute).collect();
             let misfit: f64 = parts.iter().map(|part| part.residual.norm_squared()).sum();
             let of_noise = self.noise * weights.norm_squared() * parts.len() as f64;
             self.cost = (misfit - of_noise).max(0.0)

@@ -4,7 +4,7 @@
 //! multiple that is predicted where the trace is quiet.
 
 use num_complex::Complex64;
-use rayon::prelude::*;
+use redatum_ops::parallel::InParallel;
 
 use super::frame::{FINER, Spectrum, peaks, quantile, times};
 use super::traces::Traces;
@@ -57,7 +57,7 @@ impl<'a> Scan<'a> {
     pub fn matches(&self, earliest: f64, latest: f64) -> Vec<Match> {
         let step = self.traces.frame.step / FINER as f64;
         let delays = Vec::from_iter((earliest / step) as i32..=(latest / step) as i32);
-        let all: Vec<_> = delays.into_par_iter().map(|delay| self.best_at(f64::from(delay) * step)).collect();
+        let all: Vec<_> = delays.into_iter().par_map(|delay| self.best_at(f64::from(delay) * step)).collect();
         let gains: Vec<_> = all.iter().map(|found| found.gain).collect();
         peaks(&gains, 2).into_iter().map(|place| all[place]).collect()
     }

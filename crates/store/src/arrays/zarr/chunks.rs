@@ -4,8 +4,8 @@ use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use ndarray::{Array3, Array4, ArrayD, ArrayView4, Axis, Dimension, IxDyn, Slice, s};
-use rayon::prelude::*;
 use redatum_error::{Result, bad_input, ensure};
+use redatum_ops::parallel::InParallel;
 use redatum_storage::{concurrently, is_url};
 use zarrs::array::{Array, ArrayBytes, ArrayError, CodecOptions, data_type};
 
@@ -127,7 +127,7 @@ impl ZarrArray {
             Ok(())
         };
         let at_once = (self.working_bytes() / self.chunk_bytes()) as usize;
-        let copy_all = || wanted.chunks(at_once).try_for_each(|wave| wave.par_iter().try_for_each(copy));
+        let copy_all = || wanted.chunks(at_once).try_for_each(|wave| wave.iter().par_try_for_each(copy));
         let copied: Result<()> = if is_url(Path::new(&self.place)) { concurrently(copy_all) } else { copy_all() };
         let (whole, shape) = (whole.into_inner().unwrap_or_else(PoisonError::into_inner), (gathers.len(), traces));
         copied.map(|()| {
