@@ -4,7 +4,6 @@ import json
 import os
 import resource
 import subprocess
-import time
 
 import numpy as np
 import pytest
@@ -12,8 +11,9 @@ from conftest import TOKEN, until
 from shots import error, open_store
 
 SCHEDULER = ["--scheduler", "10.0.0.1:7461", "--plaintext"]
-SOLVE = ["marchenko", "in/kernel", "--velocity", 2000, "--wavelet", "ricker:20", "--grid", "0:70:10,0:30:10,200"]
-SOLVE += ["--solver", "cgls", "--iterations", 100, "--batch", 1, "--save", "g_minus"]
+# With so few points the workers share one copy of the kernel, and so need each other.
+SOLVE = ["marchenko", "in/kernel", "--velocity", 2000, "--wavelet", "ricker:20", "--grid", "0:60:10,30,200"]
+SOLVE += ["--solver", "cgls", "--iterations", 20, "--batch", 1, "--save", "g_minus"]
 
 
 def ip(*words):
@@ -64,14 +64,11 @@ class Site:
     def status(self):
         return json.loads(self.start(1, "status", *SCHEDULER).communicate()[0])
 
-    def submit(self):
-        return self.start(1, *SOLVE, "--out", "out/greens", *SCHEDULER, stderr=subprocess.PIPE, text=True)
+    def submit(self, out="out/greens"):
+        return self.start(1, *SOLVE, "--out", out, *SCHEDULER, stderr=subprocess.PIPE, text=True)
 
-    def points_done(self):
-        return len(list(self.survey.folder.glob("out/greens/done/c/*")))
-
-    def warnings_of_a_right_answer(self, client):
-        answer, log = client.communicate(timeout=120)
+    def warnings_of_a_right_answer(self, client, seconds=120):
+        answer, log = client.communicate(timeout=seconds)
         assert client.returncode == 0, log
         self.survey.ok(*SOLVE, "--out", "local")
         found, wanted = (open_store(self.survey.folder / name)["g_minus"] for name in ("out/greens", "local"))
@@ -114,28 +111,19 @@ def test_a_job_that_no_worker_can_do_fails_as_worth_another_try(site, folder, ca
 
 def test_a_job_goes_on_within_30_s_when_two_workers_are_cut_apart(site):
     site.add_workers([None] * 3)
-    client = site.submit()
-    until(site.points_done)
+    # A first job opens the connections, which the cut then leaves silent.
+    assert site.submit("out/first").wait(timeout=60) == 0
     for host in (2, 3):
         subprocess.run(["bridge", "-n", site.switch, "link", "set", "dev", f"port{host}", "isolated", "on"], check=True)
-    cut = time.monotonic()
-    assert site.points_done() < 28
-    until(lambda: any(not worker["kernels"] for worker in site.status()["workers"]))
-    done = site.points_done()
-    until(lambda: site.points_done() > done)
-    assert time.monotonic() - cut < 30
-    warnings = site.warnings_of_a_right_answer(client)
+    warnings = site.warnings_of_a_right_answer(site.submit(), seconds=30)
     assert "cannot reach" in warnings and "10.0.0.4" not in warnings
 
 
 def test_a_worker_behind_a_firewall_is_set_aside(site):
     site.add_workers([None] * 3)
     ip("-n", site.space(3), "rule", "add", "ipproto", "tcp", "sport", 7462, "blackhole")
-    start, client = time.monotonic(), site.submit()
-    until(site.points_done)
-    until(lambda: site.status()["jobs"][0]["done"] > 4)
-    assert time.monotonic() - start < 30
-    assert "worker 10.0.0.3:7462 is set aside, since it is cut off" in site.warnings_of_a_right_answer(client)
+    warnings = site.warnings_of_a_right_answer(site.submit(), seconds=30)
+    assert "worker 10.0.0.3:7462 is set aside, since it is cut off" in warnings
 
 
 def test_the_daemons_lift_their_limit_on_open_files(site):

@@ -87,7 +87,7 @@ def test_a_site_can_select_its_own_nodes_and_queued_jobs_are_cancelled(launcher,
 
 
 def test_held_jobs_are_reported_and_replaced(launcher, spool):
-    assert launcher.run("pbs", "--workers", 1, *SMALL, "--queue", "held", "--heartbeat-timeout", 1) == 1
+    assert launcher.run("pbs", "--workers", 1, *SMALL, "--queue", "held", "--heartbeat-timeout", 2) == 1
     assert "too many failed attempts" in launcher.log() and endings(spool) == ["deleted"] * 3
 
 

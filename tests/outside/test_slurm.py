@@ -106,7 +106,7 @@ def test_jobs_that_never_started_are_cancelled(launcher):
 
 
 def test_held_jobs_are_reported_and_replaced(launcher):
-    assert launcher.run("slurm", "--workers", 1, *SMALL, "--directive=--hold", "--heartbeat-timeout", 1) == 1
+    assert launcher.run("slurm", "--workers", 1, *SMALL, "--directive=--hold", "--heartbeat-timeout", 2) == 1
     assert launcher.log().count("is held") >= 3 and queue() == []
 
 

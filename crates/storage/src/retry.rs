@@ -105,7 +105,7 @@ impl Object {
                     .iter()
                     .any(|code| cause.contains(code)) =>
                 {
-                    break refuse(ErrorKind::Input, "it is archived; move it to a tier that can be read");
+                    break refuse(ErrorKind::Io, "it is archived; move it to a tier that can be read");
                 }
                 _ if is_denied => {
                     break refuse(ErrorKind::Denied, &format!("access is denied; check {}", self.client.variables));
