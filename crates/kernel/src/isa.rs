@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use num_complex::Complex32;
+
 use crate::pass::Task;
 use crate::plain;
 use crate::precision::Entry;
@@ -77,6 +79,16 @@ impl Isa {
     /// The floats in a vector. The plain path takes as many at a time as the narrowest of the others.
     pub fn lanes(self) -> usize {
         on_path!(self, simd => simd.lanes(), 4)
+    }
+
+    /// Asks for the cache lines of a row's values at these places. The processor does not foresee a block's stations,
+    /// which lie in many short runs.
+    pub(crate) fn fetch(self, row: *const Complex32, places: &[u32]) {
+        on_path!(
+            self,
+            simd => places.iter().step_by(4).for_each(|&place| simd.fetch(row.wrapping_add(place as usize).cast())),
+            ()
+        );
     }
 
     pub(crate) fn multiply_real(self, product: RealProduct<'_>) {

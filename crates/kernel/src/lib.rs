@@ -1,7 +1,10 @@
 //! Frequency slices in RAM, and their product with a block of columns.
 //!
-//! This crate is internal: depend on `redatum`. All of the project's `unsafe` code is in its `simd` module.
+//! This crate is internal: depend on `redatum`. All of the project's `unsafe` code is in its `simd` and `allocator`
+//! modules.
 
+#[allow(unsafe_code)]
+mod allocator;
 mod buffer;
 mod isa;
 mod pass;
@@ -17,6 +20,7 @@ mod simd;
 mod slices;
 mod tiled;
 
+pub use allocator::HugePages;
 pub use buffer::Buffer;
 pub use isa::Isa;
 pub use pass::{Columns, Pass};

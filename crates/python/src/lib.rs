@@ -16,6 +16,9 @@ use std::ffi::OsString;
 
 use pyo3::prelude::*;
 
+#[global_allocator]
+static ALLOCATOR: redatum_kernel::HugePages = redatum_kernel::HugePages;
+
 /// Runs the `redatum` command with these words, of which the first is its script. Returns its exit status.
 #[pyfunction]
 fn main(py: Python<'_>, words: Vec<OsString>) -> u8 {

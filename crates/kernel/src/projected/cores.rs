@@ -6,7 +6,7 @@ use std::f32::consts::SQRT_2;
 use ndarray::{Array2, ArrayView2};
 use num_complex::Complex32;
 
-use super::Basis;
+use super::{AHEAD, Basis};
 use crate::real::RealProduct;
 use crate::tiled::{Encoder, energy, unit_of};
 use crate::{Isa, Precision, Strip, TILE, Tile};
@@ -121,7 +121,9 @@ fn cut<'t>(
     let length = neighbour.basis.length();
     let unweighted = |&weight: &f32| if weight > 0.0 { factor * (usual_weight / weight) } else { 0.0 };
     let factors: Vec<_> = neighbour.weights.iter().map(unweighted).collect();
+    let isa = Isa::best();
     for (source, (row, entries)) in rows.rows().into_iter().zip(tile.chunks_exact_mut(length)).enumerate() {
+        isa.fetch(row.as_ptr().wrapping_offset(AHEAD * rows.strides()[0]), neighbour.places);
         let row = row.to_slice().expect("adjacent receivers");
         let values = neighbour.places.iter().zip(&factors).map(|(&place, factor)| row[place as usize] * factor);
         entries.iter_mut().zip(values).for_each(|(entry, value)| *entry = value);

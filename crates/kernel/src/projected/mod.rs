@@ -24,6 +24,8 @@ use crate::Precision;
 
 /// The coordinates of a block come in multiples of this, so that a vector fills whole registers.
 const GRAIN: usize = 8;
+/// How many rows ahead a block's stations are fetched into the cache.
+const AHEAD: isize = 2;
 
 /// A block of stations, as a product sees it.
 #[derive(Clone, Debug)]

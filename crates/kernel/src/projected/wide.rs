@@ -6,8 +6,8 @@
 use ndarray::{ArrayView2, ArrayViewMut2};
 use num_complex::Complex32;
 
-use super::Block;
 use super::slice::{Arithmetic, Vectors};
+use super::{AHEAD, Block};
 use crate::Isa;
 use crate::real::{RealProduct, Strided};
 
@@ -68,6 +68,7 @@ impl Arithmetic for Wide {
         re.fill(0.0);
         im.fill(0.0);
         for (column, values) in input.rows().into_iter().enumerate() {
+            self.isa.fetch(values.as_ptr().wrapping_offset(AHEAD * input.strides()[0]), &block.places);
             let values = values.to_slice().expect("adjacent traces");
             for (station, place, weight) in block.present() {
                 let value = if weighs { values[place] * weight } else { values[place] };
@@ -101,7 +102,9 @@ impl Arithmetic for Wide {
             }
         }
         let [re, im, _] = terms(if basis.is_identity() { from } else { spare });
+        let stride = to.strides()[0];
         for (column, values) in to.rows_mut().into_iter().enumerate() {
+            self.isa.fetch(values.as_ptr().wrapping_offset(AHEAD * stride), &block.places);
             let values = values.into_slice().expect("adjacent traces");
             for (station, place, weight) in block.present() {
                 let value = Complex32::new(re[station * self.width + column], im[station * self.width + column]);

@@ -82,6 +82,11 @@ macro_rules! entry_points {
                 });
             }
 
+            #[inline(always)]
+            pub fn fetch(self, at: *const u8) {
+                self.prefetch(at);
+            }
+
             pub fn lanes(self) -> usize {
                 <Self as Simd>::LANES
             }

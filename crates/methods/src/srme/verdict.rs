@@ -59,8 +59,8 @@ pub(super) fn report(method: &MultipleRemoval, finished: &Finished<'_>, answer: 
         }
         if (found.scale / scale - 1.0).abs() > SCALE_DOUBT.max(found.misfit) {
             warn!(
-                "the multiples cancel best at a `scale` of {}, and not at {scale}, so some are left. Give auto, unless you \
-                 know the wavelet's size better",
+                "the multiples cancel best at a `scale` of {}, and not at {scale}, by a quick check that can be off \
+                 by a fifth. Give auto, which looks closer, unless you know the wavelet's size",
                 rounded(found.scale)
             );
         }

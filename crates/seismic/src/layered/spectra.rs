@@ -12,6 +12,8 @@ use crate::geometry::{Dimensions, Position, distance};
 /// Receivers that are computed side by side.
 const LANES: usize = 16;
 type Lanes = [f32; LANES];
+/// Frequencies that a wave goes through while it is in registers.
+const RUN: usize = 4;
 /// From this value of kr on, five terms of a Hankel function's series are within 3e-4.
 const FAR: f32 = 4.0;
 
@@ -61,14 +63,21 @@ impl Summation {
             Isa::best().vectorise(
                 #[inline(always)]
                 || {
-                    for (frequency, mut entries) in spectra.rows_mut().into_iter().enumerate() {
-                        let wavenumber = (frequency as f64 * wavenumber_step) as f32;
-                        let sums = match self.dimensions {
-                            Dimensions::Two => cylindrical(&mut waves, wavenumber, self.sensor),
-                            Dimensions::Three => spherical(&mut waves, wavenumber, self.sensor),
-                        };
-                        let entries = entries.as_slice_mut().expect("adjacent receivers");
-                        entries.copy_from_slice(&sums[..entries.len()]);
+                    for (mut run, first) in spectra.axis_chunks_iter_mut(Axis(0), RUN).zip((0..).step_by(RUN)) {
+                        let wavenumber = |step: usize| ((first + step) as f64 * wavenumber_step) as f32;
+                        let sums = (self.dimensions == Dimensions::Three).then(
+                            #[inline(always)]
+                            || spherical(&mut waves),
+                        );
+                        for (step, mut entries) in run.rows_mut().into_iter().enumerate() {
+                            let entries = entries.as_slice_mut().expect("adjacent receivers");
+                            if let Some(sums) = &sums {
+                                sums[step].write(wavenumber(step), self.sensor, entries);
+                            } else {
+                                let sums = cylindrical(&mut waves, wavenumber(step), self.sensor);
+                                entries.copy_from_slice(&sums[..entries.len()]);
+                            }
+                        }
                     }
                 },
             );
@@ -109,26 +118,43 @@ impl Wave {
     }
 }
 
-/// Sums wave × (1/r + ik) over the events, where a monopole lacks the 1/r, and turns each wave on.
-#[inline(always)]
-fn spherical(waves: &mut [Wave], wavenumber: f32, sensor: Sensor) -> [Complex32; LANES] {
-    let share = if sensor == Sensor::Dipole { 1.0 } else { 0.0 };
-    let [mut far_re, mut far_im, mut near_re, mut near_im] = [[0.0; LANES]; 4];
-    for wave in waves {
-        for lane in 0..LANES {
-            far_re[lane] += wave.re[lane];
-            far_im[lane] += wave.im[lane];
-            near_re[lane] += wave.re[lane] * wave.near_field[lane];
-            near_im[lane] += wave.im[lane] * wave.near_field[lane];
-            wave.turn(lane);
+/// The sums of the events' waves at one frequency, as they are and over their distances.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    far_re: Lanes,
+    far_im: Lanes,
+    near_re: Lanes,
+    near_im: Lanes,
+}
+
+impl Sums {
+    /// Writes the sum of wave × (1/r + ik), where a monopole lacks the 1/r.
+    #[inline(always)]
+    fn write(&self, wavenumber: f32, sensor: Sensor, entries: &mut [Complex32]) {
+        let share = if sensor == Sensor::Dipole { 1.0 } else { 0.0 };
+        for (lane, entry) in entries.iter_mut().take(LANES).enumerate() {
+            entry.re = share * self.near_re[lane] - wavenumber * self.far_im[lane];
+            entry.im = share * self.near_im[lane] + wavenumber * self.far_re[lane];
         }
     }
-    std::array::from_fn(|lane| {
-        Complex32::new(
-            share * near_re[lane] - wavenumber * far_im[lane],
-            share * near_im[lane] + wavenumber * far_re[lane],
-        )
-    })
+}
+
+/// Sums the events at each frequency of a run, and turns each wave on to the next run.
+#[inline(always)]
+fn spherical(waves: &mut [Wave]) -> [Sums; RUN] {
+    let mut run = [Sums::default(); RUN];
+    for wave in waves {
+        for sums in &mut run {
+            for lane in 0..LANES {
+                sums.far_re[lane] += wave.re[lane];
+                sums.far_im[lane] += wave.im[lane];
+                sums.near_re[lane] += wave.re[lane] * wave.near_field[lane];
+                sums.near_im[lane] += wave.im[lane] * wave.near_field[lane];
+                wave.turn(lane);
+            }
+        }
+    }
+    run
 }
 
 /// Sums wave × √(ik) (P − iQ) over the events, with P and Q the asymptotic series in 1/kr, and turns each wave on.
