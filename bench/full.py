@@ -30,8 +30,14 @@ def report_errors(store: Path, *fields: str) -> None:
             report(f"Error of {field} against the exact one", words, error)
 
 
+def afresh(store: Path) -> tuple[str, Path]:
+    """An unfinished store would be resumed, and the time would be that of its rest."""
+    shutil.rmtree(store, ignore_errors=True)
+    return "--out", store
+
+
 def build() -> None:
-    made = redatum("synth", MODEL, *SMALLEST, "--out", KERNEL, "--overwrite")
+    made = redatum("synth", MODEL, *SMALLEST, *afresh(KERNEL))
     report_time("to build the kernel", f"peak {made['peak_bytes'] / 1e9:.1f} GB", made["wall_seconds"], 10)
     losses = f"error {made['error']:.4f}; too slow {made['too_slow']:.4f}"
     report("Its GB on disk", losses, gigabytes(KERNEL), most=5)
@@ -40,7 +46,7 @@ def build() -> None:
 def marchenko() -> None:
     physics = ("--grid=-700:700:20,-400:400:20,650", "--velocity", 2400, "--wavelet", "ricker:20", "--tune")
     saving = ("--save", "g_minus,g_plus", "--save-spacing", 30, "--save-error", 0.005)
-    run = redatum("marchenko", KERNEL, *physics, *saving, "--out", GREENS, "--overwrite")
+    run = redatum("marchenko", KERNEL, *physics, *saving, *afresh(GREENS))
     measured = (
         f"{run['kernel_passes']} passes; peak {run['peak_bytes'] / 1e9:.1f} GB; {gigabytes(GREENS):.1f} GB stored"
     )
@@ -51,7 +57,7 @@ def marchenko() -> None:
 def mdd() -> None:
     kernels = FOLDER / "greens.kernels"
     shutil.rmtree(kernels, ignore_errors=True)
-    run = redatum("mdd", GREENS, "--tune", *SMALLEST, "--save-error", 0.01, "--out", LOCAL, "--overwrite")
+    run = redatum("mdd", GREENS, "--tune", *SMALLEST, "--save-error", 0.01, *afresh(LOCAL))
     measured = f"{run['solve_seconds'] / 60:.1f} of them solving; {run['kernel_passes']} passes"
     measured += f"; peak {run['peak_bytes'] / 1e9:.1f} GB; G+ takes {gigabytes(kernels):.2f} GB"
     report_time(f"for {run['virtual_sources']} virtual sources", measured, run["wall_seconds"], 45)

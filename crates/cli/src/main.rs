@@ -1,7 +1,7 @@
 //! The `redatum` command.
 
 #[global_allocator]
-static ALLOCATOR: redatum_kernel::HugePages = redatum_kernel::HugePages;
+static ALLOCATOR: redatum_kernel::Allocator = redatum_kernel::Allocator;
 
 fn main() -> std::process::ExitCode {
     redatum_cli::main()

@@ -172,7 +172,7 @@ impl Run<'_, '_> {
         let has_room = resident.streamed_bytes() == 0 && 2 * self.planned.bytes(resident.columns) <= resident.room;
         // A second thread would leave a pool that the caller has chosen.
         let may_overlap = self.planned.method.kernel().is_some() && rayon::current_thread_index().is_none();
-        // The rest of a batch's memory is that of its arrays, which are no buffers.
+        // The rest of a batch's memory is that of small or complex arrays, which are not recycled.
         let recycling = Recycling::within(self.planned.bytes(resident.columns).min(resident.room) / 5 * 3);
         self.solve_pending(&solve, if may_overlap && has_room { 2 } else { 1 })?;
         drop(recycling);

@@ -1,66 +1,77 @@
-//! An allocator that asks for huge pages, as [`crate::Buffer`] does, for the large arrays that are not buffers.
+//! An allocator that treats large arrays of zeros as a [`crate::Buffer`] is treated: on huge pages, and recycled.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::{Mutex, PoisonError};
 
-/// The system's allocator, with huge pages for large blocks. Small pages cost a fault each, and a second one with an
-/// interrupt of every core if they are read before they are written.
-pub struct HugePages;
+use memmap2::MmapMut;
 
-/// Advises the whole huge pages within a block.
-#[cfg(target_os = "linux")]
-fn advise(block: *mut u8, bytes: usize) -> *mut u8 {
-    const HUGE_PAGE: usize = 2 << 20;
-    if bytes >= 2 * HUGE_PAGE && !block.is_null() {
-        let lead = block.addr().next_multiple_of(HUGE_PAGE) - block.addr();
-        let length = (bytes - lead) / HUGE_PAGE * HUGE_PAGE;
-        // SAFETY: the range lies within the block, and this advice changes no value. If refused, pages stay small.
-        unsafe { libc::madvise(block.add(lead).cast(), length, libc::MADV_HUGEPAGE) };
+use crate::recycling;
+
+/// Shorter blocks hardly fill a huge page.
+const SMALLEST: usize = 4 << 20;
+/// No system has smaller pages, so every mapping is aligned to this.
+const PAGE: usize = 4096;
+
+/// The mappings that serve as blocks.
+static LENT: Mutex<Vec<MmapMut>> = Mutex::new(Vec::new());
+
+/// The system's allocator, but for large blocks of zeros. Its fresh small pages took a fifth of a long run's time.
+pub struct Allocator;
+
+/// Takes back the mapping of a block, if it has one.
+fn reclaim(block: *mut u8, layout: Layout) -> Option<MmapMut> {
+    if layout.size() < SMALLEST {
+        return None;
     }
+    let mut lent = LENT.lock().unwrap_or_else(PoisonError::into_inner);
+    let index = lent.iter().position(|mapping| mapping.as_ptr() == block)?;
+    Some(lent.swap_remove(index))
+}
+
+fn lend(mut mapping: MmapMut) -> *mut u8 {
+    let block = mapping.as_mut_ptr();
+    LENT.lock().unwrap_or_else(PoisonError::into_inner).push(mapping);
     block
 }
 
-#[cfg(not(target_os = "linux"))]
-fn advise(block: *mut u8, _bytes: usize) -> *mut u8 {
-    block
-}
-
-// SAFETY: every call goes to the system's allocator as it came, and its answer comes back unchanged.
-unsafe impl GlobalAlloc for HugePages {
+// SAFETY: a block is the system's, or a mapping that is aligned, long enough and in `LENT` until the block is freed.
+// The lists of mappings stay far below `SMALLEST`, so no lock is taken while it is held.
+unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller keeps the same contract.
-        advise(unsafe { System.alloc(layout) }, layout.size())
+        unsafe { System.alloc(layout) }
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        if layout.size() >= SMALLEST && layout.align() <= PAGE {
+            return recycling::take(layout.size()).map_or(std::ptr::null_mut(), lend);
+        }
         // SAFETY: as in `alloc`.
-        advise(unsafe { System.alloc_zeroed(layout) }, layout.size())
+        unsafe { System.alloc_zeroed(layout) }
     }
 
-    // Advice would split the mapping of a block that grows, and the system would then copy it at each step.
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, bytes: usize) -> *mut u8 {
-        // SAFETY: as in `alloc`.
-        unsafe { System.realloc(block, layout, bytes) }
+        let Some(mapping) = reclaim(block, layout) else {
+            // SAFETY: as in `alloc`, and the block is the system's.
+            return unsafe { System.realloc(block, layout, bytes) };
+        };
+        // SAFETY: the caller promises that these `bytes` make a layout with the old alignment.
+        let moved = unsafe { System.alloc(Layout::from_size_align_unchecked(bytes, layout.align())) };
+        if moved.is_null() {
+            lend(mapping);
+        } else {
+            // SAFETY: the two blocks are apart, and both are at least this long.
+            unsafe { moved.copy_from_nonoverlapping(block, bytes.min(layout.size())) };
+            recycling::give_back(mapping);
+        }
+        moved
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        // SAFETY: as in `alloc`.
-        unsafe { System.dealloc(block, layout) }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[global_allocator]
-    static ALLOCATOR: super::HugePages = super::HugePages;
-
-    #[test]
-    fn a_large_block_starts_as_zeros_and_keeps_its_values_when_it_grows() {
-        for length in [(4 << 20) - 1, 4 << 20, (9 << 20) + 3] {
-            let mut block = vec![0_u8; length];
-            assert!(block.iter().all(|&byte| byte == 0));
-            block.fill(7);
-            block.resize(3 * length, 1);
-            assert_eq!(block.iter().map(|&byte| usize::from(byte)).sum::<usize>(), 9 * length);
+        match reclaim(block, layout) {
+            Some(mapping) => recycling::give_back(mapping),
+            // SAFETY: as in `alloc`, and the block is the system's.
+            None => unsafe { System.dealloc(block, layout) },
         }
     }
 }

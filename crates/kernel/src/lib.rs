@@ -20,7 +20,7 @@ mod simd;
 mod slices;
 mod tiled;
 
-pub use allocator::HugePages;
+pub use allocator::Allocator;
 pub use buffer::Buffer;
 pub use isa::Isa;
 pub use pass::{Columns, Pass};

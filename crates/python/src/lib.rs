@@ -17,7 +17,7 @@ use std::ffi::OsString;
 use pyo3::prelude::*;
 
 #[global_allocator]
-static ALLOCATOR: redatum_kernel::HugePages = redatum_kernel::HugePages;
+static ALLOCATOR: redatum_kernel::Allocator = redatum_kernel::Allocator;
 
 /// Runs the `redatum` command with these words, of which the first is its script. Returns its exit status.
 #[pyfunction]
