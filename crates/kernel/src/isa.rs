@@ -81,14 +81,15 @@ impl Isa {
         on_path!(self, simd => simd.lanes(), 4)
     }
 
+    /// Asks for the cache lines at these addresses. Any will do, since nothing is read from them.
+    pub fn prefetch<T>(self, addresses: impl Iterator<Item = *const T>) {
+        on_path!(self, simd => addresses.for_each(|address| simd.fetch(address.cast())), drop(addresses));
+    }
+
     /// Asks for the cache lines of a row's values at these places. The processor does not foresee a block's stations,
     /// which lie in many short runs.
     pub(crate) fn fetch(self, row: *const Complex32, places: &[u32]) {
-        on_path!(
-            self,
-            simd => places.iter().step_by(4).for_each(|&place| simd.fetch(row.wrapping_add(place as usize).cast())),
-            ()
-        );
+        self.prefetch(places.iter().step_by(4).map(|&place| row.wrapping_add(place as usize)));
     }
 
     pub(crate) fn multiply_real(self, product: RealProduct<'_>) {

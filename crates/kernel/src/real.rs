@@ -34,7 +34,14 @@ pub(crate) struct RealProduct<'a> {
     pub adds: bool,
 }
 
-impl RealProduct<'_> {
+impl<'a> RealProduct<'a> {
+    /// The product that takes all rows of `right` and fills all rows of `output`, each of `width` floats.
+    pub fn of_whole(left: Strided<'a>, right: &'a [f32], output: &'a mut [f32], width: usize, adds: bool) -> Self {
+        let rows = output.len() / width;
+        let depth = right.len() / width;
+        Self { left, right, right_stride: width, output, rows, depth, width, adds }
+    }
+
     /// Makes sure that every index of the product lies within its slices.
     pub fn check(&self, lanes: usize) {
         let Self { left, rows, depth, width, .. } = *self;

@@ -6,6 +6,7 @@ use std::ops::Range;
 use redatum_error::{Result, ensure};
 use redatum_kernel::Buffer;
 
+use crate::plan::ahead;
 use crate::space::describe;
 use crate::{Domain, Field, Space, Support};
 
@@ -23,8 +24,10 @@ impl Block {
     }
 
     pub fn unpack(self, column: &[f32], trace: usize, values: &mut [f32]) {
-        let stored = self.support.stored();
-        self.support.unpack(&column[self.offset + trace * stored..][..stored], values);
+        let length = self.support.stored();
+        let stored = &column[self.offset + trace * length..][..length];
+        self.support.unpack(stored, values);
+        ahead::next_trace(stored);
     }
 }
 

@@ -10,6 +10,7 @@
 
 mod basis;
 mod cores;
+mod interleaved;
 mod narrow;
 mod slice;
 mod wide;

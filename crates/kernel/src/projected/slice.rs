@@ -11,6 +11,7 @@ use num_complex::Complex32;
 use rayon::prelude::*;
 use redatum_error::Result;
 
+use super::interleaved::Interleaved;
 use super::narrow::Narrow;
 use super::wide::Wide;
 use super::{Block, Frame};
@@ -113,6 +114,9 @@ impl ProjectedSlice {
         let groups = input.axis_chunks_iter(Axis(0), group).into_par_iter();
         groups.zip(output.axis_chunks_iter_mut(Axis(0), group)).for_each(|(input, output)| match input.nrows() {
             columns @ ..=FEW => self.multiply_by(isa, &Narrow { isa, columns }, to, input, output),
+            columns if Interleaved::suits(isa, columns) => {
+                self.multiply_by(isa, &Interleaved::new(isa, columns), to, input, output);
+            }
             columns => self.multiply_by(isa, &Wide::new(isa, columns), to, input, output),
         });
     }

@@ -26,10 +26,7 @@ impl Wide {
 
     /// Multiplies `right[depth, column]` into `output[row, column]`.
     fn multiply(&self, left: Strided<'_>, right: &[f32], output: &mut [f32], adds: bool) {
-        let Self { isa, width } = *self;
-        let rows = output.len() / width;
-        let depth = right.len() / width;
-        isa.multiply_real(RealProduct { left, right, right_stride: width, output, rows, depth, width, adds });
+        self.isa.multiply_real(RealProduct::of_whole(left, right, output, self.width, adds));
     }
 
     fn multiply_terms(&self, matrices: [Strided<'_>; TERMS], factors: &[f32], sums: &mut [f32]) {

@@ -4,6 +4,7 @@
 //! that pull each trace through all its FFTs, windows and sums while it is in the cache. A step that mixes traces or
 //! columns stores its operand first.
 
+pub(crate) mod ahead;
 mod graph;
 mod run;
 mod schedule;

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use redatum_error::{Result, ensure};
 use redatum_kernel::{Buffer, Columns, Pass};
 
+use super::ahead;
 use super::graph::{Mixing, NodeId};
 use super::schedule::{KernelPass, Plan, Step};
 use super::trace::Reader;
@@ -251,6 +252,7 @@ fn fill_block<'a>(
     block.par_chunks_mut(TRACES_PER_TASK * support.stored()).enumerate().for_each(|(task, traces)| {
         reader.with_scratch(node, |values, scratch| {
             for (stored, trace) in traces.chunks_exact_mut(support.stored()).zip(task * TRACES_PER_TASK..) {
+                ahead::next_trace(stored);
                 if support.is_all() {
                     pull(&reader, node, trace, stored, scratch);
                 } else {
@@ -268,6 +270,7 @@ fn fill_spectra(reader: Reader<'_>, node: NodeId, mut spectra: ArrayViewMut2<'_,
         |(task, mut traces)| {
             reader.with_scratch(node, |values, scratch| {
                 for (mut spectrum, trace) in traces.columns_mut().into_iter().zip(task * TRACES_PER_TASK..) {
+                    ahead::next_spectra(spectrum.as_ptr(), trace, spectrum.len(), spectrum.strides()[0] as usize);
                     reader.read(node, trace, values, scratch);
                     spectrum.assign(&ndarray::aview1(bytemuck::cast_slice::<_, Complex32>(values)));
                 }

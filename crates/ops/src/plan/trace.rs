@@ -4,6 +4,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex32;
 use redatum_kernel::Buffer;
 
+use super::ahead;
 use super::graph::{Action, NodeId};
 use super::run::Spectra;
 use super::schedule::{Plan, Source};
@@ -49,6 +50,7 @@ impl Reader<'_> {
                 let start = spectra.offset + (slot * self.columns + self.position) * spectra.traces + trace;
                 let frequencies = self.products[pass][start..].chunks(spectra.stride);
                 cast_slice_mut(values).iter_mut().zip(frequencies).for_each(|(value, from)| *value = from[0]);
+                ahead::next_spectra(&self.products[pass][start], trace, values.len() / 2, spectra.stride);
             }
         }
     }

@@ -11,6 +11,9 @@ use crate::{Evaluator, Plan, Port, vector};
 /// A new direction that is this much shorter than its kind is only rounding.
 pub(super) const ROUNDING: f64 = f32::EPSILON as f64;
 
+/// Floats that stay in the cache from one loop over them to the next.
+const CACHED: usize = 1 << 16;
+
 /// Why a column stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -279,8 +282,12 @@ impl<'a, 'k, 'o> Run<'a, 'k, 'o> {
         lanes.sort_unstable_by_key(|lane| lane.column);
         let finish = |lane: Lane<M::State>| {
             let mut columns = split(method.solution(lane.state)?, columns_per_lane)?;
-            columns.iter_mut().par_for_each(|column| vector::scale(column, lane.scale));
-            let is_finite = columns.iter().par_map(|column| vector::is_finite(column)).all(|is_finite| is_finite);
+            let rescale = |piece: &mut [f32]| {
+                vector::scale(piece, lane.scale);
+                vector::is_finite(piece)
+            };
+            let pieces = columns.iter_mut().flat_map(|column| column.chunks_mut(CACHED));
+            let is_finite = pieces.par_map(rescale).all(|is_finite| is_finite);
             let stop = lane.stop.filter(|_| is_finite).unwrap_or(Stop::Diverged);
             Ok((columns, vec![Report { residuals: lane.history, stop }; columns_per_lane]))
         };

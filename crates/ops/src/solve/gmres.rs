@@ -254,9 +254,10 @@ impl Method for Gmres<'_> {
         for (vectors, length) in
             [(&state.basis, length), (&state.products, if state.steps > KEPT_PRODUCTS { 0 } else { product })]
         {
-            for weights in &weights {
-                let combination = rest.split_off_mut(..length).expect("sized above");
-                for (piece, first) in combination.chunks_mut(PIECE).zip((0..).step_by(PIECE)) {
+            let combinations = rest.split_off_mut(..weights.len() * length).expect("sized above");
+            for first in (0..length).step_by(PIECE) {
+                for (combination, weights) in combinations.chunks_mut(length).zip(&weights) {
+                    let piece = &mut combination[first..length.min(first + PIECE)];
                     for (vector, &weight) in vectors.iter().zip(weights) {
                         add_scaled(piece, state.first_residual * weight, &vector[first..]);
                     }
