@@ -18,13 +18,15 @@ use redatum_proto::{Link, from_status, unavailable};
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, watch};
 
-use crate::products::{Extent, REQUEST_BYTES, views, views_mut, zeros};
+use crate::products::{ChunkId, Extent, REQUEST_BYTES, views, views_mut, zeros};
 use crate::shelf::not_in_job;
 use crate::task::Lease;
 use crate::{Worker, lock};
 
-/// Requests on their way to one owner, so that it has the next when it finishes one.
+/// The fewest requests on their way to one owner, so that it has the next when it finishes one.
 const PER_OWNER: usize = 3;
+/// The most. With so many, an owner seldom runs out of one leader's requests and serves another's without them.
+const MOST_PER_OWNER: usize = 12;
 /// And to all of them, in bytes.
 const IN_FLIGHT_BYTES: usize = 32 << 20;
 const RETRY: Duration = Duration::from_millis(250);
@@ -135,11 +137,13 @@ impl Leader<'_> {
 
     async fn exchange(&self, kernel: &KernelSpec, holding: &Holding, pieces: &mut [Piece<'_>]) -> Result<(), Failed> {
         let (mut by_owner, in_flight) = (BTreeMap::<_, Vec<_>>::new(), &Semaphore::new(IN_FLIGHT_BYTES));
+        let largest = pieces.iter().map(|piece| piece.extent.bytes()).fold(1, usize::max);
         for piece in pieces.iter_mut().filter(|piece| !piece.done) {
             by_owner.entry(&holding.owners[piece.chunk as usize]).or_default().push(piece);
         }
         lock(&self.worker.peers.0).retain(|address, _| holding.owners.contains(address));
-        let per_owner = PER_OWNER.max(rayon::current_num_threads() / 2);
+        let fitting = IN_FLIGHT_BYTES / largest / by_owner.len().max(1);
+        let per_owner = fitting.clamp(PER_OWNER, MOST_PER_OWNER).max(rayon::current_num_threads() / 2);
         let serve = |(owner, pieces): (&String, Vec<_>)| {
             let owner = owner.clone();
             stream::iter(pieces).map(Ok).try_for_each_concurrent(per_owner, move |piece: &mut Piece<'_>| {
@@ -164,9 +168,10 @@ impl Leader<'_> {
             }
         }
         let output = if owner == self.worker.settings.advertised {
+            let id = ChunkId { kernel: kernel.id.0, chunk: piece.chunk };
             self.worker
                 .products
-                .multiply(self.worker.shelf.chunk(kernel.id.0, piece.chunk)?, extent.columns, input)
+                .multiply(id, self.worker.shelf.chunk(id.kernel, id.chunk)?, extent.columns, input)
                 .await?
         } else {
             self.ask_peer(owner, kernel, piece.chunk, extent, input).await?

@@ -1,6 +1,6 @@
 //! The queue of products. Requests that wait for the same slices share one pass over them.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, mpsc};
 
 use ndarray::{ArrayView3, ArrayViewMut3, s};
@@ -65,7 +65,15 @@ pub(crate) fn views_mut(
         .map(|(shape, part)| ArrayViewMut3::from_shape(shape, part).expect("sized for it"))
 }
 
+/// Which slices a request is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct ChunkId {
+    pub kernel: u64,
+    pub chunk: u32,
+}
+
 struct Request {
+    id: ChunkId,
     slices: Arc<Slices>,
     extent: Extent,
     input: Vec<Complex32>,
@@ -82,8 +90,14 @@ impl Products {
     pub fn start() -> Self {
         let (queue, requests) = mpsc::channel::<Request>();
         std::thread::spawn(move || {
+            let mut waiting = Vec::new();
             while let Ok(first) = requests.recv() {
-                answer([first].into_iter().chain(requests.try_iter()).filter(|request| !request.reply.is_closed()));
+                waiting.push(first);
+                while !waiting.is_empty() {
+                    waiting.extend(requests.try_iter());
+                    waiting.retain(|request| !request.reply.is_closed());
+                    answer(take_next(&mut waiting, rayon::current_num_threads().div_ceil(2)).into_iter());
+                }
             }
         });
         Self { queue, room: Arc::new(Semaphore::new(ADMITTED_BYTES)) }
@@ -100,15 +114,27 @@ impl Products {
 
     pub async fn multiply(
         &self,
+        id: ChunkId,
         slices: Arc<Slices>,
         columns: [usize; 2],
         input: Vec<Complex32>,
     ) -> Result<Vec<Complex32>> {
         let ((reply, output), extent) = (oneshot::channel(), Extent { shape: slices.shape(), columns });
         // A request that cannot be queued is dropped, and so ends in the same error.
-        let _ = self.queue.send(Request { slices, extent, input, reply });
+        let _ = self.queue.send(Request { id, slices, extent, input, reply });
         output.await.map_err(|_| unavailable("the worker's products have stopped"))
     }
+}
+
+/// Takes out the requests for the lowest few `chunks` of the kernel that has waited longest.
+///
+/// Leaders go through a kernel in order. So one that is behind catches up, and from then on shares each reading with the
+/// others. None waits for ever, since no leader comes back to the low chunks before it has had the high ones.
+fn take_next(waiting: &mut Vec<Request>, chunks: usize) -> Vec<Request> {
+    let Some(kernel) = waiting.first().map(|oldest| oldest.id.kernel) else { return Vec::new() };
+    let wanted: BTreeSet<_> = waiting.iter().map(|request| request.id).filter(|id| id.kernel == kernel).collect();
+    let next: Vec<_> = wanted.into_iter().take(chunks).collect();
+    waiting.extract_if(.., |request| next.contains(&request.id)).collect()
 }
 
 fn answer(requests: impl Iterator<Item = Request>) {
@@ -175,6 +201,26 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_leader_that_is_behind_goes_first_and_the_kernels_take_turns_by_age() {
+        let shape = Shape { frequencies: 1, sources: 1, receivers: 1 };
+        let request = |(kernel, chunk)| Request {
+            id: ChunkId { kernel, chunk },
+            slices: Arc::new(Slices::zeros(shape).unwrap()),
+            extent: Extent { shape, columns: [0, 0] },
+            input: Vec::new(),
+            reply: oneshot::channel().0,
+        };
+        let mut waiting = Vec::from([(7, 5), (2, 0), (7, 6), (7, 4), (7, 5)].map(request));
+        let mut next =
+            || Vec::from_iter(take_next(&mut waiting, 1).iter().map(|taken| (taken.id.kernel, taken.id.chunk)));
+        assert_eq!(next(), [(7, 4)]);
+        assert_eq!(next(), [(7, 5), (7, 5)]);
+        assert_eq!(next(), [(2, 0)]);
+        assert_eq!(next(), [(7, 6)]);
+        assert_eq!(next(), []);
+    }
+
+    #[test]
     fn requests_that_share_a_pass_get_their_own_products() {
         let shape = Shape { frequencies: 2, sources: 3, receivers: 5 };
         let mut slices = Slices::zeros(shape).unwrap();
@@ -187,7 +233,7 @@ mod tests {
             let input = (0..zeros(extent.inputs()).len())
                 .map(|index| Complex32::new(index as f32, columns[0] as f32))
                 .collect();
-            (Request { slices: slices.clone(), extent, input, reply }, output)
+            (Request { id: ChunkId { kernel: 0, chunk: 0 }, slices: slices.clone(), extent, input, reply }, output)
         };
         let columns = [[2, 0], [1, 3], [0, 1]];
         let (together, shared): (Vec<_>, Vec<_>) = columns.map(request).into_iter().unzip();

@@ -25,7 +25,7 @@ use tonic::{Request, Response, Status, Streaming};
 use crate::Worker;
 use crate::methods::plan_order;
 use crate::peers::{Leader, as_bytes};
-use crate::products::{Extent, REQUEST_BYTES, zeros};
+use crate::products::{ChunkId, Extent, REQUEST_BYTES, zeros};
 use crate::released::{self, Translated};
 use crate::task::{Lease, lead};
 
@@ -79,7 +79,8 @@ async fn multiply(worker: &Worker, mut requests: Streaming<MultiplyRequest>) -> 
         inflow.finish().await
     };
     timeout(DEADLINE, arrival).await.map_err(|_| unavailable("the columns did not arrive in time"))??;
-    let output = worker.products.multiply(slices, extent.columns, input).await?;
+    let id = ChunkId { kernel: header.kernel, chunk: header.chunk };
+    let output = worker.products.multiply(id, slices, extent.columns, input).await?;
     let replies = pieces(as_bytes(output)).map(move |data| {
         let _held = &room;
         Ok(MultiplyReply { data })
