@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import http.client
+import itertools
 import os
 import threading
 import time
@@ -80,7 +81,12 @@ def test_only_404_means_missing_and_a_break_goes_on_where_it_was(survey, proxy):
             done = survey.run(*words)
             assert done.returncode != 0 and cause in done.stderr, done.stderr
 
+    listings = itertools.count()
+
     def break_off(request):
+        # A listing has no ranges to go on from, so only every other one breaks.
+        if "comp=list" in request.path and next(listings) % 2:
+            return False
         status, headers, body = request.ask_azurite()
         return request.answer(status, headers, body[:1000])
 
