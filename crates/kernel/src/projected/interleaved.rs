@@ -10,8 +10,8 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use ndarray::{ArrayView2, ArrayViewMut2};
 use num_complex::Complex32;
 
+use super::Block;
 use super::slice::{Arithmetic, Vectors};
-use super::{AHEAD, Block};
 use crate::Isa;
 use crate::real::{RealProduct, Strided};
 use crate::scratch::carve;
@@ -62,13 +62,9 @@ impl Arithmetic for Interleaved {
         let spare = &mut spare[..self.floats() * basis.length()];
         let at_stations: &mut [Complex32] = cast_slice_mut(if basis.is_identity() { &mut *to } else { &mut *spare });
         at_stations.fill(Complex32::ZERO);
-        for (column, values) in input.rows().into_iter().enumerate() {
-            self.isa.fetch(values.as_ptr().wrapping_offset(AHEAD * input.strides()[0]), &block.places);
-            let values = values.to_slice().expect("adjacent traces");
-            for (station, place, weight) in block.present() {
-                at_stations[station * self.width + column] = values[place] * if weighs { weight } else { 1.0 };
-            }
-        }
+        block.gather(self.isa, weighs, input, |station, column, value| {
+            at_stations[station * self.width + column] = value;
+        });
         if !basis.is_identity() {
             self.multiply(basis.matrix(), spare, to, false);
         }
@@ -79,7 +75,7 @@ impl Arithmetic for Interleaved {
         block: &Block,
         weighs: bool,
         from: &mut [f32],
-        mut to: ArrayViewMut2<'_, Complex32>,
+        to: ArrayViewMut2<'_, Complex32>,
         spare: &mut [f32],
     ) {
         let basis = &block.basis;
@@ -88,14 +84,7 @@ impl Arithmetic for Interleaved {
             self.multiply(basis.matrix().transposed(), from, spare, false);
         }
         let at_stations: &[Complex32] = cast_slice(if basis.is_identity() { from } else { spare });
-        let stride = to.strides()[0];
-        for (column, values) in to.rows_mut().into_iter().enumerate() {
-            self.isa.fetch(values.as_ptr().wrapping_offset(AHEAD * stride), &block.places);
-            let values = values.into_slice().expect("adjacent traces");
-            for (station, place, weight) in block.present() {
-                values[place] = at_stations[station * self.width + column] * if weighs { weight } else { 1.0 };
-            }
-        }
+        block.scatter(self.isa, weighs, to, |station, column| at_stations[station * self.width + column]);
     }
 
     fn analyse(&self, vectors: Vectors<'_>, factors: &[f32], sums: &mut [f32]) {

@@ -17,11 +17,14 @@ mod wide;
 
 use std::sync::Arc;
 
+use ndarray::{ArrayView2, ArrayViewMut2};
+use num_complex::Complex32;
+
 pub use basis::Basis;
 pub use cores::{Cores, Neighbour};
 pub use slice::{Link, ProjectedSlice};
 
-use crate::Precision;
+use crate::{Isa, Precision};
 
 /// The coordinates of a block come in multiples of this, so that a vector fills whole registers.
 const GRAIN: usize = 8;
@@ -48,6 +51,44 @@ impl Block {
         let stations = self.places.iter().zip(self.weights.iter()).enumerate();
         let present = stations.filter(|(_, (place, _))| **place != Self::ABSENT);
         present.map(|(index, (&place, &weight))| (index, place as usize, weight))
+    }
+
+    /// Hands each of the block's values in `input[column, trace]` to `put(station, column, value)`.
+    #[inline(always)]
+    fn gather(
+        &self,
+        isa: Isa,
+        weighs: bool,
+        input: ArrayView2<'_, Complex32>,
+        mut put: impl FnMut(usize, usize, Complex32),
+    ) {
+        for (column, values) in input.rows().into_iter().enumerate() {
+            isa.fetch(values.as_ptr().wrapping_offset(AHEAD * input.strides()[0]), &self.places);
+            let values = values.to_slice().expect("adjacent traces");
+            for (station, place, weight) in self.present() {
+                put(station, column, if weighs { values[place] * weight } else { values[place] });
+            }
+        }
+    }
+
+    /// Overwrites the block's values in `output[column, trace]` with `get(station, column)`.
+    #[inline(always)]
+    fn scatter(
+        &self,
+        isa: Isa,
+        weighs: bool,
+        mut output: ArrayViewMut2<'_, Complex32>,
+        get: impl Fn(usize, usize) -> Complex32,
+    ) {
+        let stride = output.strides()[0];
+        for (column, values) in output.rows_mut().into_iter().enumerate() {
+            isa.fetch(values.as_ptr().wrapping_offset(AHEAD * stride), &self.places);
+            let values = values.into_slice().expect("adjacent traces");
+            for (station, place, weight) in self.present() {
+                let value = get(station, column);
+                values[place] = if weighs { value * weight } else { value };
+            }
+        }
     }
 }
 

@@ -6,8 +6,8 @@
 use ndarray::{ArrayView2, ArrayViewMut2};
 use num_complex::Complex32;
 
+use super::Block;
 use super::slice::{Arithmetic, Vectors};
-use super::{AHEAD, Block};
 use crate::Isa;
 use crate::real::{RealProduct, Strided};
 
@@ -64,15 +64,10 @@ impl Arithmetic for Wide {
         let [re, im, _] = terms(at_stations);
         re.fill(0.0);
         im.fill(0.0);
-        for (column, values) in input.rows().into_iter().enumerate() {
-            self.isa.fetch(values.as_ptr().wrapping_offset(AHEAD * input.strides()[0]), &block.places);
-            let values = values.to_slice().expect("adjacent traces");
-            for (station, place, weight) in block.present() {
-                let value = if weighs { values[place] * weight } else { values[place] };
-                re[station * self.width + column] = value.re;
-                im[station * self.width + column] = value.im;
-            }
-        }
+        block.gather(self.isa, weighs, input, |station, column, value| {
+            re[station * self.width + column] = value.re;
+            im[station * self.width + column] = value.im;
+        });
         if !basis.is_identity() {
             let at_stations = terms(&mut spare[..self.floats() * basis.length()]);
             for (part, coordinates) in at_stations.into_iter().zip(terms(to)).take(2) {
@@ -87,7 +82,7 @@ impl Arithmetic for Wide {
         block: &Block,
         weighs: bool,
         from: &mut [f32],
-        mut to: ArrayViewMut2<'_, Complex32>,
+        to: ArrayViewMut2<'_, Complex32>,
         spare: &mut [f32],
     ) {
         let basis = &block.basis;
@@ -99,15 +94,9 @@ impl Arithmetic for Wide {
             }
         }
         let [re, im, _] = terms(if basis.is_identity() { from } else { spare });
-        let stride = to.strides()[0];
-        for (column, values) in to.rows_mut().into_iter().enumerate() {
-            self.isa.fetch(values.as_ptr().wrapping_offset(AHEAD * stride), &block.places);
-            let values = values.into_slice().expect("adjacent traces");
-            for (station, place, weight) in block.present() {
-                let value = Complex32::new(re[station * self.width + column], im[station * self.width + column]);
-                values[place] = if weighs { value * weight } else { value };
-            }
-        }
+        block.scatter(self.isa, weighs, to, |station, column| {
+            Complex32::new(re[station * self.width + column], im[station * self.width + column])
+        });
     }
 
     fn analyse(&self, vectors: Vectors<'_>, factors: &[f32], sums: &mut [f32]) {
